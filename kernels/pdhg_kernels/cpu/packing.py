@@ -1,0 +1,243 @@
+"""Packs a CSR matrix into slices of eight rows, one vector lane for each.
+
+Rows are sorted by length, so that a slice needs little padding and the inner loop's branch is
+predictable. The sort stays within windows, so that neighbours still share cache lines. A long row
+is cut into pieces that use all eight lanes and that threads can share; what remains of it is a
+short row of ones that adds up its pieces.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdhg_kernels.cpu import sweep
+from pdhg_kernels.cpu.lanes import LANES
+from pdhg_kernels.cpu.product import SHORT_INDICES, SINGLE_VALUES
+from pdhg_kernels.jit import (
+    ConstFloats,
+    ConstInts,
+    ConstLongs,
+    Floats,
+    Ints,
+    Longs,
+    Shorts,
+    Singles,
+    at,
+    inline,
+    kernel,
+)
+from pdhg_kernels.layout import MAX_SUMS
+
+LONG_ROW = 128
+PIECE = 1024
+WINDOW = 8192
+ROW_COST = 4  # what updating one element costs, in matrix entries
+BLOCK_COST = 2048
+
+
+class Csr(NamedTuple):
+    starts: ConstLongs
+    indices: ConstInts
+    values: ConstFloats
+
+
+class Order(NamedTuple):
+    """Where a side's elements go. Padding fills the slots that `slots` leaves out."""
+
+    slots: Ints  # of each element
+    size: int  # slots in all, a multiple of LANES
+    long_slices: int
+    pieces: int
+
+
+@kernel
+def _sort_rows(starts: ConstLongs, slots: Ints, counts: Longs) -> tuple[int, int, int]:
+    rows = len(slots)
+    long_rows = pieces = 0
+    for i in range(rows):
+        length = starts[i + 1] - starts[i]
+        if length > LONG_ROW:
+            slots[i] = long_rows
+            long_rows += 1
+            pieces += (length + PIECE - 1) // PIECE
+    long_slices = (long_rows + LANES - 1) // LANES
+    slot = LANES * long_slices
+    for first in range(0, rows, WINDOW):
+        last = first + WINDOW if first + WINDOW < rows else rows
+        for length in range(LONG_ROW + 1):
+            counts[length] = 0
+        for i in range(first, last):
+            length = starts[i + 1] - starts[i]
+            if length <= LONG_ROW:
+                counts[at(length)] += 1
+        for rank in range(LONG_ROW + 1):
+            # Alternate the direction, so that a slice across two windows holds like rows.
+            length = rank if first // WINDOW % 2 else LONG_ROW - rank
+            count = counts[length]
+            counts[length] = slot
+            slot += count
+        for i in range(first, last):
+            length = starts[i + 1] - starts[i]
+            if length <= LONG_ROW:
+                slots[i] = counts[at(length)]
+                counts[at(length)] += 1
+    return (slot + LANES - 1) // LANES * LANES, long_slices, pieces
+
+
+def order_rows(starts: ConstLongs) -> Order:
+    slots = np.empty(len(starts) - 1, np.int32)
+    return Order(slots, *_sort_rows(starts, slots, np.empty(LONG_ROW + 1, np.int64)))
+
+
+@kernel
+def _place(starts: ConstLongs, slots: ConstInts, piece_starts: Longs, slice_starts: Longs) -> None:
+    """Fill in where each piece and slice begins. Both arrays arrive as zeros."""
+    piece = 0
+    for i in range(len(slots)):
+        width = length = starts[i + 1] - starts[i]
+        if length > LONG_ROW:
+            width = (length + PIECE - 1) // PIECE
+            for done in range(0, length, PIECE):
+                size = PIECE if length - done > PIECE else length - done
+                piece_starts[piece + 1] = piece_starts[piece] + (size + LANES - 1) // LANES * LANES
+                piece += 1
+        after = at(slots[i] // LANES + 1)
+        if LANES * width > slice_starts[after]:
+            slice_starts[after] = LANES * width
+    slice_starts[0] = piece_starts[piece]
+    for i in range(1, len(slice_starts)):
+        slice_starts[i] += slice_starts[i - 1]
+
+
+@kernel
+def _cut_blocks(starts: ConstLongs, row_cost: int, forced: int, blocks: Longs) -> int:
+    """Cut into blocks of equal cost, with one more cut at `forced`. Returns how many."""
+    count = blocks[0] = 0
+    target = BLOCK_COST
+    for i in range(1, len(starts)):
+        cost = starts[i] - starts[0] + row_cost * i
+        if cost >= target or i == forced or i == len(starts) - 1:
+            count += 1
+            blocks[count] = i
+            target = (cost // BLOCK_COST + 1) * BLOCK_COST
+    return count
+
+
+@inline
+def _put(arrays: Any, storage: int, place: int, index: int, value: float) -> None:
+    shorts, ints, singles, doubles = arrays
+    if storage & SHORT_INDICES:
+        shorts[at(place)] = index
+    else:
+        ints[at(place)] = index
+    if storage & SINGLE_VALUES:
+        singles[at(place)] = value
+    else:
+        doubles[at(place)] = value
+
+
+@kernel
+def _fill(
+    starts: ConstLongs,
+    indices: ConstInts,
+    values: ConstFloats,
+    slots: ConstInts,
+    other_slots: ConstInts,
+    piece_starts: ConstLongs,
+    slice_starts: ConstLongs,
+    storage: int,
+    shorts: Shorts,
+    ints: Ints,
+    singles: Singles,
+    doubles: Floats,
+) -> None:
+    arrays = (shorts, ints, singles, doubles)
+    piece = 0
+    for i in range(len(slots)):
+        first, last = starts[i], starts[i + 1]
+        place, stride = slice_starts[at(slots[i] // LANES)] + slots[i] % LANES, LANES
+        if last - first > LONG_ROW:
+            first_piece = piece
+            for _ in range(first, last, PIECE):
+                _put(arrays, storage, place, piece, 1.0)
+                place += LANES
+                piece += 1
+            place, stride = piece_starts[first_piece], 1
+        for k in range(first, last):
+            _put(arrays, storage, place, other_slots[at(indices[at(k)])], values[at(k)])
+            place += stride
+
+
+@kernel
+def fits_single(values: ConstFloats) -> bool:
+    """Whether float32 holds every value exactly."""
+    for k in range(len(values)):
+        if np.float32(values[k]) != values[k]:
+            return False
+    return True
+
+
+def _aligned_zeros(count: int, dtype: Any) -> Any:
+    spare = np.zeros(count + 64, dtype)
+    first = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[first : first + count]
+
+
+def _blocks(starts: Longs, row_cost: int, forced: int) -> Longs:
+    blocks = np.empty(len(starts), np.int64)
+    return blocks[: _cut_blocks(starts, row_cost, forced, blocks) + 1].copy()
+
+
+class PackedSide:
+    """One side's packed rows and its fields, with the descriptor that the sweeps read."""
+
+    def __init__(
+        self, matrix: Csr, order: Order, other_slots: Ints, other_size: int, single: bool
+    ) -> None:
+        self.order = order
+        piece_starts = np.zeros(order.pieces + 1, np.int64)
+        slice_starts = np.zeros(order.size // LANES + 1, np.int64)
+        _place(matrix.starts, order.slots, piece_starts, slice_starts)
+        short = max(other_size, order.pieces) <= 2**16
+        storage = SHORT_INDICES * short + SINGLE_VALUES * single
+        self.entries = int(slice_starts[-1])
+        indices = _aligned_zeros(self.entries, np.uint16 if short else np.int32)
+        values = _aligned_zeros(self.entries, np.float32 if single else np.float64)
+        views = (
+            *(indices.view(kind) for kind in (np.uint16, np.int32)),
+            *(values.view(kind) for kind in (np.float32, np.float64)),
+        )
+        _fill(*matrix, order.slots, other_slots, piece_starts, slice_starts, storage, *views)
+        self.matrix_bytes = indices.nbytes + values.nbytes + slice_starts.nbytes
+
+        blocks = _blocks(slice_starts, LANES * ROW_COST, order.long_slices)
+        piece_blocks = _blocks(piece_starts, 2 * LANES, 0)
+        self._arrays = {
+            sweep.INDICES: indices,
+            sweep.VALUES: values,
+            sweep.SLICE_STARTS: slice_starts,
+            sweep.BLOCK_STARTS: blocks,
+            sweep.PIECE_STARTS: piece_starts,
+            sweep.PIECE_BLOCK_STARTS: piece_blocks,
+            sweep.PIECE_SUMS: np.zeros(order.pieces + 1),
+            sweep.BLOCK_SUMS: np.empty(MAX_SUMS * len(blocks)),
+        }
+        self._descriptor = words = np.zeros(sweep.BLOCK_SUMS + 1, np.int64)
+        for word, array in self._arrays.items():
+            words[word] = array.ctypes.data
+        words[sweep.STORAGE], words[sweep.LONG_SLICES] = storage, order.long_slices
+        words[sweep.BLOCKS], words[sweep.PIECE_BLOCKS] = len(blocks) - 1, len(piece_blocks) - 1
+        self.address = words.ctypes.data
+
+    def allocate(self, fields: int, slots: int) -> None:
+        """Give the side zeroed fields of at least `slots` elements."""
+        # An odd number of cache lines keeps the fields from competing for the same cache sets.
+        stride = LANES * (-(-slots // LANES) | 1)
+        self.fields = _aligned_zeros(fields * stride, np.float64).reshape(fields, stride)
+        self._descriptor[sweep.FIELDS] = self.fields.ctypes.data
+        self._descriptor[sweep.STRIDE] = stride
+
+    @property
+    def cost(self) -> int:
+        """The work of one pass, in matrix entries."""
+        return self.entries + ROW_COST * self.order.size

@@ -1,0 +1,102 @@
+"""Cuts a submatrix out of a CSR matrix, transposes one, and carries fields between two layouts."""
+
+import numpy as np
+
+from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.jit import (
+    ConstFloats,
+    ConstInts,
+    ConstLongs,
+    Floats,
+    FloatTable,
+    Ints,
+    Longs,
+    at,
+    kernel,
+)
+
+
+@kernel
+def _select(marks: ConstFloats, slots: ConstInts, chosen: Ints, numbers: Ints) -> int:
+    count = 0
+    for i in range(len(slots)):
+        keep = marks[at(slots[i])] > 0.0
+        chosen[at(count)] = i
+        numbers[i] = count if keep else -1
+        count += keep
+    return count
+
+
+def select(marks: ConstFloats, slots: ConstInts) -> tuple[Ints, Ints]:
+    """The elements whose slots are marked, and each element's place among them, or -1."""
+    chosen, numbers = np.empty(len(slots) + 1, np.int32), np.empty(len(slots), np.int32)
+    return chosen[: _select(marks, slots, chosen, numbers)], numbers
+
+
+@kernel
+def _extract(
+    starts: ConstLongs,
+    indices: ConstInts,
+    values: ConstFloats,
+    rows: ConstInts,
+    numbers: ConstInts,
+    new_starts: Longs,
+    new_indices: Ints,
+    new_values: Floats,
+) -> int:
+    count = new_starts[0] = 0
+    for r in range(len(rows)):
+        for k in range(starts[at(rows[r])], starts[at(rows[r] + 1)]):
+            # Always write, and advance only on a hit: a branch here would be unpredictable.
+            number = numbers[at(indices[at(k)])]
+            new_indices[at(count)], new_values[at(count)] = number, values[at(k)]
+            count += number >= 0
+        new_starts[r + 1] = count
+    return count
+
+
+def extract(matrix: Csr, rows: ConstInts, numbers: ConstInts, most: int) -> Csr:
+    """Those rows, with columns renumbered and those numbered -1 left out. `most` bounds the size."""
+    new = np.empty(len(rows) + 1, np.int64), np.empty(most + 1, np.int32), np.empty(most + 1)
+    count = _extract(*matrix, rows, numbers, *new)
+    return Csr(new[0], new[1][:count], new[2][:count])
+
+
+@kernel
+def _transpose(
+    starts: ConstLongs,
+    indices: ConstInts,
+    values: ConstFloats,
+    new_starts: Longs,
+    new_indices: Ints,
+    new_values: Floats,
+) -> None:
+    for k in range(len(indices)):
+        new_starts[at(indices[k] + 2)] += 1
+    for j in range(2, len(new_starts)):
+        new_starts[j] += new_starts[j - 1]
+    for i in range(len(starts) - 1):
+        for k in range(starts[i], starts[i + 1]):
+            place = new_starts[at(indices[at(k)] + 1)]
+            new_starts[at(indices[at(k)] + 1)] = place + 1
+            new_indices[at(place)], new_values[at(place)] = i, values[at(k)]
+
+
+def transpose(matrix: Csr, columns: int) -> Csr:
+    new = np.zeros(columns + 2, np.int64), np.empty_like(matrix.indices), np.empty_like(matrix.values)
+    _transpose(*matrix, *new)
+    return Csr(new[0][:-1], new[1], new[2])
+
+
+@kernel
+def carry(
+    source: FloatTable,
+    source_slots: ConstInts,
+    target: FloatTable,
+    target_slots: ConstInts,
+    fields: ConstLongs,
+) -> None:
+    for f in range(len(fields)):
+        field = at(fields[f])
+        for i in range(len(source_slots)):
+            target[field, at(target_slots[i])] = source[field, at(source_slots[i])]

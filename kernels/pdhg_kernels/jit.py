@@ -1,0 +1,127 @@
+"""How CPU code is compiled: lazily, for one signature, and cached on disk."""
+
+import functools
+import contextlib
+import hashlib
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.compiler_lock import global_compiler_lock
+from numpy.typing import NDArray
+
+from pdhg_kernels.program import specialise
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _vector(element: Any, readonly: bool = False) -> Any:
+    return types.Array(element, 1, "C", readonly=readonly)
+
+
+# A kernel's annotations are its signature, so read-only input never compiles a second copy.
+Floats = Annotated[NDArray[np.float64], _vector(types.float64)]
+Singles = Annotated[NDArray[np.float32], _vector(types.float32)]
+Longs = Annotated[NDArray[np.int64], _vector(types.int64)]
+Ints = Annotated[NDArray[np.int32], _vector(types.int32)]
+Shorts = Annotated[NDArray[np.uint16], _vector(types.uint16)]
+Bytes = Annotated[NDArray[np.uint8], _vector(types.uint8)]
+Flags = Annotated[NDArray[np.bool_], _vector(types.boolean)]
+ConstFloats = Annotated[NDArray[np.float64], _vector(types.float64, True)]
+ConstLongs = Annotated[NDArray[np.int64], _vector(types.int64, True)]
+ConstInts = Annotated[NDArray[np.int32], _vector(types.int32, True)]
+ConstBytes = Annotated[NDArray[np.uint8], _vector(types.uint8, True)]
+FloatTable = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "C")]
+LongTable = Annotated[NDArray[np.int64], types.Array(types.int64, 2, "C")]
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+
+# Kernels allocate nothing, so reference counting is only overhead.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+
+# A child forked while another thread compiles would inherit the lock, held for ever.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+
+_local = threading.local()
+
+
+def compile_seconds() -> float:
+    """How long this thread has spent compiling kernels or loading them from the cache."""
+    return getattr(_local, "seconds", 0.0)
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    start, before = time.perf_counter(), compile_seconds()
+    try:
+        yield
+    finally:
+        _local.seconds = before + time.perf_counter() - start
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    """Numba only watches a function's own file; this covers those that it inlines from."""
+    root = Path(__file__).parent
+    shared = [] if folder.name in ("text", "presolve") else [*root.glob("passes/*.py")]
+    digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
+    for path in sorted({*root.glob("*.py"), *folder.glob("*.py"), *shared}):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:10]
+
+
+def compile_cached(
+    decorator: Any, function: Any, signature: Any, name: str, names: dict[str, Any], **options: Any
+) -> Any:
+    """Compile `function` with `names` among its globals, through the disk cache if there is one."""
+    with compiling():
+        tag = _digest(Path(function.__code__.co_filename).parent)
+        copy = specialise(function, f"{name}_{tag}", names)
+        try:
+            return decorator(signature, cache=True, **OPTIONS, **options)(copy)
+        except (RuntimeError, OSError):  # nowhere to write
+            return decorator(signature, **OPTIONS, **options)(copy)
+
+
+def kernel(function: Callable[P, T]) -> Callable[P, T]:
+    """Compile on first call, for the annotated types. The kernel releases the GIL."""
+
+    @functools.cache
+    def compiled() -> Any:
+        hints = get_type_hints(function, include_extras=True)
+        hints.pop("return")
+        signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
+        return compile_cached(
+            numba.njit, function, signature, function.__name__, {}, nogil=True, no_cfunc_wrapper=True
+        )
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        return compiled()(*args, **kwargs)
+
+    return call
+
+
+def inline(function: Callable[P, T]) -> Callable[P, T]:
+    """Compile a helper that only kernels call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(
+        function
+    )
+
+
+@inline
+def at(index: Any) -> Any:
+    """Use as an array index: unsigned, so that Numba adds no test for a negative one."""
+    return np.uint64(index)

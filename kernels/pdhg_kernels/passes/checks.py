@@ -1,0 +1,44 @@
+"""Residuals and objectives at POINT. They only screen: the driver verifies on the host."""
+
+from pdhg_kernels.layout import COST, FAR, LOWER, MOVE, POINT, PRODUCT, SCALE, UPPER
+from pdhg_kernels.passes.arithmetic import clip, paired_bound, where, within_reach
+from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+
+
+@fused(Product.DOT, sums=6)
+def check_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    """Sums v², scaled v², |y|v, the dual objective, far bounds in use squared, and ΔyᵀAΔx."""
+    y, lower, upper = v[POINT, i], v[LOWER, i], v[UPPER, i]
+    violation = abs(product - clip(product, lower, upper))
+    scaled = violation * v[SCALE, i]
+    bound = paired_bound(y, lower, upper)
+    far = where(where(y > 0.0, -bound, bound) >= FAR, bound, 0.0)
+    coupling = v[MOVE, i] * (v[PRODUCT, i] - product)
+    v[PRODUCT, i] = product
+    return (
+        violation * violation,
+        scaled * scaled,
+        abs(y) * violation,
+        y * bound,
+        far * far,
+        coupling,
+    )
+
+
+@fused(Product.DOT, sums=5)
+def check_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    """Sums s², scaled s², |x|s, the dual objective and the primal objective."""
+    x, cost = v[POINT, i], v[COST, i]
+    gradient = cost - product
+    bound = paired_bound(gradient, v[LOWER, i], v[UPPER, i])
+    absorbed = within_reach(bound, x)
+    residual = where(absorbed, 0.0, abs(gradient))
+    scaled = residual * v[SCALE, i]
+    v[PRODUCT, i] = product
+    return (
+        residual * residual,
+        scaled * scaled,
+        abs(x) * residual,
+        where(absorbed, gradient * bound, 0.0),
+        cost * x,
+    )

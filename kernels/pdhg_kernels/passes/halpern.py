@@ -1,0 +1,72 @@
+"""The reflected Halpern iteration. `k` counts iterations from the start of the block.
+
+Columns store only the reflection x̄ = 2x̂ − x, which the dual half reads anyway, and blend x from
+it when they need it. That saves a store of one vector in each iteration.
+"""
+
+from pdhg_kernels.layout import (
+    ANCHOR,
+    COLUMNS,
+    COST,
+    CURRENT,
+    EPOCH,
+    LOWER,
+    MOVE,
+    POINT,
+    PRODUCT,
+    ROWS,
+    STEP,
+    STEP_SIZE,
+    UPPER,
+)
+from pdhg_kernels.passes.arithmetic import clip, dual_step
+from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+
+
+def blend(anchor: Real, reflected: Real, iterations: Real) -> Real:
+    """The iterate after that many iterations of the epoch."""
+    return anchor + iterations / (iterations + 1.0) * (reflected - anchor)
+
+
+def primal_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+    x = blend(v[ANCHOR, i], v[CURRENT, i], s[EPOCH] + k)
+    step = s[STEP_SIZE + COLUMNS] * v[STEP, i]
+    new = clip(x - step * (v[COST, i] - product), v[LOWER, i], v[UPPER, i])
+    v[CURRENT, i] = new + (new - x)
+    return new, new - x
+
+
+def dual_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+    y = v[CURRENT, i]
+    new = dual_step(y, s[STEP_SIZE + ROWS] * v[STEP, i], product, v[LOWER, i], v[UPPER, i])
+    v[CURRENT, i] = blend(v[ANCHOR, i], new + (new - y), s[EPOCH] + k + 1.0)
+    return new, new - y
+
+
+@fused(Product.DOT)
+def halpern_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    primal_half(v, i, product, s, k)
+
+
+@fused(Product.DOT)
+def halpern_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    dual_half(v, i, product, s, k)
+
+
+@fused(Product.DOT, sums=1)
+def halpern_primal_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+    """The same step, keeping what a check needs. Sums Δx²/T."""
+    new, move = primal_half(v, i, product, s, k)
+    v[POINT, i] = new
+    v[MOVE, i] = move
+    return (move * move / v[STEP, i],)
+
+
+@fused(Product.DOT, sums=1)
+def halpern_dual_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+    """Likewise. Leaves A·x̄ in PRODUCT, from which `check_rows` gets A·Δx."""
+    new, move = dual_half(v, i, product, s, k)
+    v[POINT, i] = new
+    v[MOVE, i] = move
+    v[PRODUCT, i] = product
+    return (move * move / v[STEP, i],)

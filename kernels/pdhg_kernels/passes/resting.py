@@ -1,0 +1,46 @@
+"""Finds the elements that can move, right after a check of the whole problem.
+
+Both passes put 1 in SCRATCH for an element to keep. They sum the elements that were left out but
+want to move, and then the count and nonzeros of those to keep.
+"""
+
+from pdhg_kernels.layout import (
+    ANCHOR,
+    COST,
+    CURRENT,
+    EARLIER,
+    LENGTH,
+    LOWER,
+    MARGIN,
+    MEMBER,
+    POINT,
+    PRODUCT,
+    SCRATCH,
+    UPPER,
+)
+from pdhg_kernels.passes.arithmetic import INFINITY, where
+from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+
+
+def mark(v: Fields, i: int, s: Scalars, room: Real) -> tuple[Real, ...]:
+    """`room` is how far the product may change before the element moves."""
+    point, product = v[POINT, i], v[PRODUCT, i]
+    rests = (point == v[ANCHOR, i]) & (point == v[CURRENT, i])
+    keep = where(rests & (room >= s[MARGIN] * abs(product - v[EARLIER, i])), 0.0, 1.0)
+    v[EARLIER, i] = product
+    v[SCRATCH, i] = keep
+    return where(room < 0.0, 1.0 - v[MEMBER, i], 0.0), keep, keep * v[LENGTH, i]
+
+
+@fused(Product.NONE, sums=3)
+def mark_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    x, gradient = v[POINT, i], v[COST, i] - v[PRODUCT, i]
+    at_lower, at_upper = x == v[LOWER, i], x == v[UPPER, i]
+    room = where(at_lower, where(at_upper, INFINITY, gradient), where(at_upper, -gradient, -1.0))
+    return mark(v, i, s, room)
+
+
+@fused(Product.NONE, sums=3)
+def mark_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    above, below = v[PRODUCT, i] - v[LOWER, i], v[UPPER, i] - v[PRODUCT, i]
+    return mark(v, i, s, where(v[POINT, i] == 0.0, where(above < below, above, below), -1.0))

@@ -1,0 +1,45 @@
+"""Static scaling and the norm of the scaled matrix. The stored matrix is never changed."""
+
+from pdhg_kernels.layout import SCALE, SCRATCH, STEP, WEIGHT
+from pdhg_kernels.passes.arithmetic import INFINITY, power, sqrt, where
+from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+
+
+def equilibrated(scale: Real, norm: Real) -> Real:
+    """An empty row or column keeps its scale, and so does one whose norm overflowed."""
+    return where((norm > 0.0) & (norm < INFINITY), scale / sqrt(norm), scale)
+
+
+@fused(Product.MAX)
+def scale_by_maximum(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    v[SCRATCH, i] = equilibrated(v[SCALE, i], v[SCALE, i] * product)
+
+
+@fused(Product.ABS)
+def scale_by_sum(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    v[SCRATCH, i] = equilibrated(v[SCALE, i], v[SCALE, i] * product)
+
+
+@fused(Product.POWER)
+def scale_by_power(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    v[SCRATCH, i] = equilibrated(v[SCALE, i], power(v[SCALE, i], s[k]) * product)
+
+
+@fused(Product.MAX)
+def largest_entry(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    v[SCRATCH, i] = v[SCALE, i] * product
+
+
+@fused()
+def uniform_metric(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """T = Σ = 1 on the scaled problem."""
+    v[STEP, i] = v[SCALE, i] * v[SCALE, i]
+    v[WEIGHT, i] = v[SCALE, i]
+
+
+@fused(Product.DOT, sums=1)
+def power_step(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+    """Half a round of the power iteration. s[k] is the other half's sum; both tend to ‖Ã‖²."""
+    scaled = v[SCALE, i] * product / sqrt(where(s[k] > 0.0, s[k], 1.0))
+    v[SCRATCH, i] = v[SCALE, i] * scaled
+    return (scaled * scaled,)

@@ -1,0 +1,212 @@
+"""Steps that are tried and then accepted or rejected, with Lu and Zhang's online preconditioner.
+
+Whether a trial stands, and the norms that normalise its gradients, are known only once both
+halves are done. So a trial writes TRIAL and PENDING alone, and the *next* pass commits them before
+it reads anything else. A rejected trial therefore changes nothing, and nothing takes an extra pass.
+"""
+
+from pdhg_kernels.layout import (
+    ACCEPTED,
+    ACCEPTED_STEPS,
+    ADAPTIVE,
+    ANCHOR,
+    COLUMNS,
+    COST,
+    CURRENT,
+    ETA,
+    FIRST_ETA,
+    GRADIENT_FACTOR,
+    HELD,
+    LEARN,
+    LEARNED,
+    LEARNING_RATE,
+    LOWER,
+    MOVE,
+    NORMALIZE,
+    OMEGA,
+    PENDING,
+    POINT,
+    RECORD,
+    ROWS,
+    SCALE,
+    SQUARES,
+    STEP,
+    STEP_SIZE,
+    TOTAL,
+    TOTAL_WEIGHT,
+    TRIAL,
+    TRIAL_PRODUCT,
+    TRIAL_SUMS,
+    TRIAL_WEIGHT,
+    TRIALS,
+    UPDATE_EVERY,
+    UPPER,
+)
+from pdhg_kernels.passes.arithmetic import (
+    INFINITY,
+    clip,
+    dual_step,
+    paired_bound,
+    power,
+    sqrt,
+    where,
+)
+from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+
+EPSILON = 2.220446049250313e-16
+SMALLEST_METRIC = 1e-8
+
+
+def adagrad(v: Fields, i: int, s: Scalars, descent: Real) -> None:
+    """Move T or Σ along a negative gradient and project it onto the positive diagonals."""
+    squares = v[SQUARES, i] + descent * descent
+    learned = v[LEARNED, i] + s[LEARNING_RATE] * descent / sqrt(squares + EPSILON)
+    learned = where(learned < SMALLEST_METRIC, SMALLEST_METRIC, learned)
+    scale = v[SCALE, i]
+    v[SQUARES, i] = squares
+    v[LEARNED, i] = learned
+    v[STEP, i] = learned * (scale * scale)
+
+
+def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
+    """Make the accepted trial the iterate, and add it to the average."""
+    value = v[TRIAL, i]
+    v[CURRENT, i] = value
+    v[HELD, i] = held
+    v[TOTAL, i] = v[TOTAL, i] + s[TRIAL_WEIGHT] * value
+
+
+def try_primal(v: Fields, i: int, s: Scalars) -> tuple[Real, Real]:
+    """Returns Δx²/T and the indicator mask: whether the clip left the step alone."""
+    x, step = v[CURRENT, i], v[STEP, i]
+    free = x - s[STEP_SIZE + COLUMNS] * step * v[HELD, i]
+    new = clip(free, v[LOWER, i], v[UPPER, i])
+    v[TRIAL, i] = new
+    return (new - x) * (new - x) / step, new == free
+
+
+def try_dual(v: Fields, i: int, product: Real, s: Scalars) -> tuple[Real, Real, Real]:
+    """Returns ŷ, Δy²/Σ and Δy·AΔx. `product` is A times the trial x."""
+    if s[ACCEPTED] > 0.0:
+        commit(v, i, s, v[TRIAL_PRODUCT, i])
+    if s[LEARN] > 0.0:
+        adagrad(v, i, s, s[GRADIENT_FACTOR + ROWS] * v[PENDING, i])
+    y, step, change = v[CURRENT, i], v[STEP, i], product - v[HELD, i]
+    new = dual_step(y, s[STEP_SIZE + ROWS] * step, product + change, v[LOWER, i], v[UPPER, i])
+    v[TRIAL, i] = new
+    v[TRIAL_PRODUCT, i] = product
+    return new, (new - y) * (new - y) / step, (new - y) * change
+
+
+def record_dual(v: Fields, i: int, y: Real, first: Real, product: Real) -> Real:
+    """Leave (b − first)(b − A(2x̂ − x)) in PENDING and return (b − Ax)², both scaled."""
+    side, activity = paired_bound(y, v[LOWER, i], v[UPPER, i]), v[HELD, i]
+    equality = v[LOWER, i] == v[UPPER, i]
+    side = where(equality, v[LOWER, i], side)
+    scale = where(equality | (abs(y) > 0.0), v[SCALE, i], 0.0)
+    v[PENDING, i] = scale * (side - first) * scale * (side - (product + (product - activity)))
+    residual = scale * (side - activity)
+    return residual * residual
+
+
+@fused(Product.DOT, sums=2)
+def gradient_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+    """Product, preconditioner update, projection, mask and average. −∇T ∝ g∘g∘𝕀."""
+    if s[ACCEPTED] > 0.0:
+        commit(v, i, s, v[COST, i] - product)
+    if s[LEARN] > 0.0:
+        adagrad(v, i, s, s[GRADIENT_FACTOR + COLUMNS] * v[PENDING, i])
+    distance, unclipped = try_primal(v, i, s)
+    square = distance
+    if s[RECORD] > 0.0:
+        gradient = v[SCALE, i] * v[HELD, i]
+        square = gradient * gradient
+        v[PENDING, i] = where(unclipped, square, 0.0)
+    return distance, square
+
+
+@fused(Product.DOT, sums=3)
+def gradient_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    """The same for the rows. −∇Σ ∝ (b − Ax)∘(b − A(2x̂ − x))."""
+    y, distance, coupling = try_dual(v, i, product, s)
+    square = distance
+    if s[RECORD] > 0.0:
+        square = record_dual(v, i, y, v[HELD, i], product)
+    return distance, square, coupling
+
+
+@fused(Product.DOT, sums=2)
+def hypergradient_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+    """−∇T ∝ the product of consecutive gradients. Every step is accepted."""
+    scale, gradient = v[SCALE, i], v[COST, i] - product
+    if s[LEARN] > 0.0:
+        adagrad(v, i, s, s[GRADIENT_FACTOR + COLUMNS] * scale * gradient * scale * v[HELD, i])
+    commit(v, i, s, gradient)
+    distance, _ = try_primal(v, i, s)
+    return distance, scale * gradient * scale * gradient
+
+
+@fused(Product.DOT, sums=3)
+def hypergradient_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    """−∇Σ ∝ (b − Ax̂)∘(b − A(2x̂ − x))."""
+    y, distance, coupling = try_dual(v, i, product, s)
+    return distance, record_dual(v, i, y, product, product), coupling
+
+
+@fused(Product.SCALAR)
+def judge_trial(s: Scalars) -> None:
+    """Accept or reject the trial, choose the next η, and schedule the preconditioner's update."""
+    eta, omega, every = s[ETA], s[OMEGA], s[UPDATE_EVERY]
+    s[TRIALS] += 1.0
+    accepted = True
+    if s[ADAPTIVE] > 0.0:
+        distance = omega * s[TRIAL_SUMS] + s[TRIAL_SUMS + 2] / omega
+        coupling = 2.0 * abs(s[TRIAL_SUMS + 4])
+        limit = distance / coupling if coupling > 0.0 else INFINITY
+        accepted = eta <= limit
+        shrunk = (1.0 - power(s[TRIALS] + 1.0, -0.3)) * limit
+        grown = (1.0 + power(s[TRIALS] + 1.0, -0.6)) * eta
+        s[ETA] = shrunk if shrunk < grown else grown
+    s[ACCEPTED] = 1.0 if accepted else 0.0
+    s[LEARN] = s[RECORD] if accepted else 0.0
+    if accepted:
+        s[ACCEPTED_STEPS] += 1.0
+        s[TRIAL_WEIGHT] = s[FIRST_ETA]
+        s[TOTAL_WEIGHT] += s[FIRST_ETA]
+        s[FIRST_ETA] = s[ETA]
+        for side in range(2):
+            norm = s[TRIAL_SUMS + 1 + 2 * side] + EPSILON if s[NORMALIZE] > 0.0 else 1.0
+            s[GRADIENT_FACTOR + side] = s[STEP_SIZE + side] / norm
+        s[RECORD] = 0.0
+        if every > 0.0 and (int(s[ACCEPTED_STEPS]) + 1) % int(every) == 0:
+            s[RECORD] = 1.0
+    s[STEP_SIZE + COLUMNS] = s[ETA] / omega
+    s[STEP_SIZE + ROWS] = s[ETA] * omega
+
+
+@fused()
+def pick_latest(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    v[MOVE, i] = v[TRIAL, i] - v[CURRENT, i]
+    v[POINT, i] = v[TRIAL, i] if s[ACCEPTED] > 0.0 else v[CURRENT, i]
+
+
+@fused()
+def pick_average(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """Falls back on POINT while the epoch has no accepted step. `k` is the side."""
+    if s[TOTAL_WEIGHT] > 0.0:
+        total = v[TOTAL, i]
+        if s[ACCEPTED] > 0.0:
+            total = total + s[TRIAL_WEIGHT] * v[TRIAL, i]
+        average = total / s[TOTAL_WEIGHT]
+        # Rounding can leave an average just outside the bounds.
+        v[POINT, i] = clip(average, v[LOWER, i], v[UPPER, i]) if k == COLUMNS else average
+
+
+@fused()
+def begin_epoch(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """Start again from POINT, as an accepted trial of no weight."""
+    point = v[POINT, i]
+    v[ANCHOR, i] = point
+    v[CURRENT, i] = point
+    v[TRIAL, i] = point
+    v[TOTAL, i] = 0.0

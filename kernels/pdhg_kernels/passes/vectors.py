@@ -1,0 +1,57 @@
+"""Plain vector work that several methods share."""
+
+from pdhg_kernels.layout import (
+    ALL_FIELDS,
+    ANCHOR,
+    COST,
+    FAR,
+    LOWER,
+    POINT,
+    SCALE,
+    STEP,
+    UPPER,
+)
+from pdhg_kernels.passes.arithmetic import INFINITY, rough_log, where
+from pdhg_kernels.program import Fields, Product, Real, Scalars, Step, fused
+
+
+@fused()
+def copy_field(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    v[k % ALL_FIELDS, i] = v[k // ALL_FIELDS, i]
+
+
+def copy(side: int, source: int, target: int) -> Step:
+    return Step(copy_field, side, k=source * ALL_FIELDS + target)
+
+
+@fused(Product.DOT)
+def multiply(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """Store the bare product in field `k`."""
+    v[k, i] = product
+
+
+@fused(sums=3)
+def epoch_distance(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    """From ANCHOR to POINT: sums the scaled distance, its square, and its square in the metric."""
+    move = v[POINT, i] - v[ANCHOR, i]
+    scaled = abs(move) / v[SCALE, i]
+    return scaled, scaled * scaled, move * move / v[STEP, i]
+
+
+@fused(sums=2)
+def data_norms(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+    """Sums the squares of the scaled costs and of each element's larger scaled bound."""
+    lower, upper, scale = v[LOWER, i], v[UPPER, i], v[SCALE, i]
+    below = where((lower > -FAR) & (lower < INFINITY), abs(lower), 0.0)
+    above = where((upper < FAR) & (upper > -INFINITY), abs(upper), 0.0)
+    bound = where(below > above, below, above) * scale
+    cost = v[COST, i] * scale
+    return cost * cost, bound * bound
+
+
+@fused(sums=2)
+def step_spread(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+    """Sums ln T and its square, on the scaled problem, for the picture of the run."""
+    scale = v[SCALE, i]
+    logarithm = rough_log(v[STEP, i] / (scale * scale))
+    return logarithm, logarithm * logarithm

@@ -1,0 +1,1 @@
+"""The inner loops of the file readers: tokens, numbers, names and the LP grammar."""

@@ -1,0 +1,27 @@
+"""A first-order solver for large linear programs.
+
+The names in `__all__`, `pdhg.mpi.solve` and the adapters in `pdhg.interfaces` are public.
+Everything else may change in any release.
+"""
+
+from pdhg._version import __version__
+from pdhg.errors import InputError
+from pdhg.formats.reading import read
+from pdhg.options import Options
+from pdhg.problem import Problem
+from pdhg.result import Progress, Residuals, Result, Status
+from pdhg.solver import Solver, solve
+
+__all__ = [
+    "InputError",
+    "Options",
+    "Problem",
+    "Progress",
+    "Residuals",
+    "Result",
+    "Solver",
+    "Status",
+    "__version__",
+    "read",
+    "solve",
+]

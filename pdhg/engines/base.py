@@ -1,0 +1,66 @@
+"""The seam between the methods and the hardware."""
+
+import abc
+from collections.abc import Callable
+
+import numpy as np
+
+from pdhg.model import Model
+from pdhg.validation import Vector
+from pdhg_kernels.layout import COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
+from pdhg_kernels.program import Program
+
+SIDES = COLUMNS, ROWS
+# A long program is cut into runs of about this many matrix entries, to stay responsive.
+WORK_BETWEEN_LOOKS = 40_000_000
+
+
+class Engine(abc.ABC):
+    """A matrix, the fields of its two sides, and the scalars.
+
+    Attributes:
+        counts: The numbers of columns and of rows.
+        scalars: The driver writes parameters here before `run`, and reads sums after it.
+        watch: Called between the parts of a long program. It may raise to abandon it.
+    """
+
+    device: str
+
+    def __init__(self, counts: tuple[int, int]) -> None:
+        self.counts = counts
+        self.scalars = np.zeros(SCALARS)
+        self.watch: Callable[[], None] = never_stop
+
+    @abc.abstractmethod
+    def run(self, program: Program) -> None: ...
+
+    @abc.abstractmethod
+    def put(self, side: int, field: int, values: Vector) -> None: ...
+
+    @abc.abstractmethod
+    def fill(self, side: int, field: int, value: float) -> None: ...
+
+    @abc.abstractmethod
+    def get(self, side: int, field: int) -> Vector: ...
+
+    def rest(self) -> None:  # noqa: B027
+        """Let go of threads until the next `run`."""
+
+    def load(self, model: Model) -> None:
+        """Take the costs and bounds of a model with this matrix."""
+        self.put(COLUMNS, COST, model.c)
+        self.put(COLUMNS, LOWER, model.lower)
+        self.put(COLUMNS, UPPER, model.upper)
+        self.put(ROWS, LOWER, model.row_lower)
+        self.put(ROWS, UPPER, model.row_upper)
+
+    def start_from(self, x: Vector, y: Vector) -> None:
+        self.put(COLUMNS, POINT, x)
+        self.put(ROWS, POINT, y)
+
+    def pair(self, field: int) -> tuple[Vector, Vector]:
+        return self.get(COLUMNS, field), self.get(ROWS, field)
+
+
+def never_stop() -> None:
+    pass

@@ -1,0 +1,41 @@
+"""Builds the engine that the options ask for."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.cpu import CpuEngine, team_for
+from pdhg.model import Model, as_csr
+from pdhg.options import Options
+from pdhg_kernels.cpu.submatrix import transpose
+from pdhg_kernels.layout import LENGTH
+from pdhg.tune import T
+
+# Below this many nonzeros, launches cost a GPU more than the CPU's whole iteration is estimated to.
+SMALLEST_FOR_GPU = 200_000
+
+
+def build_engine(model: Model, fields: int, options: Options, watch: Callable[[], None]) -> Engine:
+    rows = as_csr(model.A)
+    matrices = transpose(rows, len(model.c)), rows
+    watch()
+    if options.device == "cuda" or (options.device == "auto" and model.A.nnz >= SMALLEST_FOR_GPU):
+        from pdhg.engines.gpu import gpu_engine
+
+        if (on_gpu := gpu_engine(matrices, fields, required=options.device == "cuda")) is not None:
+            return on_gpu
+    engine = CpuEngine.pack(matrices, fields, team_for(options.threads), watch)
+    if options.working_set and options.method == "halpern" and model.A.nnz and engine.cost >= T.wsmin:
+        engine.columns = matrices[0]
+        for side in SIDES:
+            engine.put(side, LENGTH, np.diff(matrices[side].starts).astype(np.float64))
+    return engine
+
+
+def require_device(options: Options) -> None:
+    """Fail at once, rather than after presolve, if a GPU is demanded and there is none."""
+    if options.device == "cuda":
+        from pdhg.engines.gpu import require_gpu
+
+        require_gpu()

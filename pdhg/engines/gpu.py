@@ -1,0 +1,1 @@
+def gpu_engine(*a,**k): return None

@@ -1,0 +1,168 @@
+"""An LP file as arrays of tokens, cut into sections."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pdhg.errors import InputError, printable
+from pdhg.formats.mps_records import not_a_number
+from pdhg.formats.mps_sections import Parts
+from pdhg.formats.source import Source
+from pdhg_kernels.text import lp_tokens as token
+from pdhg_kernels.text.names import NameTable
+from pdhg_kernels.text.numbers import parse_numbers
+
+# Keywords, by the section that they begin.
+SECTIONS = {
+    "minimize": ("minimize", "minimise", "minimum", "min"),
+    "maximize": ("maximize", "maximise", "maximum", "max"),
+    "rows": ("subject to", "such that", "lazy constraints", "st", "s.t.", "st.", "s.t"),
+    "general constraints": ("general constraints", "general constraint", "gencons", "genconstrs"),
+    "bounds": ("bounds", "bound"),
+    "integers": ("generals", "general", "gen", "integers", "integer", "int"),
+    "binaries": ("binaries", "binary", "bin"),
+    "semi-continuous variables": ("semi - continuous", "semi - integer", "semis", "semi"),
+    "SOS constraints": ("sos",),
+    "user cuts": ("user cuts",),
+    "piecewise-linear costs": ("pwlobj", "pwl"),
+    "end": ("end",),
+}
+_PHRASES = [(phrase.split(), section) for section, phrases in SECTIONS.items() for phrase in phrases]
+RESERVED = {word for words, _ in _PHRASES for word in words} - {"-"} | {"free", "inf", "infinity"}
+_FIRST_WORDS = {words[0] for words, _ in _PHRASES}
+_SYMBOLS = {
+    token.PLUS: "+",
+    token.MINUS: "-",
+    token.LESS: "<=",
+    token.MORE: ">=",
+    token.EQUAL: "=",
+    token.COLON: ":",
+    token.FREE: "free",
+}
+_REFUSED = {
+    token.QUADRATIC: "quadratic terms cannot be part of a linear program",
+    token.ARROW: "indicator rows cannot be part of a linear program",
+    token.STRAY: "{} is out of place; write a term as 3 x",
+}
+# A typographic minus or ≤ would otherwise become part of a name, and change the model.
+_LOOK_ALIKES = re.compile("^[\u2010-\u2015\u2212\uff0b\uff0d]|[\u00a0\u202f\u2264\u2265]", re.MULTILINE)
+_PADDING = 3
+
+
+class Section(NamedTuple):
+    kind: str
+    line: int
+    start: int
+    stop: int
+
+
+class Tokens:
+    def __init__(self, source: Source, chunks: Iterable[tuple[int, bytes]]) -> None:
+        self.source = source
+        table, parts = NameTable(), Parts(np.uint8, np.float64, np.int32)
+        for line, chunk in chunks:
+            parts.append(*self._split(line, chunk, table))
+        padding = np.full(_PADDING, token.END), np.zeros(_PADDING), np.full(_PADDING, source.lines)
+        parts.append(*padding)
+        self.kinds, self.values, self.lines = parts.take()
+        joined = source.decode(table.joined())
+        self.names = joined.split("\n")[:-1]
+        if not joined.isascii() and (match := _LOOK_ALIKES.search(joined)):
+            place = self._uses([joined.count("\n", 0, match.start())])[0]
+            raise self.error(place, f"{{}} holds U+{ord(match[0]):04X}; use plain ASCII for it")
+        self._reserved = {
+            number: word
+            for number, name in enumerate(self.names)
+            if len(name) < 12 and (word := name.lower()) in RESERVED
+        }
+
+    def _split(self, line: int, chunk: bytes, table: NameTable) -> tuple[np.ndarray, ...]:
+        text = np.frombuffer(chunk, np.uint8)
+        arrays = [np.empty(len(text), kind) for kind in (np.uint8, np.int64, np.int64, np.int32)]
+        count = token.split_tokens(text, *arrays)
+        kinds, starts, stops, lines = (array[:count] for array in arrays)
+        if line + len(text) >= 2**31:
+            raise self.source.error(line, "an LP file must have fewer than 2^31 lines")
+        lines = lines + line
+        if count:
+            longest = (stops - starts).argmax()
+            self.source.check_token(lines[longest], stops[longest] - starts[longest])
+        values = np.zeros(count)
+        numbers, names = kinds == token.NUMBER, kinds == token.NAME
+        values[numbers] = parse_numbers(text, starts[numbers], stops[numbers])
+        if (bad := np.isnan(values) | (kinds >= token.QUADRATIC)).any():
+            k = bad.argmax()
+            word = chunk[starts[k] : stops[k]]
+            cause = _REFUSED.get(kinds[k], "").replace("{}", self.source.quote(word))
+            raise self.source.error(lines[k], cause or not_a_number(self.source, word))
+        values[names] = table.add(text, starts[names], stops[names])
+        return kinds.copy(), values, lines
+
+    def _uses(self, names: Iterable[int]) -> np.ndarray:
+        wanted = np.zeros(len(self.names), bool)
+        wanted[list(names)] = True
+        places = np.flatnonzero(self.kinds == token.NAME)
+        return places[wanted[self.values[places].astype(np.int32)]]
+
+    def _named(self, *words: str) -> np.ndarray:
+        """The tokens that are one of these reserved words, labels aside."""
+        numbers = [number for number, word in self._reserved.items() if word in words]
+        places = self._uses(numbers) if numbers else np.empty(0, np.int64)
+        return places[self.kinds[places + 1] != token.COLON]
+
+    def text(self, place: int) -> str:
+        kind = self.kinds[place]
+        if kind == token.NAME:
+            return self.names[int(self.values[place])]
+        return f"{self.values[place]:g}" if kind == token.NUMBER else _SYMBOLS.get(kind, "")
+
+    def error(self, place: int, cause: str) -> InputError:
+        """`{}` in the cause stands for the token."""
+        if self.kinds[place] == token.END:
+            return self.source.error(
+                self.lines[max(place - 1, 0)], cause.replace("{}", "the end of the section")
+            )
+        found = f"'{printable(self.text(place), 60)}'"
+        return self.source.error(self.lines[place], cause.replace("{}", found))
+
+    def sections(self) -> list[Section]:
+        """Find the keywords. Each becomes an END token, which closes the section before it."""
+        kinds, lines = self.kinds, self.lines
+        free = self._named("free")
+        kinds[free[(kinds[free - 1] == token.NAME) & (lines[free - 1] == lines[free])]] = token.FREE
+        infinite = self._named("inf", "infinity")
+        kinds[infinite], self.values[infinite] = token.NUMBER, np.inf
+
+        found: list[tuple[str, int, int]] = []
+        places = self._named(*_FIRST_WORDS)
+        for place in places[(places == 0) | (lines[places - 1] != lines[places])]:
+            if keyword := self._keyword(place, found[-1][0] if found else None):
+                found.append((keyword[0], place, place + keyword[1]))
+        if not found or found[0][1] > 0:
+            raise self.error(0, "an LP file begins with Minimize or Maximize, not {}")
+        stops = [place for _, place, _ in found[1:]] + [len(kinds) - _PADDING]
+        for _, place, start in found:
+            kinds[place:start] = token.END
+        return [
+            Section(kind, int(lines[place]), start, stop)
+            for (kind, place, start), stop in zip(found, stops, strict=True)
+        ]
+
+    def _keyword(self, place: int, within: str | None) -> tuple[str, int] | None:
+        """The section that begins here and its keyword's length, unless this is a variable."""
+        for words, section in _PHRASES:
+            if all(self.text(place + k).lower() == word for k, word in enumerate(words)):
+                after = place + len(words)
+                following = self.kinds[after] if self.lines[after] == self.lines[place] else None
+                if following in (token.LESS, token.MORE, token.EQUAL, token.FREE):
+                    return None
+                if place and token.PLUS <= self.kinds[place - 1] <= token.EQUAL:
+                    return None
+                if within and section in ("minimize", "maximize"):
+                    return None
+                if following in (token.PLUS, token.MINUS) and within == "rows":
+                    return None
+                return section, len(words)
+        return None

@@ -1,0 +1,94 @@
+"""The sums that an engine reports, and the steps that compute them."""
+
+import math
+from typing import NamedTuple
+
+from pdhg.engines.base import SIDES, Engine
+from pdhg.termination import Errors, Norms
+from pdhg_kernels.layout import COLUMNS, POINT, ROWS, SUMS
+from pdhg_kernels.passes import checks, vectors
+from pdhg_kernels.program import Program, Step
+
+# Where the sums go. PASSING is for those that are read at once.
+_CHECK = SUMS + 2
+PASSING = _CHECK + 11
+
+
+class Check(NamedTuple):
+    """The sums of `check_rows`, then of `check_columns`."""
+
+    violation_squares: float
+    scaled_violation_squares: float
+    row_drift: float
+    row_objective: float
+    far_squares: float
+    coupling: float
+    residual_squares: float
+    scaled_residual_squares: float
+    column_drift: float
+    column_objective: float
+    cost: float
+
+    def errors(self, norms: Norms, offset: float) -> Errors:
+        return Errors.relative(
+            norms,
+            (self.cost + offset, self.row_objective + self.column_objective + offset),
+            (self.violation_squares, self.residual_squares),
+            self.far_squares,
+            self.row_drift + self.column_drift,
+        )
+
+
+def check_steps(into: int = _CHECK) -> tuple[Step, Step]:
+    return (
+        Step(checks.check_rows, ROWS, POINT, into=into),
+        Step(checks.check_columns, COLUMNS, POINT, into=into + checks.check_rows.sums),
+    )
+
+
+CHECK = Program(*check_steps())
+
+
+def read_check(engine: Engine, start: int = _CHECK) -> Check:
+    return Check(*engine.scalars[start : start + len(Check._fields)].tolist())
+
+
+class Distance(NamedTuple):
+    """From the epoch's start to POINT, on the scaled problem."""
+
+    total: float
+    squares: float
+    metric_squares: float
+
+
+def distance_steps(into: int = PASSING) -> list[Step]:
+    return [Step(vectors.epoch_distance, side, into=into + 3 * side) for side in SIDES]
+
+
+def read_distances(engine: Engine, start: int = PASSING) -> tuple[Distance, Distance]:
+    sums = engine.scalars[start : start + 6].tolist()
+    return Distance(*sums[:3]), Distance(*sums[3:])
+
+
+_DATA_NORMS = Program(*(Step(vectors.data_norms, side, into=PASSING + 2 * side) for side in SIDES))
+
+
+def scaled_norms(engine: Engine) -> Norms:
+    engine.run(_DATA_NORMS)
+    costs, _, _, sides = engine.scalars[PASSING : PASSING + 4].tolist()
+    return Norms(math.sqrt(sides), math.sqrt(costs))
+
+
+_SPREAD = PASSING + 40
+SPREAD_STEPS = tuple(Step(vectors.step_spread, side, into=_SPREAD + 2 * side) for side in SIDES)
+
+
+def read_spread(engine: Engine) -> tuple[float, float]:
+    """The standard deviations of log10 T and log10 Σ, as of the last SPREAD_STEPS."""
+
+    def deviation(side: int) -> float:
+        total, squares = engine.scalars[_SPREAD + 2 * side : _SPREAD + 2 * side + 2].tolist()
+        count = max(engine.counts[side], 1)
+        return math.sqrt(max(squares / count - (total / count) ** 2, 0.0)) / math.log(10)
+
+    return deviation(COLUMNS), deviation(ROWS)

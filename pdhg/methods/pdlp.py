@@ -1,0 +1,93 @@
+"""PDLP as in cuPDLP.jl: averaging, an adaptive step, adaptive restarts and a primal weight."""
+
+import math
+
+from pdhg import measures
+from pdhg.engines.base import Engine
+from pdhg.monitor import Monitor
+from pdhg.options import Options
+from pdhg.preconditioners import gradient
+from pdhg.preconditioners.static import largest_entry
+from pdhg.result import Status
+from pdhg.session import Stop
+from pdhg_kernels.layout import ALL_FIELDS
+from pdhg_kernels.program import Program
+
+CHECK_EVERY, EARLY_CHECKS = 64, 10
+SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.8, 0.36
+
+_LATEST_CHECK = measures.PASSING + 6
+_MEASURE = (
+    *gradient.LATEST,
+    *measures.check_steps(_LATEST_CHECK),
+    *gradient.AVERAGE,
+    *measures.check_steps(),
+    *measures.distance_steps(),
+)
+_PICK_LATEST = Program(*gradient.LATEST)
+
+
+def initial_weight(engine: Engine) -> float:
+    norms = measures.scaled_norms(engine)
+    return norms.costs / norms.sides if norms.costs > 0 and norms.sides > 0 else 1.0
+
+
+def kkt_error(check: measures.Check, omega: float) -> float:
+    gap = check.cost - check.row_objective - check.column_objective
+    residuals = omega * check.scaled_violation_squares + check.scaled_residual_squares / omega
+    return math.sqrt(residuals + gap * gap)
+
+
+class Pdlp:
+    FIELDS = ALL_FIELDS
+    SCALING = "ruiz:10,pock-chambolle:1"
+
+    def __init__(self, engine: Engine, options: Options) -> None:
+        self.engine = engine
+        self.stepper = gradient.Stepper(engine, options, gradient.Defaults(1e-5, 20), adaptive=True)
+        self.reset()
+
+    def reset(self) -> None:
+        self.stepper.reset(1 / largest_entry(self.engine))
+        self.omega = initial_weight(self.engine)
+
+    def run(self, monitor: Monitor) -> None:
+        engine, stepper = self.engine, self.stepper
+        stepper.begin_epoch(self.omega)
+        stepper.advance(0, _MEASURE)
+        restarts = _Restarts(measures.read_check(engine))
+        while True:
+            average, latest = measures.read_check(engine), measures.read_check(engine, _LATEST_CHECK)
+            x, y = measures.read_distances(engine)
+            if monitor.done(engine, measures.read_spread(engine)):
+                return
+            if not stepper.is_sound:
+                raise Stop(Status.NUMERICAL_ERROR)
+            candidate = min(average, latest, key=lambda check: kkt_error(check, self.omega))
+            if restarts.due(candidate, self.omega, monitor.iterations):
+                if candidate is latest:
+                    engine.run(_PICK_LATEST)
+                if 1e-32 < min(x.squares, y.squares) <= max(x.squares, y.squares) < math.inf:
+                    self.omega = math.sqrt(self.omega * math.sqrt(y.squares / x.squares))
+                stepper.begin_epoch(self.omega)
+                monitor.session.restarts += 1
+            done = monitor.iterations
+            wanted = 1 if done < EARLY_CHECKS - 1 else CHECK_EVERY
+            monitor.count(stepper.advance(monitor.block(wanted), _MEASURE))
+
+
+class _Restarts:
+    def __init__(self, start: measures.Check) -> None:
+        self._start, self._began, self._ratio = start, 0, 1.0
+
+    def due(self, candidate: measures.Check, omega: float, iterations: int) -> bool:
+        if iterations == self._began:
+            return False
+        due = iterations - self._began >= LONG_EPOCH * iterations
+        if not due:
+            ratio = kkt_error(candidate, omega) / (kkt_error(self._start, omega) or math.nan)
+            due = ratio < SUFFICIENT or self._ratio < ratio < NECESSARY
+            self._ratio = ratio
+        if due:
+            self._start, self._began = candidate, iterations
+        return due

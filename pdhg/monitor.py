@@ -1,0 +1,133 @@
+"""Decides at each check whether a run goes on."""
+
+import math
+
+from pdhg import measures
+from pdhg.engines.base import SIDES, Engine
+from pdhg.goals import Goal
+from pdhg.judge import Judge, Proof, check_ray
+from pdhg.presolve.reduction import Reduction
+from pdhg.rays import promising_rays
+from pdhg.result import Progress, Status
+from pdhg.session import Session, Stop
+from pdhg.termination import Assessment, Errors
+from pdhg_kernels.layout import BEST, POINT
+from pdhg_kernels.passes.vectors import copy
+from pdhg_kernels.program import Program
+
+KEEP_BEST = Program(*(copy(side, POINT, BEST) for side in SIDES))
+# A reduced problem solved this far past the goal will not get the user's problem there.
+HOPELESS = 1e-3
+DIVERGED = 1e100
+
+
+class Monitor:
+    """When `done` is true, `point` or `proof` holds the answer, unless the run was given up.
+
+    Attributes:
+        misled: The reduced problem has an answer that does not carry over to the user's.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        judge: Judge,
+        reduction: Reduction,
+        goal: Goal,
+        budget: float = math.inf,
+    ) -> None:
+        self.session, self.judge, self.reduction, self.goal = session, judge, reduction, goal
+        self.point: Assessment | None = None
+        self.proof: Proof | None = None
+        self.misled = False
+        self.iterations = 0
+        self.best = math.inf
+        self._budget = budget
+        self._refused = math.inf, 0  # the distance and iteration of the last failed verification
+        self._next_search, self._best_at_search = 1, math.inf
+
+    def block(self, wanted: int) -> int:
+        """How many iterations to run before the next check."""
+        return min(wanted, self.session.options.max_iterations - self.session.iterations)
+
+    def count(self, iterations: int) -> None:
+        self.iterations += iterations
+        self.session.iterations += iterations
+
+    def wants_check(self, partial: Engine, offset: float) -> bool:
+        """Whether a check of part of the problem calls for one of the whole."""
+        errors = self._errors(partial, offset)
+        self.session.watch()
+        return self.block(1) < 1 or self._worth_verifying(self.goal.distance(errors))
+
+    def done(self, engine: Engine, spread: tuple[float, float]) -> bool:
+        """Judge the check that `engine` has just run.
+
+        Raises:
+            Stop: at a limit, an interrupt or an overflow.
+        """
+        errors = self._errors(engine, 0.0)
+        distance = self.goal.distance(errors)
+        if distance < self.best:
+            engine.run(KEEP_BEST)
+            self.best = distance
+        self._report(errors, spread)
+        if self._worth_verifying(distance) and self._verify(engine, distance):
+            return True
+        if not max(errors.worst(True), abs(errors.objective), abs(errors.dual_objective)) < DIVERGED:
+            raise Stop(Status.NUMERICAL_ERROR)
+        if self.iterations >= self._next_search and self._search(engine):
+            return True
+        self.session.enforce_limits()
+        return self.iterations >= self._budget
+
+    def _errors(self, engine: Engine, offset: float) -> Errors:
+        offset += self.reduction.model.offset
+        return measures.read_check(engine).errors(self.judge.norms, offset)
+
+    def _report(self, errors: Errors, spread: tuple[float, float]) -> None:
+        session, sign = self.session, self.judge.sign
+        session.report(
+            Progress(
+                iterations=session.iterations,
+                seconds=session.seconds(),
+                phase=self.goal.phase,
+                objective=sign * errors.objective,
+                dual_objective=sign * errors.dual_objective,
+                primal=errors.primal,
+                dual=errors.dual,
+                gap=errors.gap,
+                restarts=session.restarts,
+                step_spread=spread,
+            )
+        )
+
+    def _worth_verifying(self, distance: float) -> bool:
+        refused, when = self._refused
+        return distance <= 1 and (distance <= refused / 2 or self.iterations >= 1.1 * when + 40)
+
+    def _verify(self, engine: Engine, distance: float) -> bool:
+        point = self.judge.assess(*self.reduction.restore(*engine.pair(POINT)))
+        if self.goal.met_by(point):
+            self.point = point
+            return True
+        self._refused = distance, self.iterations
+        self.misled = bool(self.reduction.stages) and distance <= HOPELESS
+        return self.misled
+
+    def _search(self, engine: Engine) -> bool:
+        self._next_search = int(1.2 * self.iterations) + 80
+        converging, self._best_at_search = self.best < self._best_at_search / 2, self.best
+        if converging:
+            return False
+        for side, ray in promising_rays(engine):
+            self.proof = self.judge.prove(side, ray, self.reduction)
+            if self.proof is not None:
+                return True
+            if self.reduction.stages:
+                proved = check_ray(self.reduction.model, self.judge.world, side, ray)
+                if proved is not None:
+                    self.proof = self.judge.prove(side, proved, self.reduction)
+                    self.misled = self.proof is None
+                    return True
+        return False

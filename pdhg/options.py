@@ -1,0 +1,134 @@
+"""The options of a solve."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from pdhg.errors import InputError, suggest
+from pdhg.preconditioners.static import parse_scaling
+from pdhg.result import Progress
+
+# The first choice is the method's own.
+ONLINE = {
+    "halpern": ("movement", "none"),
+    "pdlp": ("gradient", "none"),
+    "vanilla": ("gradient", "hypergradient", "none"),
+}
+CHOICES = {
+    "criterion": ("strict", "pdlp"),
+    "method": tuple(ONLINE),
+    "online": ("movement", "gradient", "hypergradient", "none"),
+    "device": ("auto", "cpu", "cuda"),
+}
+_LEARNING = "learning_rate", "update_every", "normalize"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keyword arguments of `solve` and `Solver`. None means the default that is described.
+
+    Attributes:
+        tol: Relative tolerance on the residuals and the gap.
+        criterion: "strict", or "pdlp" for the field's usual, weaker test.
+        time_limit: Seconds for the whole call, first-use compilation aside.
+        max_iterations: The most iterations, over all phases.
+        method: "halpern", "pdlp" or "vanilla".
+        online: The online preconditioner. By default "movement" for halpern, else "gradient".
+        learning_rate: The rate of the gradient rules. By default 1e-5 for pdlp, 1e-2 for vanilla.
+        update_every: Steps between their updates. By default 20 for pdlp, 1 for vanilla.
+        normalize: Whether they use the normalised loss. By default they do.
+        scaling: Static passes, such as "ruiz:10,l2,pock-chambolle:1", or "none".
+        presolve: Shrink the problem first.
+        working_set: Iterate only on the rows and columns that can move (halpern on the CPU).
+        feasibility_tol: A tighter target for the residuals than for the gap, met by polishing.
+        device: "auto", "cpu" or "cuda".
+        threads: The most CPU threads to use. By default, as many as pay.
+        warm_start: A Result, or (x, y) with either None.
+        callback: Called with a Progress at each check. A true return stops the solve.
+        verbose: Print the iteration log to standard error.
+    """
+
+    tol: float = 1e-4
+    criterion: str = "strict"
+    time_limit: float | None = None
+    max_iterations: int = 10_000_000
+    method: str = "halpern"
+    online: str | None = None
+    learning_rate: float | None = None
+    update_every: int | None = None
+    normalize: bool | None = None
+    scaling: str | None = None
+    presolve: bool = True
+    working_set: bool = True
+    feasibility_tol: float | None = None
+    device: str = "auto"
+    threads: int | None = None
+    warm_start: Any = None
+    callback: Callable[[Progress], object] | None = None
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, _checked(field.name, value))
+        online = online_rule(self)
+        if online not in ONLINE[self.method]:
+            fitting = " or ".join(repr(m) for m, rules in ONLINE.items() if online in rules)
+            raise InputError(
+                f"online={online!r} needs method={fitting}; "
+                f"method={self.method!r} takes {' or '.join(map(repr, ONLINE[self.method]))}"
+            )
+        for name in _LEARNING:
+            if getattr(self, name) is not None and self.method == "halpern":
+                raise InputError(f"{name} needs method='pdlp' or 'vanilla': 'halpern' has no use for it")
+        if self.feasibility_tol is not None and self.feasibility_tol > self.tol:
+            raise InputError(f"feasibility_tol must be at most tol, which is {self.tol:g}")
+
+    @classmethod
+    def _from_keywords(cls, keywords: dict[str, Any]) -> Self:
+        known = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise InputError(f"unknown option {name!r}. {suggest(name, known)}")
+        return cls(**keywords)
+
+
+def online_rule(options: Options) -> str:
+    return options.online or ONLINE[options.method][0]
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in CHOICES:
+        if not isinstance(value, str) or value not in CHOICES[name]:
+            raise InputError(f"{name} cannot be {value!r}. {suggest(value, CHOICES[name])}")
+        return value
+    if name == "scaling":
+        parse_scaling(value)
+        return value
+    if name == "warm_start":  # needs the problem
+        return value
+    flag = isinstance(value, bool | np.bool_)
+    real = isinstance(value, numbers.Real) and not flag
+    convert: Callable[[Any], Any] = float
+    if name in ("tol", "feasibility_tol"):
+        good, wanted = real and 0 < value < 1, "a number between 0 and 1"
+    elif name == "time_limit":
+        good, wanted = real and value >= 0, "a number of seconds, 0 or more"
+    elif name == "learning_rate":
+        good, wanted = real and 0 <= value < math.inf, "a finite number, 0 or more"
+    elif name in ("max_iterations", "update_every", "threads"):
+        least = 0 if name == "max_iterations" else 1
+        good = real and least <= value < 2**62 and value == int(value)
+        wanted, convert = f"a whole number, {least} or more", int
+    elif name == "callback":
+        good, wanted, convert = callable(value), "a function", lambda function: function
+    else:
+        good, wanted, convert = flag, "True or False", bool
+    if not good:
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
+    return convert(value)

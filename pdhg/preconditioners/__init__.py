@@ -1,0 +1,1 @@
+"""Step sizes: static scaling, and the rules that learn online."""

@@ -1,0 +1,1 @@
+"""Presolve and postsolve: a chain of stages, each of which can undo itself."""

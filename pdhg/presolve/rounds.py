@@ -1,0 +1,2 @@
+from pdhg.presolve.reduction import Reduction
+def presolve(m,s): return Reduction(m)

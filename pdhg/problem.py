@@ -1,0 +1,115 @@
+"""The user's problem."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from pdhg import validation
+from pdhg.errors import InputError, printable
+from pdhg.validation import Vector
+
+VECTORS = {
+    "c": "columns",
+    "row_lower": "rows",
+    "row_upper": "rows",
+    "lower": "columns",
+    "upper": "columns",
+}
+
+
+class Problem:
+    """Minimise or maximise `c @ x + offset` with `row_lower <= A @ x <= row_upper` and
+    `lower <= x <= upper`.
+
+    `A` is a SciPy or CuPy sparse matrix, or anything dense. Bounds are arrays or scalars, and one
+    of magnitude 1e20 or more is infinite. The data are copied, and the problem cannot be changed.
+
+    Raises:
+        InputError: for a NaN, an infinite coefficient or a wrong shape, naming the place.
+    """
+
+    c: Vector
+    A: sp.csr_array
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    offset: float
+    maximize: bool
+    row_names: tuple[str, ...] | None
+    col_names: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: Any,
+        row_lower: ArrayLike,
+        row_upper: ArrayLike,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        *,
+        offset: float = 0.0,
+        maximize: bool = False,
+        row_names: Iterable[str] | None = None,
+        col_names: Iterable[str] | None = None,
+    ) -> None:
+        matrix = validation.matrix("A", A, validation.numbers("c", c).size)
+        constant = validation.numbers("offset", offset)
+        if constant.ndim or not np.isfinite(constant):
+            raise InputError(f"offset must be one finite number, not {offset!r}")
+        if not isinstance(maximize, bool | np.bool_):
+            raise InputError(f"maximize must be True or False, not {maximize!r}")
+        rows, columns = matrix.shape
+        vars(self).update(
+            checked_vectors(
+                matrix, c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper
+            ),
+            A=matrix,
+            offset=float(constant),
+            maximize=bool(maximize),
+            row_names=validation.names("row_names", row_names, rows, "rows"),
+            col_names=validation.names("col_names", col_names, columns, "columns"),
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Problem cannot be changed: build another, or use Solver.update")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for array in self.A.data, self.A.indices, self.A.indptr, *map(state.get, VECTORS):
+            validation.frozen(array)
+
+    def __repr__(self) -> str:
+        rows, columns = self.A.shape
+        sense = "maximize" if self.maximize else "minimize"
+        return f"<Problem: {sense}, {rows:,} rows, {columns:,} columns, {self.A.nnz:,} nonzeros>"
+
+
+def checked_vectors(matrix: sp.csr_array, **given: Any) -> dict[str, Vector]:
+    sizes = dict(zip(("rows", "columns"), matrix.shape, strict=True))
+    return {
+        name: validation.vector(name, value, sizes[VECTORS[name]], VECTORS[name], finite=name == "c")
+        for name, value in given.items()
+    }
+
+
+def assemble(**attributes: Any) -> Problem:
+    """A problem from parts that are already valid, without copying them."""
+    problem = object.__new__(Problem)
+    vars(problem).update(attributes)
+    return problem
+
+
+def describe_row(problem: Problem, index: int) -> str:
+    return _describe("row", problem.row_names, index)
+
+
+def describe_column(problem: Problem, index: int) -> str:
+    return _describe("variable", problem.col_names, index)
+
+
+def _describe(kind: str, names: tuple[str, ...] | None, index: int) -> str:
+    return f"{kind} {index}" if names is None else f"{kind} '{printable(names[index])}'"

@@ -1,0 +1,141 @@
+"""The phases of one solve: presolve, iterate, and then settle a ray or polish."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdhg.goals import FeasibleDuals, FeasiblePoint, Goal, Optimum
+from pdhg.judge import Judge, Proof
+from pdhg.model import Model
+from pdhg.monitor import Monitor
+from pdhg.presolve.reduction import Reduction
+from pdhg.presolve.rounds import presolve
+from pdhg.result import Status
+from pdhg.session import Session, Stop
+from pdhg.termination import Assessment
+from pdhg.tracing import traced
+from pdhg.workspace import EngineBuilder, Point, Workspace
+from pdhg_kernels.layout import COLUMNS, POINT
+
+POLISH_ROUNDS, LEAST_POLISH_BUDGET = 5, 10_000
+
+
+@dataclass
+class Findings:
+    """What a solve has found so far. They are evidence: `verdict` turns them into a status."""
+
+    point: Assessment | None = None
+    farkas: Proof | None = None
+    descent: Proof | None = None
+    stopped: Status | None = None
+
+
+class Search:
+    def __init__(
+        self, session: Session, judge: Judge, build: EngineBuilder, workspace: Workspace | None
+    ) -> None:
+        self._session, self._judge, self._build = session, judge, build
+        self._options = options = session.options
+        self._optimum = Optimum(options.tol, options.criterion == "strict")
+        self._iterating = False
+        self.workspace = workspace
+        self.findings = Findings()
+
+    def run(self, start: Point | None) -> Findings:
+        findings, options = self.findings, self._options
+        try:
+            self._pursue(self._judge.model, self._optimum, start)
+            if findings.descent is not None:
+                self._session.note("Found a ray; looking for a feasible point")
+                self.workspace = None
+                goal = FeasiblePoint(min(options.tol, 1e-8), "feasibility")
+                self._pursue(self._judge.model.without_costs(), goal, None)
+            elif findings.point is not None and options.feasibility_tol is not None:
+                self._polish(findings.point, options.feasibility_tol)
+        except Stop as stop:
+            findings.stopped = stop.status
+        except KeyboardInterrupt:
+            findings.stopped = Status.INTERRUPTED
+        if findings.point is None:
+            if self.workspace is not None and self._iterating:
+                start = self.workspace.best()
+            judge = self._judge
+            findings.point = judge.assess_origin() if start is None else judge.assess(*start)
+        return findings
+
+    def _pursue(self, model: Model, goal: Goal, start: Point | None) -> None:
+        """Run until the goal is met or a ray is proved, without presolve if that misleads."""
+        reduce = self._options.presolve
+        while True:
+            self._iterating = False
+            if self.workspace is None:
+                with traced("presolve"):
+                    reduction = presolve(model, self._session) if reduce else Reduction(model)
+                if reduction.witness is not None:
+                    if self._keep(self._judge.prove(*reduction.witness, reduction)):
+                        return
+                    reduction = Reduction(model)
+                self.workspace = Workspace(reduction, self._session, self._build)
+            monitor = self._iterate(goal, start and self.workspace.reduction.reduce(*start))
+            if not monitor.misled:
+                self._keep(monitor.proof)
+                self.findings.point = monitor.point
+                return
+            self._session.note("The reduced problem's answer does not carry over; going on without")
+            start, self.workspace, reduce = self.workspace.best(), None, False
+
+    def _iterate(self, goal: Goal, start: Point | None, budget: float = math.inf) -> Monitor:
+        assert self.workspace is not None
+        monitor = Monitor(self._session, self._judge, self.workspace.reduction, goal, budget)
+        try:
+            self.workspace.run(monitor, start)
+        finally:
+            self._iterating = monitor.best < math.inf
+        return monitor
+
+    def _keep(self, proof: Proof | None) -> bool:
+        if proof is not None and proof.side == COLUMNS:
+            self.findings.descent = proof
+        elif proof is not None:
+            self.findings.farkas = proof
+        return proof is not None
+
+    def _polish(self, main: Assessment, target: float) -> None:
+        """Seek feasible primal and dual points apart, near the answer, which is far easier.
+
+        If together they break the gap, go on with the true problem and try again from there.
+        """
+        workspace, optimum = self.workspace, self._optimum
+        assert workspace is not None
+        model, tol = workspace.reduction.model, optimum.tol
+        budget = max(LEAST_POLISH_BUDGET, 2 * self._session.iterations)
+        for _ in range(POLISH_ROUNDS):
+            if is_polished(main, target):
+                self.findings.point = main
+                return
+            x, y = workspace.engine.pair(POINT)
+            workspace.load(model.without_costs(), similar=False)
+            primal = self._iterate(FeasiblePoint(target, "polish"), (x, np.zeros_like(y)), budget)
+            if primal.point is not None:
+                workspace.load(model.without_sides(), similar=False)
+                dual = self._iterate(FeasibleDuals(target), (np.zeros_like(x), y), budget)
+                if dual.point is not None:
+                    point = self._judge.assess(primal.point.x, dual.point.y)
+                    if optimum.met_by(point) and is_polished(point, target):
+                        self.findings.point = point
+                        return
+            elif self._keep(primal.proof):
+                return
+            workspace.load(model, similar=False)
+            tol = max(tol / 10, target)
+            closer = self._iterate(Optimum(tol, optimum.strict, "polish"), (x, y), 4 * budget)
+            if closer.point is None:
+                return
+            main = closer.point
+        if is_polished(main, target):
+            self.findings.point = main
+
+
+def is_polished(point: Assessment, target: float) -> bool:
+    return point.is_feasible(target) and point.errors.dual <= target

@@ -1,0 +1,125 @@
+"""What `optimal` means. Everything here is float64 arithmetic on the user's own problem."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdhg.model import Model
+from pdhg.validation import Vector
+from pdhg.world import World, dot
+from pdhg_kernels.layout import FAR
+
+WORST_ROW_ALLOWANCE = 100
+
+
+class Norms(NamedTuple):
+    """‖b‖ and ‖c‖."""
+
+    sides: float
+    costs: float
+
+    @classmethod
+    def of(cls, model: Model, world: World) -> "Norms":
+        return cls(
+            math.sqrt(world.total(dot(model.sides, model.sides))), math.sqrt(dot(model.c, model.c))
+        )
+
+
+class Errors(NamedTuple):
+    """The relative measures that both an engine's check and the host's verification give."""
+
+    objective: float
+    dual_objective: float
+    primal: float
+    dual: float
+    gap: float
+    drift: float
+
+    @classmethod
+    def relative(
+        cls,
+        norms: Norms,
+        objectives: tuple[float, float],
+        squares: tuple[float, float],
+        far_squares: float,
+        drift: float,
+    ) -> "Errors":
+        """From P and D, ‖v‖² and ‖s‖², the far sides in use, and |y|ᵀv + |x|ᵀs."""
+        primal, dual = objectives
+        return cls(
+            primal,
+            dual,
+            math.sqrt(squares[0]) / (1 + math.hypot(norms.sides, math.sqrt(far_squares))),
+            math.sqrt(squares[1]) / (1 + norms.costs),
+            abs(primal - dual) / (1 + abs(primal) + abs(dual)),
+            drift / (1 + abs(primal)),
+        )
+
+    def worst(self, strict: bool) -> float:
+        """Infinite if any measure is NaN."""
+        if math.isnan(self.primal + self.dual + self.gap + self.drift):
+            return math.inf
+        return max(self.primal, self.dual, self.gap, self.drift if strict else 0.0)
+
+
+def paired_bounds(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The bound that each multiplier's sign selects, or 0 for a zero multiplier."""
+    return np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, 0.0))
+
+
+def with_allowed_signs(y: Vector, model: Model) -> Vector:
+    return np.where(np.isfinite(paired_bounds(y, model.row_lower, model.row_upper)), y, 0.0)
+
+
+class Assessment:
+    """A point, moved onto its bounds and signs, and how good it is."""
+
+    def __init__(self, model: Model, world: World, norms: Norms, x: Vector, y: Vector) -> None:
+        self._model, self._world = model, world
+        self.x = x = np.clip(x, model.lower, model.upper)
+        self.y = y = with_allowed_signs(y, model)
+        self.activities = model.A @ x
+        self.gradient = gradient = model.c - world.total(model.A.T @ y)
+        inside = np.clip(self.activities, model.row_lower, model.row_upper)
+        self.violations = violations = abs(self.activities - inside)
+
+        sides = paired_bounds(y, model.row_lower, model.row_upper)
+        far = sides[np.where(y > 0, -sides, sides) >= FAR]
+        bounds = paired_bounds(gradient, model.lower, model.upper)
+        absorbed = (abs(bounds) < FAR) | (abs(x - bounds) <= abs(x))
+        residuals = np.where(absorbed, 0.0, abs(gradient))
+        by_rows = (
+            dot(violations, violations),
+            dot(y, sides),
+            dot(far, far),
+            dot(abs(y), violations),
+        )
+        squares, dual, far_squares, drift = world.total(np.array(by_rows)).tolist()
+        dual += dot(gradient, np.where(absorbed, bounds, 0.0))
+        self.errors = Errors.relative(
+            norms,
+            (dot(model.c, x) + model.offset, dual + model.offset),
+            (squares, dot(residuals, residuals)),
+            far_squares,
+            drift + dot(abs(x), residuals),
+        )
+
+    @functools.cached_property
+    def max_violation(self) -> float:
+        return self._world.largest(self.violations)
+
+    def rows_hold(self, tol: float) -> bool:
+        """The worst-row test: no row is far off, relative to the size of its own terms."""
+        limit = WORST_ROW_ALLOWANCE * tol
+        # |a|ᵀ|x| ≥ |aᵀx|, so most rows pass without their entries being read.
+        doubtful = np.flatnonzero(~(self.violations <= limit * (1 + abs(self.activities))))
+        sizes = abs(self._model.A[doubtful]) @ abs(self.x) if len(doubtful) else 0.0
+        return not self._world.any(not (self.violations[doubtful] <= limit * (1 + sizes)).all())
+
+    def is_feasible(self, tol: float, strict: bool = True) -> bool:
+        return self.errors.primal <= tol and (not strict or self.rows_hold(tol))
+
+    def is_optimal(self, tol: float, strict: bool) -> bool:
+        return self.errors.worst(strict) <= tol and self.is_feasible(tol, strict)

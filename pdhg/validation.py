@@ -1,0 +1,126 @@
+"""Turns what a user passes into clean, private, read-only arrays."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from pdhg.errors import InputError
+
+Vector = NDArray[np.float64]
+INFINITE_BOUND = 1e20
+
+
+def on_host(value: Any) -> Any:
+    """CuPy arrays and matrices refuse to convert implicitly."""
+    return value.get() if type(value).__module__.partition(".")[0] in ("cupy", "cupyx") else value
+
+
+def frozen(array: Any) -> Any:
+    array.flags.writeable = False
+    return array
+
+
+def numbers(name: str, value: Any) -> Vector:
+    """A float64 copy, of any shape."""
+    value = on_host(value)
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries")
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"got {array.dtype}")
+        return np.array(array, np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+
+
+def vector(name: str, value: Any, size: int, counted: str, *, finite: bool) -> Vector:
+    """One value for each row or column. A bound (not `finite`) may also be given as a scalar."""
+    if value is None:
+        raise InputError(f"{name} is None" + ("" if finite else "; use np.inf for no bound"))
+    array = numbers(name, value)
+    if array.ndim == 0 and (size == 1 or not finite):
+        array = np.full(size, array)
+    if array.ndim == 2 and 1 in array.shape:
+        array = array.ravel()
+    if array.shape != (size,):
+        raise InputError(f"{name} has shape {array.shape}, but A has {size} {counted}")
+    bad = ~np.isfinite(array) if finite else np.isnan(array)
+    if bad.any():
+        index = int(bad.argmax())
+        hint = "" if finite else "; use np.inf or -np.inf for no bound"
+        raise InputError(f"{name}[{index}] is {array[index]}{hint}")
+    if not finite:
+        array[array >= INFINITE_BOUND] = np.inf
+        array[array <= -INFINITE_BOUND] = -np.inf
+    return frozen(array)
+
+
+def matrix(name: str, value: Any, columns_if_empty: int = 0) -> sp.csr_array:
+    """Canonical CSR: sorted, with duplicates added up and zeros left out."""
+    value = on_host(value)
+    if not sp.issparse(value):
+        value = numbers(name, value)
+        if value.shape == (0,):
+            value = value.reshape(0, columns_if_empty)
+    elif value.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers: got {value.dtype}")
+    if value.ndim != 2:
+        raise InputError(f"{name} must have two dimensions, but has shape {value.shape}")
+    if max(value.shape) >= 2**31 - 64:
+        raise InputError(f"{name} has shape {value.shape}; rows and columns must be below 2^31")
+    if sp.issparse(value):
+        # A copy in the same format, so that small integers cannot overflow when duplicates add up.
+        value = _checked_copy(name, value)
+    return canonical(name, sp.csr_array(value))
+
+
+def _checked_copy(name: str, value: Any) -> Any:
+    """SciPy trusts the index arrays that a matrix was built from, and so do the kernels."""
+    try:
+        if value.format == "coo":
+            return sp.coo_array((value.data.astype(np.float64), value.coords), value.shape)
+        if value.format not in ("csr", "csc", "bsr"):
+            return value.tocsr().astype(np.float64)
+        arrays = value.data.astype(np.float64), value.indices.copy(), value.indptr.copy()
+        copy = type(value)(arrays, value.shape)
+        copy.check_format()
+    except ValueError as error:
+        raise InputError(f"{name} is not a valid sparse matrix: {error}") from None
+    return copy
+
+
+def canonical(name: str, array: sp.csr_array) -> sp.csr_array:
+    """Finish, in place, a matrix that nobody else holds."""
+    array.sum_duplicates()
+    if not np.isfinite(array.data).all():
+        entry = int(np.isfinite(array.data).argmin())
+        row = np.searchsorted(array.indptr, entry, "right") - 1
+        raise InputError(f"{name}[{row}, {array.indices[entry]}] is {array.data[entry]}")
+    array.eliminate_zeros()
+    if array.nnz < 2**31:
+        array.indices = array.indices.astype(np.int32, copy=False)
+        array.indptr = array.indptr.astype(np.int32, copy=False)
+    for part in array.data, array.indices, array.indptr:
+        frozen(part)
+    return array
+
+
+def names(name: str, value: Iterable[str] | None, size: int, counted: str) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a sequence of strings")
+    listed = tuple(value)
+    if len(listed) != size:
+        raise InputError(f"{name} has {len(listed)} names, but A has {size} {counted}")
+    seen: dict[str, int] = {}
+    for index, item in enumerate(listed):
+        if not isinstance(item, str):
+            raise InputError(f"{name}[{index}] is {item!r}, not a string")
+        if seen.setdefault(str(item), index) != index:
+            raise InputError(f"{name}[{index}] repeats {name}[{seen[item]}], {item!r}")
+    return tuple(seen)

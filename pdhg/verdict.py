@@ -1,0 +1,89 @@
+"""Builds every Result. No other code awards a status."""
+
+import math
+
+import numpy as np
+
+from pdhg import certificates
+from pdhg.problem import Problem
+from pdhg.result import Residuals, Result, Status
+from pdhg.search import Findings, is_polished
+from pdhg.session import Session
+from pdhg.workspace import Workspace
+
+_STOPS = {
+    Status.TIME_LIMIT: "The time limit was reached",
+    Status.ITERATION_LIMIT: "The iteration limit was reached",
+    Status.INTERRUPTED: "The solve was interrupted",
+    Status.NUMERICAL_ERROR: "The iterates overflowed or became NaN",
+}
+
+
+def _decide(problem: Problem, session: Session, findings: Findings) -> tuple[Status, str]:
+    options, world, point = session.options, session.world, findings.point
+    assert point is not None
+    if findings.farkas is not None:
+        rows = certificates.heaviest_rows(problem, world, findings.farkas.ray)
+        return Status.INFEASIBLE, f"No point meets the constraints. The conflict lies most in {rows}."
+    stop = _STOPS[findings.stopped] if findings.stopped else ""
+    if findings.descent is not None:
+        columns = certificates.heaviest_columns(problem, findings.descent.ray)
+        ray = f"The objective improves without end along {columns}"
+        if not stop and point.is_feasible(options.tol):
+            return Status.UNBOUNDED, f"{ray}."
+        if findings.stopped != Status.INTERRUPTED:
+            return Status.INFEASIBLE_OR_UNBOUNDED, f"{ray}, if any point is feasible. {stop} first."
+    elif findings.stopped != Status.INTERRUPTED and point.is_optimal(
+        options.tol, options.criterion == "strict"
+    ):
+        message = f"Optimal to a tolerance of {options.tol:g}, verified on the original problem."
+        if (target := options.feasibility_tol) is not None and is_polished(point, target):
+            message += f" The residuals meet feasibility_tol, {target:g}."
+        elif target is not None:
+            message += f" Polishing failed: the residuals do not meet feasibility_tol, {target:g}."
+            message += f" {stop}." if stop else ""
+        return Status.OPTIMAL, message
+    assert findings.stopped is not None
+    return findings.stopped, f"{stop}. This is the best point so far, not an optimum."
+
+
+def build_result(
+    problem: Problem,
+    session: Session,
+    findings: Findings,
+    workspace: Workspace | None,
+    crossed: str | None = None,
+) -> Result:
+    """`crossed` names bounds that no value lies between."""
+    point, sign = findings.point, -1.0 if problem.maximize else 1.0
+    assert point is not None
+    if crossed is None:
+        status, message = _decide(problem, session, findings)
+    else:
+        status, message = Status.INFEASIBLE, f"No point meets the constraints: {crossed}."
+    proof = {Status.INFEASIBLE: findings.farkas, Status.UNBOUNDED: findings.descent}.get(status)
+    errors, meaningful = point.errors, status == Status.OPTIMAL or status in _STOPS
+    unknown = np.full_like(point.x, np.nan), np.full_like(point.y, np.nan)
+    steps = unknown if workspace is None else workspace.steps()
+    return Result(
+        status=status,
+        x=point.x,
+        y=sign * point.y + 0.0,  # no negative zeros
+        reduced_costs=sign * point.gradient + 0.0,
+        row_activities=point.activities,
+        objective=sign * errors.objective + 0.0 if meaningful else math.nan,
+        dual_objective=sign * errors.dual_objective + 0.0 if meaningful else math.nan,
+        residuals=Residuals(
+            errors.primal, errors.dual, errors.gap if meaningful else math.nan, point.max_violation
+        ),
+        certificate=None if proof is None else proof.ray,
+        iterations=session.iterations,
+        device="cpu" if workspace is None else workspace.engine.device,
+        message=message,
+        history=session.history(),
+        primal_steps=steps[0],
+        dual_steps=steps[1],
+        row_names=problem.row_names,
+        col_names=problem.col_names,
+        seconds=session.seconds(),
+    )
