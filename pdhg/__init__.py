@@ -7,6 +7,7 @@ Everything else may change in any release.
 from pdhg._version import __version__
 from pdhg.errors import InputError
 from pdhg.formats.reading import read
+from pdhg.formats.writing import write
 from pdhg.options import Options
 from pdhg.problem import Problem
 from pdhg.result import Progress, Residuals, Result, Status
@@ -24,4 +25,5 @@ __all__ = [
     "__version__",
     "read",
     "solve",
+    "write",
 ]

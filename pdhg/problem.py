@@ -103,6 +103,13 @@ def assemble(**attributes: Any) -> Problem:
     return problem
 
 
+def require_problem(problem: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        hint = "; load a file with pdhg.read" if isinstance(problem, str) else ""
+        raise InputError(f"problem must be a pdhg.Problem, not {type(problem).__name__}{hint}")
+    return problem
+
+
 def describe_row(problem: Problem, index: int) -> str:
     return _describe("row", problem.row_names, index)
 

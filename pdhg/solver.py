@@ -11,7 +11,7 @@ from pdhg.errors import InputError
 from pdhg.judge import Judge
 from pdhg.model import Model
 from pdhg.options import Options
-from pdhg.problem import Problem, assemble, checked_vectors
+from pdhg.problem import Problem, assemble, checked_vectors, require_problem
 from pdhg.result import Result, Status
 from pdhg.search import Findings, Search
 from pdhg.session import Log, Session
@@ -98,13 +98,6 @@ def run(
     finally:
         if session.log:
             session.log.close()
-
-
-def require_problem(problem: Any) -> Problem:
-    if not isinstance(problem, Problem):
-        hint = "; load a file with pdhg.read" if isinstance(problem, str) else ""
-        raise InputError(f"problem must be a pdhg.Problem, not {type(problem).__name__}{hint}")
-    return problem
 
 
 def open_log(problem: Problem, options: Options) -> Log | None:

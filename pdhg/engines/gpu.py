@@ -1,1 +1,2 @@
 def gpu_engine(*a,**k): return None
+def describe_gpu(): return ""

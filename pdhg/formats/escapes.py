@@ -40,14 +40,16 @@ def has_note(head: bytes, note: str) -> bool:
     return any(line[1:].strip() == note.encode() for line in head.split(b"\n", 4)[:4])
 
 
+def unescape(name: str, source: Source) -> str:
+    try:
+        return "" if name == EMPTY_NAME else unquote(name, errors="surrogatepass")
+    except UnicodeDecodeError:
+        raise source.error(None, f"{source.quote(name.encode())} is not encoded UTF-8") from None
+
+
 def restore_names(draft: Draft, source: Source) -> None:
     for names in draft.row_names, draft.col_names:
-        try:
-            names[:] = [
-                "" if name == EMPTY_NAME else unquote(name, errors="surrogatepass") for name in names
-            ]
-        except UnicodeDecodeError:
-            raise source.error(None, "a percent-encoded name is not valid UTF-8") from None
+        names[:] = [unescape(name, source) for name in names]
         if len(set(names)) < len(names):
             raise source.error(None, "two percent-encoded names stand for the same name")
 

@@ -26,7 +26,7 @@ _REFUSED = {
 }
 _WITH_ARGUMENT = b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION", b"QCMATRIX", b"CSECTION"
 _HEADERS = b"ROWS", b"LAZYCONS", b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS", b"ENDATA"
-_KEYWORDS = tuple({*_HEADERS, *_WITH_ARGUMENT, *_REFUSED})
+KEYWORDS = tuple({*_HEADERS, *_WITH_ARGUMENT, *_REFUSED})
 
 
 def read_mps(source: Source, chunks: Iterable[tuple[int, bytes]], head: bytes) -> Draft:
@@ -52,7 +52,7 @@ class _Reader:
         self.maximize: bool | None = None
         self.objective: tuple[bytes, int] | None = None  # OBJNAME, and its line
         self._fixed = False
-        self._keywords = either_case(*_KEYWORDS)
+        self._keywords = either_case(*KEYWORDS)
         self._readers: dict[bytes, Callable[[Records], None]] = {
             b"ROWS": sections.read_rows,
             b"LAZYCONS": sections.read_rows,

@@ -52,7 +52,7 @@ class Halpern:
         engine.run(measures.CHECK)
         while not monitor.done(engine, metric.spread):
             if restart:
-                metric.update(False)
+                metric.update()
                 engine.run(BEGIN_EPOCH)
                 epoch = _Epoch()
                 monitor.session.restarts += 1

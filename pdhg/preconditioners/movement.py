@@ -44,7 +44,7 @@ class Metric:
         self._drift = 0.0
         self._changes = 0
 
-    def update(self, stalled: bool) -> None:
+    def update(self) -> None:
         """Learn from the epoch that ends at POINT."""
         engine = self._engine
         engine.run(_MEASURE)

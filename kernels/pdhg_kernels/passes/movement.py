@@ -15,5 +15,4 @@ def learn_movement(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None
 @fused(Product.ABS)
 def share_steps(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     """T = p/(|A|ᵀq) and Σ = q/(|A|p). By Schur's test ‖Σ^½ A T^½‖ ≤ 1 for any positive p and q."""
-    weight = v[WEIGHT, i]
-    v[STEP, i] = where(product > 0.0, weight / product, weight * v[SCALE, i])
+    v[STEP, i] = where(product > 0.0, v[WEIGHT, i] / product, v[SCALE, i] * v[SCALE, i])

@@ -1,0 +1,99 @@
+"""Tables 1 to 3 of Lu and Zhang's paper, with each fixed rate, a control and the default method."""
+
+import argparse
+import json
+import statistics
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest import mock
+
+import pdhg
+from bench.common import LP_DIR, RESULTS, print_hardware, print_table, problems, sgm
+from pdhg.methods import pdlp
+
+RATES = 1e-5, 1e-6, 1e-7
+NUDGES = 0.97, 1.02, 1.04
+VARIANTS = {
+    "NoNorm-Freq": {"normalize": False, "update_every": 1},
+    "Norm-Freq": {"normalize": True, "update_every": 1},
+    "NoNorm-Infreq": {"normalize": False, "update_every": 20},
+    "Norm-Infreq": {"normalize": True, "update_every": 20},
+}
+BASELINE, CONTROL, DEFAULT = "PDLP", "Control", "Default method"
+HARD = 5000
+
+
+class Run(NamedTuple):
+    solved: bool
+    iterations: int
+    seconds: float
+
+
+def measure(problem: pdhg.Problem, limits: dict[str, Any]) -> dict[str, Run]:
+    def run(**options: Any) -> Run:
+        result = pdhg.solve(
+            problem, criterion="pdlp", presolve=False, device="cpu", threads=1, **limits, **options
+        )
+        return Run(result.status == "optimal", result.iterations, result.seconds)
+
+    runs = {BASELINE: run(method="pdlp", online="none"), DEFAULT: run(working_set=False)}
+    for name, variant in VARIANTS.items():
+        for rate in RATES:
+            runs[f"{name}, α = {rate:g}"] = run(method="pdlp", learning_rate=rate, **variant)
+    plain = pdlp.initial_weight
+    for nudge in NUDGES:
+        with mock.patch.object(pdlp, "initial_weight", lambda e, by=nudge: by * plain(e)):
+            runs[f"{CONTROL}, ω × {nudge}"] = run(method="pdlp", online="none")
+    return runs
+
+
+def with_best_of_three(runs: dict[str, Run]) -> dict[str, Run]:
+    best = {
+        f"{name}, best of three": min(
+            (run for label, run in runs.items() if label.startswith(f"{name},")),
+            key=lambda run: (not run.solved, run.iterations),
+        )
+        for name in (*VARIANTS, CONTROL)
+    }
+    fixed = {label: run for label, run in runs.items() if "α" in label}
+    return {BASELINE: runs[BASELINE], **best, DEFAULT: runs[DEFAULT], **fixed}
+
+
+def report(title: str, instances: list[dict[str, Run]]) -> None:
+    common = [runs for runs in instances if all(run.solved for run in runs.values())]
+    print(f"\n{title}: {len(instances)} instances, {len(common)} solved by every row")
+    if not common:
+        return
+    rows = []
+    for label in instances[0]:
+        iterations = [runs[label].iterations for runs in common]
+        seconds = [runs[label].seconds for runs in common]
+        gains = [runs[BASELINE].iterations - runs[label].iterations for runs in common]
+        optimal = sum(runs[label].solved for runs in instances)
+        means = sgm(iterations, 10), statistics.fmean(iterations), sgm(seconds), statistics.fmean(seconds)
+        rows.append((label, optimal, *means, sum(g > 0 for g in gains), sum(g < 0 for g in gains)))
+    header = "Method", "Optimal", "Iterations, SGM10", "Mean", "Seconds, GM", "Mean", "Better", "Worse"
+    print_table(header, rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="*", type=Path, default=[LP_DIR / "netlib", LP_DIR / "miplib"])
+    parser.add_argument("--max-iterations", type=int, default=100_000)
+    parser.add_argument("--time-limit", type=float, default=4.0)
+    arguments = parser.parse_args()
+    limits = {"max_iterations": arguments.max_iterations, "time_limit": arguments.time_limit}
+    RESULTS.mkdir(exist_ok=True)
+    instances: list[dict[str, Run]] = []
+    for folder in arguments.folders:
+        measured = {case.name: measure(problem, limits) for case, problem in problems(folder)}
+        (RESULTS / f"paper-{folder.name}.json").write_text(json.dumps(measured))
+        instances = [with_best_of_three(runs) for runs in measured.values()]
+        report(folder.name, instances)
+    hard = [runs for runs in instances if runs[BASELINE].iterations >= HARD]
+    report(f"{arguments.folders[-1].name}, where PDLP needs {HARD} iterations or more", hard)
+    print_hardware()
+
+
+if __name__ == "__main__":
+    main()

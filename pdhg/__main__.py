@@ -1,0 +1,3 @@
+from pdhg.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,47 @@
+"""`pdhg info`."""
+
+import contextlib
+import importlib.metadata
+import platform
+from pathlib import Path
+
+import llvmlite.binding
+
+from pdhg import memory
+from pdhg._version import __version__
+from pdhg.engines.cpu import usable_cores
+from pdhg.engines.gpu import describe_gpu
+
+_FEATURES = "sse4.2", "avx", "avx2", "fma", "avx512f", "neon", "sve"
+_PACKAGES = "numpy", "scipy", "numba", "numba-cuda-mlir", "cupy-cuda12x", "cupy-cuda13x", "mpi4py"
+
+
+def processor() -> str:
+    name = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                name = line.partition(":")[2].strip()
+                break
+    return f"{name} ({llvmlite.binding.get_host_cpu_name()})"
+
+
+def run() -> int:
+    facts = {"pdhg": __version__, "Python": f"{platform.python_version()} on {platform.system()}"}
+    for package in _PACKAGES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            facts[package] = importlib.metadata.version(package)
+    try:
+        present = llvmlite.binding.get_host_cpu_features()
+    except RuntimeError:  # LLVM cannot tell on every platform
+        present = {}
+    facts |= {
+        "Processor": processor(),
+        "Features": " ".join(name for name in _FEATURES if present.get(name)) or "unknown",
+        "Threads": f"up to {usable_cores()}",
+        "Memory": f"{memory.show(memory.available())} available",
+        "GPU": describe_gpu(),
+    }
+    for name, fact in facts.items():
+        print(f"{name:<16}{fact}")
+    return 0

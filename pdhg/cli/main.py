@@ -1,0 +1,72 @@
+"""Runs a command, and turns whatever goes wrong into one line."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from numba.core import event
+
+from pdhg.cli import arguments
+from pdhg.errors import InputError
+
+
+class _CompileNotice(event.Listener):
+    told = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.told:
+            self.told = True
+            print(
+                "Compiling kernels for this machine. That takes some seconds, the first time only.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def _plain_messages(quiet: bool) -> Iterator[None]:
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # a name in any script must not break an ASCII terminal
+            stream.reconfigure(errors="backslashreplace")
+    notice = event.install_listener("numba:compile", _CompileNotice())
+    with warnings.catch_warnings(), contextlib.nullcontext() if quiet else notice:
+        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+        yield
+
+
+def main(argv: list[str] | None = None) -> int:
+    try:
+        parsed = arguments.parse(sys.argv[1:] if argv is None else argv)
+        with _plain_messages(getattr(parsed, "quiet", False) or getattr(parsed, "mpi", False)):
+            status = _dispatch(parsed)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("error: out of memory", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would complain
+    return 1
+
+
+def _dispatch(parsed: Any) -> int:
+    if parsed.command == "solve":
+        from pdhg.cli import solve
+
+        return solve.run(parsed)
+    if parsed.command == "demo":
+        from pdhg.cli import demo
+
+        return demo.run(parsed.seed)
+    from pdhg.cli import info
+
+    return info.run()

@@ -1,0 +1,105 @@
+"""Writes free-format MPS."""
+
+import decimal
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from pdhg.errors import InputError
+from pdhg.formats import escapes
+from pdhg.formats.mps_reader import KEYWORDS
+from pdhg.formats.mps_sections import EXACT_RANGE_LENGTH
+from pdhg.problem import Problem, describe_row
+
+BAD_CHARACTER = re.compile(r"[%\s\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_RESERVED = {word.decode() for word in KEYWORDS} | {"MARKER", "'MARKER'"}
+
+
+def bad_start(name: str) -> bool:
+    return name[:1] in "$*" or name.upper() in _RESERVED
+
+
+def _number(value: float) -> str:
+    """The shortest text that reads back as the same float."""
+    return repr(value).removesuffix(".0").replace("inf", "1e+30")
+
+
+def _line(kind: str, first: str, second: str, value: str) -> str:
+    """Aligned to the fixed columns as far as the names allow."""
+    return f" {kind:<2} {first:<8}  {second:<8}  {value}".rstrip() + "\n"
+
+
+def _row(lower: float, upper: float) -> tuple[str, float, str | None]:
+    """The type, right-hand side and range."""
+    if lower == upper:
+        return "E", lower, None
+    if lower == -math.inf:
+        return "L", upper, None
+    if upper == math.inf:
+        return "G", lower, None
+    width = upper - lower
+    if lower + width == upper:
+        return "G", lower, _number(width)
+    if upper - width == lower:
+        return "L", upper, _number(width)
+    # No float is the right width, so give more digits, to be added to the side nearer zero.
+    exact = decimal.Context(prec=60).subtract(decimal.Decimal(upper), decimal.Decimal(lower))
+    digits = f"{exact:.{EXACT_RANGE_LENGTH + 10}e}"
+    return ("G", lower, digits) if abs(lower) < abs(upper) else ("L", upper, digits)
+
+
+def _bounds(lower: float, upper: float) -> Iterator[tuple[str, str]]:
+    if lower == upper:
+        yield "FX", _number(lower)
+    elif lower == -math.inf and upper == math.inf:
+        yield "FR", ""
+    else:
+        if lower == -math.inf:
+            yield "MI", ""
+        elif lower != 0 or upper < 0:
+            yield "LO", _number(lower)
+        if upper != math.inf:
+            yield "UP", _number(upper)
+
+
+def unused_name(name: str, *taken: Sequence[str]) -> str:
+    while any(name in names for names in taken):
+        name += "_"
+    return name
+
+
+def mps_lines(p: Problem, rows: Sequence[str], columns: Sequence[str], escaped: bool) -> Iterator[str]:
+    if (crossed := p.row_lower > p.row_upper).any():
+        row = describe_row(p, int(crossed.argmax()))
+        raise InputError(f"MPS cannot hold {row}, whose lower side is above its upper; write .lp")
+    # Some readers take a set's name for a row or a column if there is one of that name.
+    objective, sides, ranges, bounds = (
+        unused_name(name, rows, columns) for name in ("obj", "B", "RNG", "BND")
+    )
+    shapes = list(map(_row, p.row_lower.tolist(), p.row_upper.tolist()))
+    yield f"* {escapes.NAMES_NOTE}\n" * escaped + "NAME\n" + "OBJSENSE\n    MAX\n" * p.maximize
+    yield f"ROWS\n N  {objective}\n"
+    yield from (f" {shape[0]}  {name}\n" for name, shape in zip(rows, shapes, strict=True))
+    yield "COLUMNS\n"
+    matrix = p.A.tocsc()
+    starts = matrix.indptr.tolist()
+    for j, (name, cost) in enumerate(zip(columns, p.c.tolist(), strict=True)):
+        entries = slice(starts[j], starts[j + 1])
+        if cost or starts[j] == starts[j + 1]:
+            yield _line("", name, objective, _number(cost))
+        for i, value in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True):
+            yield _line("", name, rows[i], _number(value))
+    yield "RHS\n"
+    if p.offset:
+        yield _line("", sides, objective, _number(-p.offset))
+    for name, (_, side, _) in zip(rows, shapes, strict=True):
+        if side:
+            yield _line("", sides, name, _number(side))
+    yield "RANGES\n" * any(shape[2] for shape in shapes)
+    for name, (_, _, width) in zip(rows, shapes, strict=True):
+        if width:
+            yield _line("", ranges, name, width)
+    yield "BOUNDS\n"
+    for name, lower, upper in zip(columns, p.lower.tolist(), p.upper.tolist(), strict=True):
+        yield from (_line(kind, bounds, name, value) for kind, value in _bounds(lower, upper))
+    yield "ENDATA\n"

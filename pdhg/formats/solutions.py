@@ -1,0 +1,203 @@
+"""Solution files: .sol, .json and .csv, written by --output and read by --warm-start."""
+
+import csv
+import dataclasses
+import io
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdhg.errors import InputError, printable
+from pdhg.formats import escapes
+from pdhg.formats.mps_records import not_a_number
+from pdhg.formats.source import Source
+from pdhg.formats.target import atomic
+from pdhg.problem import Problem
+from pdhg.result import Result
+from pdhg.validation import Vector
+
+VERSION = 1
+_CSV_HEADER = ["kind", "name", "value", "dual"]
+# A spreadsheet would run a cell that begins with one of these. A leading ' keeps it text.
+_FORMULA = re.compile(r"[=+\-@'\s]")
+_SOL_ESCAPED = re.compile(r"[%\s\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_SOL_DUAL = "# dual "
+
+# The line if known, "variable" or "row", the name, and the value or dual value.
+Entry = tuple[int | None, str, str, Any]
+
+
+def names_of(owner: Problem | Result, rows: int, columns: int) -> tuple[Sequence[str], Sequence[str]]:
+    return (
+        owner.row_names or [f"R{i + 1}" for i in range(rows)],
+        owner.col_names or [f"C{j + 1}" for j in range(columns)],
+    )
+
+
+def _plain(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def scalar_fields(result: Result) -> dict[str, Any]:
+    """As JSON has no NaN, a number that means nothing is None."""
+    return {
+        "status": str(result.status),
+        "objective": _plain(result.objective),
+        "dual_objective": _plain(result.dual_objective),
+        "residuals": {k: _plain(v) for k, v in dataclasses.asdict(result.residuals).items()},
+        "iterations": result.iterations,
+        "seconds": result.seconds,
+        "device": result.device,
+        "message": result.message,
+    }
+
+
+def _as_json(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
+    def by_name(names: Sequence[str], values: Vector) -> dict[str, float | None]:
+        return dict(zip(names, map(_plain, values.tolist()), strict=True))
+
+    ray, side = result.certificate, rows if result.status == "infeasible" else columns
+    document = {
+        "format_version": VERSION,
+        **scalar_fields(result),
+        "x": by_name(columns, result.x),
+        "reduced_costs": by_name(columns, result.reduced_costs),
+        "y": by_name(rows, result.y),
+        "row_activities": by_name(rows, result.row_activities),
+        "certificate": None if ray is None else by_name(side, ray),
+    }
+    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+
+
+def _as_csv(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_CSV_HEADER)
+    writer.writerow(["objective", result.status, _plain(result.objective), _plain(result.dual_objective)])
+    for kind, names, values, duals in (
+        ("variable", columns, result.x, result.reduced_costs),
+        ("row", rows, result.row_activities, result.y),
+    ):
+        for name, value, dual in zip(names, values.tolist(), duals.tolist(), strict=True):
+            writer.writerow([kind, f"'{name}" if _FORMULA.match(name) else name, value, dual])
+    # Without the mark, spreadsheets take UTF-8 for a legacy code page.
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+
+
+def _as_sol(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
+    """Duals go in comments, which other programs pass over."""
+    lines = [f"# Status = {result.status}", f"# Objective value = {result.objective!r}"]
+    if any(_SOL_ESCAPED.search(name.replace("%", "")) or name[:1] in "#" for name in (*rows, *columns)):
+        lines.append(f"# {escapes.NAMES_NOTE}")
+        rows, columns = (
+            escapes.escape_names(names, _SOL_ESCAPED, lambda name: name.startswith("#"))
+            for names in (rows, columns)
+        )
+    lines += [f"{name} {value!r}" for name, value in zip(columns, result.x.tolist(), strict=True)]
+    lines += [f"{_SOL_DUAL}{name} {y!r}" for name, y in zip(rows, result.y.tolist(), strict=True)]
+    return "\n".join(lines) + "\n"
+
+
+_WRITERS = {".sol": _as_sol, ".json": _as_json, ".csv": _as_csv}
+
+
+def format_of(path: str) -> Callable[[Result, Sequence[str], Sequence[str]], str]:
+    if (suffix := Path(path).suffix.lower()) not in _WRITERS:
+        raise InputError(f"{printable(path)}: a solution file must end in .sol, .json or .csv")
+    return _WRITERS[suffix]
+
+
+def write_solution(result: Result, path: str) -> None:
+    text = format_of(path)(result, *names_of(result, len(result.y), len(result.x)))
+    with atomic(path) as stream:
+        stream.write(text.encode())
+
+
+def _json_entries(source: Source, text: str) -> Iterator[Entry]:
+    try:
+        document = json.loads(text, object_pairs_hook=lambda pairs: _without_repeats(source, pairs))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise source.error(getattr(error, "lineno", None), "this is not valid JSON") from None
+    if document.get("format_version", VERSION) != VERSION:
+        raise source.error(None, "its format_version is unknown to this release of pdhg")
+    for key, kind in ("x", "variable"), ("y", "row"):
+        if not isinstance(values := document.get(key, None if key == "x" else {}), dict):
+            raise source.error(None, f'"{key}" must map names to values, as --output writes it')
+        yield from ((None, kind, name, value) for name, value in values.items())
+
+
+def _without_repeats(source: Source, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(members := dict(pairs)) < len(pairs):
+        raise source.error(None, "a name is given twice")
+    return members
+
+
+def _csv_entries(source: Source, text: str, delimiter: str) -> Iterator[Entry]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter)
+    try:
+        header = [cell.strip().lower() for cell in next(reader)]
+        places = [header.index(name) for name in _CSV_HEADER]
+        for cells in reader:
+            if not "".join(cells).strip():
+                continue
+            if len(cells) <= max(places) or "".join(cells[len(header) :]).strip():
+                raise source.error(reader.line_num, f"expected {len(header)} cells")
+            kind, name, value, dual = (cells[place].strip() for place in places)
+            if kind not in ("objective", "variable", "row"):
+                raise source.error(reader.line_num, f"'{printable(kind)}' is not a kind of entry")
+            if kind != "objective":
+                yield reader.line_num, kind, name.removeprefix("'"), dual if kind == "row" else value
+    except csv.Error as error:
+        raise source.error(reader.line_num, str(error)) from None
+
+
+def _sol_entries(source: Source, text: str) -> Iterator[Entry]:
+    escaped = escapes.has_note(text[:1000].encode(), escapes.NAMES_NOTE)
+    for number, line in enumerate(text.split("\n"), 1):
+        kind = "row" if line.startswith(_SOL_DUAL) else "variable"
+        words = line.removeprefix(_SOL_DUAL).split()
+        if words and not words[0].startswith("#"):
+            if len(words) != 2:
+                raise source.error(number, "expected a name and a value")
+            yield number, kind, escapes.unescape(words[0], source) if escaped else words[0], words[1]
+
+
+def _entries(source: Source) -> Iterator[Entry]:
+    text = source.decode(b"".join(chunk for _, chunk in source.chunks()))
+    if text.lstrip().startswith("{"):
+        return _json_entries(source, text)
+    first = text.partition("\n")[0].lower()
+    for delimiter in ",;\t":
+        if set(_CSV_HEADER) <= {cell.strip().strip('"') for cell in first.split(delimiter)}:
+            return _csv_entries(source, text, delimiter)
+    return _sol_entries(source, text)
+
+
+def read_start(path: str, problem: Problem) -> tuple[Vector, Vector]:
+    """x and y by name. Every variable must be there; rows that are not start at zero."""
+    source = Source(path)
+    named = dict(zip(("row", "variable"), names_of(problem, *problem.A.shape), strict=True))
+    places = {kind: {name: k for k, name in enumerate(names)} for kind, names in named.items()}
+    values = {kind: np.full(len(names), np.nan) for kind, names in named.items()}
+    for line, kind, name, written in _entries(source):
+        what = f"{kind} '{printable(name)}'"
+        if name not in places[kind]:
+            raise source.error(line, f"the model has no {what}")
+        if not np.isnan(values[kind][places[kind][name]]):
+            raise source.error(line, f"{what} is given twice")
+        try:
+            value = float(str(written))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise source.error(line, f"{what}: {not_a_number(source, str(written).encode())}")
+        values[kind][places[kind][name]] = value
+    if (missing := np.isnan(values["variable"])).any():
+        name = printable(named["variable"][missing.argmax()])
+        raise source.error(None, f"variable '{name}' has no value; is the file cut short?")
+    return values["variable"], np.nan_to_num(values["row"])

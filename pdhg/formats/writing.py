@@ -1,0 +1,64 @@
+"""`pdhg.write`."""
+
+import bz2
+import contextlib
+import gzip
+import itertools
+import lzma
+import os
+from pathlib import Path
+from typing import Any
+
+from pdhg.errors import InputError, printable
+from pdhg.formats import escapes, lp_writer, mps_writer
+from pdhg.formats.solutions import names_of
+from pdhg.formats.target import PathLike, atomic
+from pdhg.problem import Problem, require_problem
+from pdhg_kernels.text.numbers import LONGEST_TOKEN
+
+_FORMATS: dict[str, Any] = {
+    ".mps": (mps_writer.mps_lines, mps_writer.BAD_CHARACTER, mps_writer.bad_start),
+    ".lp": (lp_writer.lp_lines, lp_writer.BAD_CHARACTER, lp_writer.bad_start),
+}
+_COMPRESSORS: dict[str, Any] = {
+    ".gz": lambda stream: gzip.GzipFile("", "wb", 6, stream, mtime=0),
+    ".bz2": lambda stream: bz2.BZ2File(stream, "wb"),
+    ".xz": lambda stream: lzma.LZMAFile(stream, "wb"),
+}
+
+
+def write(problem: Problem, path: PathLike) -> None:
+    """Write a model as .mps or .lp, compressed if the path goes on with .gz, .bz2 or .xz.
+
+    `read` gives back the same problem, to the last bit of each number. The file appears whole or
+    not at all.
+
+    Raises:
+        InputError: if the path cannot be written, or the format cannot hold the model.
+    """
+    require_problem(problem)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a path, not {type(path).__name__}")
+    stem, suffix = os.path.splitext(Path(path).name.lower())
+    if compress := _COMPRESSORS.get(suffix):
+        suffix = os.path.splitext(stem)[1]
+    if suffix not in _FORMATS:
+        raise InputError(
+            f"{printable(os.fsdecode(path))}: a model file must end in .mps or .lp, "
+            "optionally followed by .gz, .bz2 or .xz"
+        )
+    lines_of, bad_character, bad_start = _FORMATS[suffix]
+    rows, columns = names_of(problem, *problem.A.shape)
+    escaped = any(
+        bad_start(name) or bad_character.search(name.replace("%", "_"))
+        for name in itertools.chain(rows, columns)
+    )
+    if escaped:
+        rows, columns = (escapes.escape_names(n, bad_character, bad_start) for n in (rows, columns))
+    for name in itertools.chain(rows, columns):
+        if len(name.encode()) > LONGEST_TOKEN:
+            raise InputError(f"the name '{printable(name, 40)}' takes over {LONGEST_TOKEN} bytes")
+    lines = lines_of(problem, rows, columns, escaped)
+    with atomic(path) as raw, (compress or contextlib.nullcontext)(raw) as stream:
+        while batch := list(itertools.islice(lines, 10_000)):
+            stream.write("".join(batch).encode())

@@ -1,0 +1,174 @@
+"""Holds every pass to the NumPy reference. The CPU and CUDA tests both run these checks.
+
+Each takes `make(matrix)`, which builds an engine, and a problem.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+import scipy.sparse as sp
+
+import pdhg
+from pdhg import measures, rays
+from pdhg.methods import halpern
+from pdhg.model import Model
+from pdhg.preconditioners import gradient, movement, static
+from pdhg.termination import Norms
+from pdhg.world import World
+from pdhg_kernels import layout
+from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
+from pdhg_kernels.program import Program
+from tests import reference
+
+
+def close(actual, expected, rtol=1e-9):
+    size = np.max(np.abs(expected), initial=0)
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=rtol * 1e-2 * size)
+
+
+def prepared(make, p):
+    """An engine with the problem loaded and scaled, at a random point."""
+    engine, rng = make(p.A), np.random.default_rng(1)
+    engine.load(Model.of(p))
+    static.apply_scaling(engine, "ruiz:1,pock-chambolle")
+    x = np.clip(rng.normal(size=len(p.c)), p.lower, p.upper)
+    y = reference.dual_step(p, rng.normal(size=p.A.shape[0]), p.A @ x, 1e-3)
+    engine.start_from(x, y)
+    return engine, x, y
+
+
+def check_scaling(make, p):
+    for text, passes in {
+        "none": [],
+        "ruiz:2,l2": ["max", "max", (2, 2)],
+        "pock-chambolle:0,pock-chambolle": [(2, 0), (1, 1)],
+        "pock-chambolle:2,pock-chambolle:0.7": [(0, 2), (1.3, 0.7)],
+    }.items():
+        engine = make(p.A)
+        static.apply_scaling(engine, text)
+        for actual, expected in zip(engine.pair(SCALE), reference.scaling(p.A, passes), strict=True):
+            np.testing.assert_allclose(actual, expected, rtol=1e-11)
+
+
+def check_norms(make, p):
+    engine, _, _ = prepared(make, p)
+    C, R = engine.pair(SCALE)
+    scaled = R[:, None] * p.A.toarray() * C
+    close(static.largest_entry(engine), abs(scaled).max())
+    close(static.spectral_norm(engine), np.linalg.norm(scaled, 2), 1e-3)
+    close(measures.scaled_norms(engine), [np.linalg.norm(v) for v in (R * Model.of(p).sides, C * p.c)])
+
+
+def check_halpern(make, p):
+    engine, x, y = prepared(make, p)
+    movement.Metric(engine, learns=True)
+    T, S = engine.pair(STEP)
+    engine.run(halpern.BEGIN_EPOCH)
+    for done in 0, 3:
+        engine.scalars[layout.STEP_SIZE : layout.EPOCH + 1] = 0.45, 2.0, done
+        engine.run(halpern.block(3, done == 0))
+    point, (dx, dy) = reference.halpern(p, x, y, 0.45 * T, 2.0 * S, 6)
+    for actual, expected in zip(engine.pair(POINT) + engine.pair(MOVE), (*point, dx, dy), strict=True):
+        close(actual, expected)
+    check, expected = measures.read_check(engine), reference.measures(p, *point)
+    errors = check.errors(Norms.of(Model.of(p), World()), p.offset)
+    close(errors, [expected[name] for name in errors._fields])
+    close(check.coupling, dy @ (p.A @ dx))
+    close(engine.scalars[halpern._LAST_MOVE :][:2], [(dx * dx / T).sum(), (dy * dy / S).sum()])
+
+
+def check_movement(make, p):
+    engine, x, y = prepared(make, p)
+    metric = movement.Metric(engine, learns=True)
+    C, R = engine.pair(SCALE)
+    engine.run(halpern.BEGIN_EPOCH)
+    rng = np.random.default_rng(2)
+    dx, dy = (rng.random(len(v)) * (rng.random(len(v)) < 0.5) for v in (x, y))
+    engine.start_from(x + C * dx, y - R * dy)
+    metric.update()
+    shares = [np.sqrt(d / d.mean() + movement.LEAST_SHARE) for d in (dx, dy)]
+    scaled = R[:, None] * p.A.toarray() * C
+    sums = abs(scaled).T @ shares[1], abs(scaled) @ shares[0]
+    T, S = (share / np.where(total > 0, total, share) for share, total in zip(shares, sums, strict=True))
+    close(engine.get(COLUMNS, STEP), T * C * C)
+    close(engine.get(ROWS, STEP), S * R * R)
+    assert np.linalg.norm(np.sqrt(S)[:, None] * scaled * np.sqrt(T), 2) <= 1 + 1e-12
+    np.testing.assert_allclose(metric.spread, [np.log10(T).std(), np.log10(S).std()], atol=0.03)
+
+
+def check_rays(make, p):
+    engine, x, y = prepared(make, p)
+    C, R = engine.pair(SCALE)
+    engine.run(halpern.BEGIN_EPOCH)
+    engine.start_from(-x, -2 * y)
+    engine.put(COLUMNS, MOVE, x[::-1])
+    engine.put(ROWS, MOVE, y[::-1])
+    engine.run(rays._SCREEN)
+    sums = engine.scalars[measures.PASSING :][:30].reshape(6, 5)
+    for row, ray in zip(sums[:3], (y[::-1], -3 * y, -2 * y), strict=True):
+        ray = np.where(np.isfinite(reference.selected(ray, p.row_lower, p.row_upper)), ray, 0)
+        terms, g = ray * reference.selected(ray, p.row_lower, p.row_upper), -(p.A.T @ ray)
+        bounds = reference.selected(g, p.lower, p.upper)
+        held = np.isfinite(bounds)
+        left = ((g * C)[~held] ** 2).sum()
+        close(row, [terms.sum(), abs(terms).sum(), ((ray / R) ** 2).sum(), g[held] @ bounds[held], left])
+    for row, ray in zip(sums[3:], (x[::-1], -2 * x, -x), strict=True):
+        ray = np.where(np.isfinite(reference.selected(-ray, p.lower, p.upper)), 0, ray)
+        limited = np.isfinite(reference.selected(-(p.A @ ray), p.row_lower, p.row_upper))
+        left = (((p.A @ ray) * R)[limited] ** 2).sum()
+        close(row[[0, 1, 2, 4]], [-p.c @ ray, abs(p.c) @ abs(ray), ((ray / C) ** 2).sum(), left])
+
+
+def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradient", trials=12):
+    """Returns the reference, after the kernels have matched it."""
+    engine, x, y = prepared(make, p)
+    C, R = engine.pair(SCALE)
+    scaled = SimpleNamespace(
+        c=C * p.c,
+        A=sp.diags_array(R) @ p.A @ sp.diags_array(C),
+        lower=p.lower / C,
+        upper=p.upper / C,
+        row_lower=p.row_lower * R,
+        row_upper=p.row_upper * R,
+    )
+    eta, rate = (50.0 if adaptive else 0.8), 0.02  # an adaptive start that is sure to be rejected
+    paper = reference.Paper(
+        scaled, x / C, y / R, eta, 1.5, rate, every, normalize, adaptive, online == "hypergradient"
+    )
+    options = pdhg.Options(
+        method="vanilla", online=online, learning_rate=rate, update_every=every, normalize=normalize
+    )
+    stepper = gradient.Stepper(engine, options, gradient.Defaults(0, 0), adaptive)
+    stepper.reset(eta)
+    for _ in range(2):  # the second epoch shows that T and Σ survive a restart
+        stepper.begin_epoch(1.5)
+        paper.totals, paper.weight, before = [0, 0], 0, paper.accepted
+        for _ in range(trials):
+            paper.trial()
+        assert stepper.advance(trials, gradient.LATEST) == paper.accepted - before
+        for side, scale, point in (COLUMNS, C, paper.x), (ROWS, R, paper.y):
+            close(engine.get(side, POINT), point * scale, 1e-6)
+            close(engine.get(side, layout.LEARNED), paper.used[side], 1e-6)
+        engine.run(Program(*gradient.AVERAGE))
+        for side, scale in (COLUMNS, C), (ROWS, R):
+            close(engine.get(side, POINT), paper.totals[side] / paper.weight * scale, 1e-6)
+        close(engine.scalars[layout.ETA], paper.eta, 1e-6)
+        engine.run(Program(*gradient.LATEST))
+    assert all(np.ptp(metric) > 1e-3 for metric in paper.used)
+    assert (paper.accepted < paper.trials) == adaptive
+    return paper
+
+
+def check_hypergradient(make, p):
+    check_paper(make, p, adaptive=False, online="hypergradient")
+
+
+CHECKS = [
+    check_scaling,
+    check_norms,
+    check_halpern,
+    check_movement,
+    check_rays,
+    check_paper,
+    check_hypergradient,
+]
