@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from pdhg.problem import Problem
 from pdhg.validation import Vector
 from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.layout import FAR
 
 
@@ -19,6 +20,11 @@ def as_csr(matrix: sp.csr_array | sp.csc_array) -> Csr:
         matrix.indices.astype(np.int32, copy=False),
         matrix.data,
     )
+
+
+def as_scipy(matrix: Csr, columns: int) -> sp.csr_array:
+    starts = matrix.starts.astype(np.int32) if len(matrix.values) < 2**31 else matrix.starts
+    return sp.csr_array((matrix.values, matrix.indices, starts), (len(starts) - 1, columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,11 @@ class Model:
         below = np.where((self.row_lower > -FAR) & (self.row_lower < np.inf), self.row_lower, 0.0)
         above = np.where((self.row_upper < FAR) & (self.row_upper > -np.inf), self.row_upper, 0.0)
         return np.maximum(abs(below), abs(above))
+
+    @functools.cached_property
+    def by_column(self) -> Csr:
+        """The rows of Aᵀ. A copy of the model does not inherit them, so copy one to keep it."""
+        return transpose(as_csr(self.A), len(self.c))
 
     def without_costs(self) -> Self:
         """The problem of finding a feasible point."""

@@ -40,7 +40,8 @@ def test_kernels_follow_algorithm_1(normalize, every, adaptive):
     for lower, upper in (p.row_lower, p.row_upper), (p.lower, p.upper):
         kinds = set(zip(np.isfinite(lower), np.isfinite(upper), lower == upper, strict=True))
         assert len(kinds) == 5, "free, one-sided both ways, two-sided and fixed"
-    check_paper(make, p, normalize, every, adaptive, trials=50)
+    paper = check_paper(make, p, normalize, every, adaptive, trials=50)
+    assert (paper.accepted < paper.trials) == adaptive, "rejected steps were among them"
 
 
 @pytest.mark.parametrize("method, online", [pair for pair in models.METHODS if "gradient" in pair[1]])

@@ -8,7 +8,6 @@ from pdhg.engines.base import SIDES, Engine
 from pdhg.engines.cpu import CpuEngine, team_for
 from pdhg.model import Model, as_csr
 from pdhg.options import Options
-from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.layout import LENGTH
 from pdhg.tune import T
 
@@ -17,8 +16,8 @@ SMALLEST_FOR_GPU = 200_000
 
 
 def build_engine(model: Model, fields: int, options: Options, watch: Callable[[], None]) -> Engine:
-    rows = as_csr(model.A)
-    matrices = transpose(rows, len(model.c)), rows
+    matrices = model.by_column, as_csr(model.A)
+    del vars(model)["by_column"]  # from here on, only a working set has a use for it
     watch()
     if options.device == "cuda" or (options.device == "auto" and model.A.nnz >= SMALLEST_FOR_GPU):
         from pdhg.engines.gpu import gpu_engine

@@ -1,13 +1,14 @@
 """A reduced model, and the way back to the one it came from."""
 
 import abc
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pdhg.model import Model
 from pdhg.validation import Vector
-from pdhg_kernels.jit import Ints
+from pdhg_kernels.cpu.packing import ROW_COST
+from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import COLUMNS
 
 
@@ -15,7 +16,7 @@ class Stage(abc.ABC):
     """Takes the model `before` to one that keeps only the given rows and columns."""
 
     def __init__(self, before: Model, rows: Ints, columns: Ints) -> None:
-        self.before, self.rows, self.columns = before, rows, columns
+        self.before, self.rows, self.columns = replace(before), rows, columns
 
     @abc.abstractmethod
     def restore_x(self, x: Vector, ray: bool) -> None:
@@ -78,3 +79,37 @@ class Reduction:
             y = _widened(y, stage.rows, len(stage.before.row_lower))
             stage.restore_y(y, ray)
         return y
+
+    def then(self, step: "Reduction") -> "Reduction":
+        return Reduction(step.model, self.stages + step.stages, step.witness)
+
+
+def size(model: Model) -> int:
+    """The work of one iteration, in matrix entries."""
+    return 2 * model.A.nnz + ROW_COST * sum(model.A.shape)
+
+
+def kept_and_numbers(keep: Flags) -> tuple[Ints, Ints]:
+    """The indices to keep, and each index's place among them, or -1."""
+    numbers = np.where(keep, keep.cumsum(dtype=np.int32) - 1, -1)
+    return np.flatnonzero(keep).astype(np.int32), numbers
+
+
+def unit_ray(side: int, size: int, index: int, sign: float) -> tuple[int, Vector]:
+    ray = np.zeros(size)
+    ray[index] = sign
+    return side, ray
+
+
+def tightest(
+    lower: Vector, upper: Vector, targets: Ints, lowers: Vector, uppers: Vector
+) -> tuple[Vector, Vector, tuple[Longs, Longs]]:
+    """Tighten the targets' bounds with the offers. Also lists, for each side, the offers that won."""
+    tightened, winners = [], []
+    for bounds, offers, choose in (lower, lowers, np.maximum), (upper, uppers, np.minimum):
+        best = bounds.copy()
+        choose.at(best, targets, offers)
+        won = np.flatnonzero((offers == best[targets]) & (offers != bounds[targets]))
+        tightened.append(best)
+        winners.append(won[np.unique(targets[won], return_index=True)[1]])
+    return tightened[0], tightened[1], (winners[0], winners[1])

@@ -1,0 +1,1 @@
+"""The loops of presolve and postsolve."""

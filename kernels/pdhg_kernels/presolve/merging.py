@@ -1,0 +1,52 @@
+"""Merges columns, as substituting one variable for another does."""
+
+from pdhg_kernels.jit import ConstFloats, ConstInts, ConstLongs, Flags, Floats, Ints, Longs, at, kernel
+from pdhg_kernels.presolve.elimination import less
+
+_UNTOUCHED, _STAYS, _GOES = 0, 1, 2
+
+
+@kernel
+def choose_pairs(going: ConstInts, staying: ConstInts, roles: Ints, chosen: Flags) -> None:
+    """Choose substitutions that can all be made at once: no column both goes and stays."""
+    for pair in range(len(going)):
+        chosen[pair] = roles[going[pair]] == _UNTOUCHED and roles[staying[pair]] != _GOES
+        if chosen[pair]:
+            roles[going[pair]], roles[staying[pair]] = _GOES, _STAYS
+
+
+@kernel
+def merge_columns(
+    starts: ConstLongs,
+    indices: ConstInts,
+    values: ConstFloats,
+    rows: ConstInts,
+    targets: ConstInts,
+    factors: ConstFloats,
+    places: Longs,
+    new_starts: Longs,
+    new_indices: Ints,
+    new_values: Floats,
+) -> int:
+    """Add each column of those rows, times its factor, to its target. `places` starts at -1."""
+    count = new_starts[0] = 0
+    for r in range(len(rows)):
+        first, cancelled = count, False
+        for k in range(starts[rows[r]], starts[rows[r] + 1]):
+            j = at(indices[at(k)])
+            target, value = at(targets[j]), values[at(k)] * factors[j]
+            place = places[target]
+            if first <= place < count and new_indices[at(place)] == targets[j]:
+                new_values[place] = less(new_values[place], -value)
+                cancelled |= new_values[place] == 0.0
+            else:
+                places[target] = count
+                new_indices[at(count)], new_values[at(count)] = targets[j], value
+                count += 1
+        if cancelled:
+            last, count = count, first
+            for k in range(first, last):
+                new_indices[count], new_values[count] = new_indices[k], new_values[k]
+                count += new_values[k] != 0.0
+        new_starts[r + 1] = count
+    return count

@@ -1,0 +1,107 @@
+"""The stage that drops rows and columns but changes no entry."""
+
+import numpy as np
+
+from pdhg.model import Model, as_csr, as_scipy
+from pdhg.presolve.reduction import Reduction, Stage, kept_and_numbers, size, unit_ray
+from pdhg.validation import Vector
+from pdhg_kernels.cpu.packing import ROW_COST
+from pdhg_kernels.cpu.submatrix import extract
+from pdhg_kernels.jit import FloatTable, Ints, LongTable
+from pdhg_kernels.layout import COLUMNS, ROWS
+from pdhg_kernels.presolve import elimination, replay
+from pdhg_kernels.presolve.elimination import COST, KEPT, LOWER, SHIFT, SLACK, UPPER
+from pdhg.tune import T
+
+MOST_SWEEPS = 30
+
+
+class Elimination(Stage):
+    def __init__(
+        self,
+        before: Model,
+        kept: tuple[Ints, Ints],
+        state: tuple[Vector, Vector, Ints],
+        log: tuple[LongTable, FloatTable],
+    ) -> None:
+        super().__init__(before, *kept)
+        self._values, self._shifts, self._gone = state
+        self._log = log
+        slack = log[0][:, 0] == SLACK
+        self._slacks = log[0][slack], log[1][slack]
+        columns, starts = self._slacks[0][:, 2].astype(np.int32), before.by_column.starts
+        self._slack_columns = extract(
+            before.by_column,
+            columns,
+            np.arange(before.A.shape[0], dtype=np.int32),
+            int((starts[columns + 1] - starts[columns]).sum()),
+        )
+
+    def restore_x(self, x: Vector, ray: bool) -> None:
+        log, numbers = self._slacks
+        if ray:
+            numbers = numbers.copy()
+            numbers[:, 1:][np.isfinite(numbers[:, 1:])] = 0.0
+        else:
+            np.copyto(x, self._values, where=self._gone != KEPT)
+        if len(log):
+            replay.restore_slacks(*self._slack_columns, log, numbers, self.before.A @ x, x)
+
+    def restore_y(self, y: Vector, ray: bool) -> None:
+        if not ray:
+            y += self._shifts
+        if len(self._log[0]) > len(self._slacks[0]):
+            gradient = (0.0 if ray else self.before.c) - self.before.A.T @ y
+            replay.restore_duals(*as_csr(self.before.A), *self._log, self._gone, gradient, y)
+
+    def reduce_y(self, y: Vector) -> Vector:
+        return (y - self._shifts)[self.rows]
+
+
+def eliminate(model: Model, least_gain: float) -> Reduction:
+    (m, n), by_row = model.A.shape, as_csr(model.A)
+    rows, columns = np.zeros((4, m)), np.array([model.lower, model.upper, model.c])
+    rows[LOWER], rows[UPPER] = model.row_lower, model.row_upper
+    rows_gone, columns_gone = np.zeros(m, bool), np.full(n, KEPT, np.int32)
+    rows_awake, columns_awake = np.ones(m, bool), np.ones(n, bool)
+    log, numbers = np.empty((m + n, 3), np.int64), np.empty((m + n, 5))
+    state = rows, columns, rows_gone, columns_gone, rows_awake, columns_awake, log, numbers
+    logged, offset, moved, witness = 0, model.offset, np.zeros(n, bool), None
+    for _ in range(MOST_SWEEPS):
+        logged, row, row_sign = elimination.reduce_rows(*by_row, *state, logged, moved)
+        if row >= 0:
+            break
+        logged, column, sign, constant = elimination.reduce_columns(
+            *model.by_column, *by_row, *state, logged, moved, bool(T.rules&1)
+        )
+        offset += constant
+        if column >= 0 or not (rows_awake.any() or columns_awake.any()):
+            break
+
+    kept_rows, row_numbers = kept_and_numbers(~rows_gone)
+    kept_columns, column_numbers = kept_and_numbers(columns_gone == KEPT)
+    if row >= 0:
+        witness = unit_ray(ROWS, len(kept_rows), row_numbers[row], row_sign)
+    elif column >= 0:
+        witness = unit_ray(COLUMNS, len(kept_columns), column_numbers[column], sign)
+    most = int(np.diff(by_row.starts)[kept_rows].sum())
+    entries = min(most, np.diff(model.by_column.starts)[kept_columns].sum())
+    left = 2 * entries + ROW_COST * (len(kept_rows) + len(kept_columns))
+    if witness is None and left >= (1 - least_gain) * size(model):
+        return Reduction(model)
+    reduced = Model(
+        columns[COST, kept_columns],
+        as_scipy(extract(by_row, kept_rows, column_numbers, most), len(kept_columns)),
+        rows[LOWER, kept_rows],
+        rows[UPPER, kept_rows],
+        columns[LOWER, kept_columns],
+        columns[UPPER, kept_columns],
+        offset,
+    )
+    stage = Elimination(
+        model,
+        (kept_rows, kept_columns),
+        (columns[LOWER].copy(), rows[SHIFT].copy(), columns_gone),
+        (log[:logged].copy(), numbers[:logged].copy()),
+    )
+    return Reduction(reduced, (stage,), witness)

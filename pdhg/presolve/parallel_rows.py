@@ -1,0 +1,93 @@
+"""The stage that keeps one of each set of parallel rows, with the tightest sides."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdhg.model import Model, as_csr, as_scipy
+from pdhg.presolve.reduction import Reduction, Stage, kept_and_numbers, size, tightest
+from pdhg.validation import Vector
+from pdhg_kernels.cpu.packing import ROW_COST
+from pdhg_kernels.cpu.submatrix import extract
+from pdhg_kernels.jit import Ints, Longs
+
+
+class Twins(NamedTuple):
+    """Row `going[t]` is `ratios[t]` times row `staying[t]`."""
+
+    going: Ints
+    staying: Ints
+    ratios: Vector
+
+
+class RowMerge(Stage):
+    def __init__(self, before: Model, rows: Ints, twins: Twins, owners: tuple[Longs, Longs]) -> None:
+        super().__init__(before, rows, np.arange(len(before.c), dtype=np.int32))
+        self._twins, self._owners = twins, owners
+
+    def restore_x(self, x: Vector, ray: bool) -> None:
+        pass
+
+    def restore_y(self, y: Vector, ray: bool) -> None:
+        going, staying, ratios = self._twins
+        for owners, sign in zip(self._owners, (1, -1), strict=True):
+            owners = owners[sign * y[staying[owners]] > 0]
+            y[going[owners]] = y[staying[owners]] / ratios[owners]
+            y[staying[owners]] = 0.0
+
+    def reduce_y(self, y: Vector) -> Vector:
+        going, staying, ratios = self._twins
+        return (y + np.bincount(staying, ratios * y[going], len(y)))[self.rows]
+
+
+def _candidates(model: Model) -> Twins:
+    """Parallel rows agree in the ratio of their products with any two vectors."""
+    first, second = (model.A @ probe for probe in np.random.default_rng(0).random((2, len(model.c))))
+    keys = first / second
+    order = np.argsort(keys).astype(np.int32)
+    same = np.append(False, abs(np.diff(keys[order])) <= 1e-12 * abs(keys[order][1:]))
+    # The lowest row of each group stays, whatever order the sort left it in.
+    leaders = np.minimum.reduceat(order, np.flatnonzero(~same))[(~same).cumsum() - 1]
+    going, staying = order[order != leaders], leaders[order != leaders]
+    return Twins(going, staying, second[going] / second[staying])
+
+
+def _confirmed(model: Model, twins: Twins) -> Twins:
+    going, staying = model.A[twins.going], model.A[twins.staying]
+    # Ratios of entries, unlike ratios of sums, are exact for rows that are copies or negatives.
+    ratios = np.sign(twins.ratios) * _largest(going) / _largest(staying)
+    excess = abs(going - staying.multiply(ratios[:, None])) - 1e-14 * abs(going)
+    good = excess.max(axis=1).toarray().ravel() <= 0
+    return Twins(twins.going[good], twins.staying[good], ratios[good])
+
+
+def _largest(rows: sp.csr_array) -> Vector:
+    return abs(rows).max(axis=1).toarray().ravel()
+
+
+def merge_parallel_rows(model: Model, least_gain: float) -> Reduction:
+    if not model.A.nnz:
+        return Reduction(model)
+    twins = _candidates(model)
+    gain = 2 * np.diff(model.A.indptr)[twins.going].sum() + ROW_COST * len(twins.going)
+    if gain <= least_gain * size(model):
+        return Reduction(model)
+    twins = _confirmed(model, twins)
+    for _ in range(2):
+        ends = [side[twins.going] / twins.ratios for side in (model.row_lower, model.row_upper)]
+        lower, upper, owners = tightest(
+            model.row_lower, model.row_upper, twins.staying, np.minimum(*ends), np.maximum(*ends)
+        )
+        agree = (lower <= upper)[twins.staying]  # a conflict is left for the iteration to prove
+        if agree.all():
+            break
+        twins = Twins(twins.going[agree], twins.staying[agree], twins.ratios[agree])
+    if not len(twins.going):
+        return Reduction(model)
+    m, n = model.A.shape
+    rows, _ = kept_and_numbers(np.bincount(twins.going, minlength=m) == 0)
+    matrix = as_scipy(extract(as_csr(model.A), rows, np.arange(n, dtype=np.int32), model.A.nnz), n)
+    reduced = replace(model, A=matrix, row_lower=lower[rows], row_upper=upper[rows])
+    return Reduction(reduced, (RowMerge(model, rows, twins, owners),))
