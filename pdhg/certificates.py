@@ -9,9 +9,8 @@ matrix whose entries differ from the user's by that relative amount.
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
-from pdhg.model import Model
+from pdhg.model import Model, magnitudes
 from pdhg.problem import Problem, describe_column, describe_row
 from pdhg.termination import paired_bounds, with_allowed_signs
 from pdhg.validation import Vector
@@ -21,10 +20,6 @@ TOLERANCE = 1e-8
 MARGIN = 1e-9  # of the sum of the objective's terms, so that rounding cannot pass
 # Entries this far below the largest are tried as noise, in turn.
 _NOISE_LEVELS = 0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3
-
-
-def _magnitudes(matrix: sp.csr_array) -> sp.csr_array:
-    return sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _denoised(ray: Vector, weights: Vector, world: World) -> Iterator[Vector]:
@@ -44,11 +39,11 @@ def _denoised(ray: Vector, weights: Vector, world: World) -> Iterator[Vector]:
 
 def farkas_proof(model: Model, world: World, candidate: Vector) -> Vector | None:
     """Multipliers y whose combination of the rows no x within the bounds can satisfy."""
-    magnitudes = _magnitudes(model.A)
-    weights = magnitudes @ np.ones(len(model.c)) + model.sides
+    absolute = magnitudes(model.A)
+    weights = absolute @ np.ones(len(model.c)) + model.sides
     for y in _denoised(with_allowed_signs(candidate, model), weights, world):
         gradient = -world.total(model.A.T @ y)
-        sizes = world.total(magnitudes.T @ abs(y))
+        sizes = world.total(absolute.T @ abs(y))
         bounds = paired_bounds(gradient, model.lower, model.upper)
         # What is only rounding may be left over, rather than be multiplied by a huge bound.
         absorbed = np.isfinite(bounds) & (abs(gradient) > 1e-14 * sizes)
@@ -64,14 +59,14 @@ def farkas_proof(model: Model, world: World, candidate: Vector) -> Vector | None
 
 def descent_ray(model: Model, world: World, candidate: Vector) -> Vector | None:
     """A direction that lowers the objective and never leaves the feasible set."""
-    magnitudes = _magnitudes(model.A)
-    weights = world.total(magnitudes.T @ np.ones(model.A.shape[0])) + abs(model.c)
+    absolute = magnitudes(model.A)
+    weights = world.total(absolute.T @ np.ones(model.A.shape[0])) + abs(model.c)
     blocked = np.isfinite(paired_bounds(-candidate, model.lower, model.upper))
     for ray in _denoised(np.where(blocked, 0.0, candidate), weights, World()):
         change = model.A @ ray
         limited = np.isfinite(paired_bounds(-change, model.row_lower, model.row_upper))
         descent = -dot(model.c, ray)
-        allowed = TOLERANCE * np.minimum(magnitudes @ abs(ray), descent)
+        allowed = TOLERANCE * np.minimum(absolute @ abs(ray), descent)
         exact = not world.any((abs(change) > allowed)[limited].any())
         if descent > MARGIN * dot(abs(model.c), abs(ray)) and exact:
             return ray
@@ -94,7 +89,7 @@ def crossed_bounds(problem: Problem) -> str | None:
 
 def heaviest_rows(problem: Problem, world: World, y: Vector) -> str:
     """The rows that weigh most in a Farkas vector, in terms that do not depend on row scaling."""
-    weights = abs(y) * (_magnitudes(problem.A) @ np.ones(len(problem.c)) + Model.of(problem).sides)
+    weights = abs(y) * (magnitudes(problem.A) @ np.ones(len(problem.c)) + Model.of(problem).sides)
     listed = [
         (weights[i], describe_row(problem, i) + ("" if world.alone else " of rank {}"))
         for i in _heaviest(weights)

@@ -10,6 +10,9 @@ class Goal(Protocol):
     @property
     def phase(self) -> str: ...
 
+    @property
+    def tol(self) -> float: ...
+
     def distance(self, errors: Errors) -> float:
         """At most 1 when the goal looks met."""
 

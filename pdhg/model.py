@@ -27,6 +27,10 @@ def as_scipy(matrix: Csr, columns: int) -> sp.csr_array:
     return sp.csr_array((matrix.values, matrix.indices, starts), (len(starts) - 1, columns))
 
 
+def magnitudes(matrix: sp.csr_array) -> sp.csr_array:
+    return sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     c: Vector

@@ -17,7 +17,7 @@ from pdhg_kernels.program import Program
 
 KEEP_BEST = Program(*(copy(side, POINT, BEST) for side in SIDES))
 # A reduced problem solved this far past the goal will not get the user's problem there.
-HOPELESS = 1e-3
+HOPELESS = 1e-5
 DIVERGED = 1e100
 
 
@@ -43,7 +43,8 @@ class Monitor:
         self.iterations = 0
         self.best = math.inf
         self._budget = budget
-        self._refused = math.inf, 0  # the distance and iteration of the last failed verification
+        # After a failed verification: the primal residual, or the iteration, worth another.
+        self._retry = math.inf, 0.0
         self._next_search, self._best_at_search = 1, math.inf
 
     def block(self, wanted: int) -> int:
@@ -58,7 +59,7 @@ class Monitor:
         """Whether a check of part of the problem calls for one of the whole."""
         errors = self._errors(partial, offset)
         self.session.watch()
-        return self.block(1) < 1 or self._worth_verifying(self.goal.distance(errors))
+        return self.block(1) < 1 or self._worth_verifying(errors)
 
     def done(self, engine: Engine, spread: tuple[float, float]) -> bool:
         """Judge the check that `engine` has just run.
@@ -72,7 +73,7 @@ class Monitor:
             engine.run(KEEP_BEST)
             self.best = distance
         self._report(errors, spread)
-        if self._worth_verifying(distance) and self._verify(engine, distance):
+        if self._worth_verifying(errors) and self._verify(engine, errors):
             return True
         if not max(errors.worst(True), abs(errors.objective), abs(errors.dual_objective)) < DIVERGED:
             raise Stop(Status.NUMERICAL_ERROR)
@@ -102,17 +103,20 @@ class Monitor:
             )
         )
 
-    def _worth_verifying(self, distance: float) -> bool:
-        refused, when = self._refused
-        return distance <= 1 and (distance <= refused / 2 or self.iterations >= 1.1 * when + 40)
+    def _worth_verifying(self, errors: Errors) -> bool:
+        primal, iteration = self._retry
+        due = errors.primal < primal or self.iterations >= iteration
+        return due and self.goal.distance(errors) <= 1
 
-    def _verify(self, engine: Engine, distance: float) -> bool:
+    def _verify(self, engine: Engine, errors: Errors) -> bool:
         point = self.judge.assess(*self.reduction.restore(*engine.pair(POINT)))
         if self.goal.met_by(point):
             self.point = point
             return True
-        self._refused = distance, self.iterations
-        self.misled = bool(self.reduction.stages) and distance <= HOPELESS
+        # The engine's check sees neither the tests on single rows nor the user's problem.
+        excess = max(self.goal.distance(point.errors), point.row_error / self.goal.tol, 1.2)
+        self._retry = errors.primal / excess, 1.15 * self.iterations + 40
+        self.misled = bool(self.reduction.stages) and self.goal.distance(errors) <= HOPELESS
         return self.misled
 
     def _search(self, engine: Engine) -> bool:

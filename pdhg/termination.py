@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model import Model
+from pdhg.model import Model, magnitudes
 from pdhg.validation import Vector
 from pdhg.world import World, dot
 from pdhg_kernels.layout import FAR
 
-WORST_ROW_ALLOWANCE = 100
+# In multiples of the tolerance.
+WORST_ROW_ALLOWANCE, TYPICAL_ROW_ALLOWANCE = 100, 0.2
 
 
 class Norms(NamedTuple):
@@ -110,16 +111,16 @@ class Assessment:
     def max_violation(self) -> float:
         return self._world.largest(self.violations)
 
-    def rows_hold(self, tol: float) -> bool:
-        """The worst-row test: no row is far off, relative to the size of its own terms."""
-        limit = WORST_ROW_ALLOWANCE * tol
-        # |a|ᵀ|x| ≥ |aᵀx|, so most rows pass without their entries being read.
-        doubtful = np.flatnonzero(~(self.violations <= limit * (1 + abs(self.activities))))
-        sizes = abs(self._model.A[doubtful]) @ abs(self.x) if len(doubtful) else 0.0
-        return not self._world.any(not (self.violations[doubtful] <= limit * (1 + sizes)).all())
+    @functools.cached_property
+    def row_error(self) -> float:
+        """The worst and the typical row's violation, against the size of the row's own terms."""
+        relative = self.violations / (1 + magnitudes(self._model.A) @ abs(self.x))
+        squares, rows = self._world.total(np.array([dot(relative, relative), len(relative)]))
+        typical, worst = math.sqrt(squares / max(rows, 1)), self._world.largest(relative)
+        return max(worst / WORST_ROW_ALLOWANCE, typical / TYPICAL_ROW_ALLOWANCE)
 
     def is_feasible(self, tol: float, strict: bool = True) -> bool:
-        return self.errors.primal <= tol and (not strict or self.rows_hold(tol))
+        return self.errors.primal <= tol and (not strict or self.row_error <= tol)
 
     def is_optimal(self, tol: float, strict: bool) -> bool:
         return self.errors.worst(strict) <= tol and self.is_feasible(tol, strict)

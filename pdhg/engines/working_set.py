@@ -45,6 +45,10 @@ class WholeProblem:
         """The engine for the next blocks."""
         return self._engine
 
+    def whole(self) -> Engine:
+        """Choose the whole problem."""
+        return self._engine
+
     def is_due(self, iterations: int, monitor: "Monitor") -> bool:
         """Whether it is time for a check of the whole problem."""
         return True
@@ -81,6 +85,10 @@ class WorkingSet(WholeProblem):
         if restarted:
             self._carry_in(self._part, _EPOCH)
         return self._part
+
+    def whole(self) -> Engine:
+        self._part = None
+        return self._whole
 
     def is_due(self, iterations: int, monitor: "Monitor") -> bool:
         if self._part is None:

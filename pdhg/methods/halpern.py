@@ -52,11 +52,11 @@ class Halpern:
         engine.run(measures.CHECK)
         while not monitor.done(engine, metric.spread):
             if restart:
-                metric.update()
+                metric.update(epoch.stalled)
                 engine.run(BEGIN_EPOCH)
                 epoch = _Epoch()
                 monitor.session.restarts += 1
-            active = working.choose(restart)
+            active = working.whole() if metric.frozen else working.choose(restart)
             while True:
                 iterations = monitor.block(T.every)
                 error = self._advance(active, epoch, iterations)
@@ -85,6 +85,10 @@ class _Epoch:
     def __init__(self) -> None:
         self.length = 0
         self.first_error = self._last_error = math.inf
+
+    @property
+    def stalled(self) -> bool:
+        return self.length >= T.minlen and self._last_error > T.stall * self.first_error
 
     def should_end(self, error: float, iterations: int, total: int) -> bool:
         self.length += iterations

@@ -5,13 +5,16 @@ import math
 from pdhg import measures
 from pdhg.engines.base import SIDES, Engine
 from pdhg.preconditioners.static import UNIFORM_METRIC, spectral_norm
-from pdhg_kernels.layout import FLOOR, MEAN_MOVE, WEIGHT
+from pdhg_kernels.layout import COLUMNS, FLOOR, MEAN_MOVE, ROWS, WEIGHT
 from pdhg_kernels.passes.movement import learn_movement, share_steps
 from pdhg_kernels.program import Program, Step
 from pdhg.tune import T
 
 SAFETY = 0.998
 LEAST_SHARE = 0.01
+WEIGHT_RANGE = 1e18
+# The convergence proof needs a last change. Real runs make a few dozen.
+MOST_CHANGES = 500
 
 _SHARE = [Step(share_steps, side, WEIGHT) for side in SIDES]
 _START = Program(*UNIFORM_METRIC.steps, *_SHARE, *measures.SPREAD_STEPS)
@@ -29,7 +32,7 @@ class Metric:
 
     def __init__(self, engine: Engine, learns: bool) -> None:
         self._engine, self._learns = engine, learns
-        self.eta = SAFETY if learns else SAFETY / spectral_norm(engine)
+        self.eta = T.eta if learns else SAFETY / spectral_norm(engine)
         self.reset()
 
     def reset(self) -> None:
@@ -37,27 +40,49 @@ class Metric:
         self._engine.run(_START if self._learns else UNIFORM_METRIC)
         self.spread = measures.read_spread(self._engine) if self._learns else (0.0, 0.0)
         norms = measures.scaled_norms(self._engine)
-        self.omega = (1 + norms.costs) / (1 + norms.sides)
+        self.omega = self._first_omega = (1 + norms.costs) / (1 + norms.sides)
         self.resume()
 
     def resume(self) -> None:
-        self._drift = 0.0
-        self._changes = 0
+        """Begin another run with what has been learned."""
+        self._drift, self._changes, self._held = 0.0, 0, False
 
-    def update(self) -> None:
-        """Learn from the epoch that ends at POINT."""
+    @property
+    def frozen(self) -> bool:
+        return self._changes >= MOST_CHANGES
+
+    def update(self, stalled: bool = False) -> None:
+        """Learn from the epoch that ends at POINT.
+
+        A stall is a long straight journey, where learning helps most, or a ray, which settles only
+        under a fixed metric. As they look alike, stalled epochs take turns to hold and to learn.
+        """
+        self._held = stalled and not self._held
+        if self._held or self.frozen:
+            return
+        self._changes += 1
         engine = self._engine
         engine.run(_MEASURE)
         x, y = measures.read_distances(engine)
-        if not (x.metric_squares > 0 and y.metric_squares > 0):
-            return
-        if self._learns:
-            means = x.total / engine.counts[0], y.total / engine.counts[1]
+        if self._learns and _moved(x) and _moved(y):
+            means = x.total / engine.counts[COLUMNS], y.total / engine.counts[ROWS]
             engine.scalars[MEAN_MOVE : MEAN_MOVE + 2] = means
             engine.scalars[FLOOR] = T.floor
             engine.run(_LEARN)
             x, y = measures.read_distances(engine)
             self.spread = measures.read_spread(engine)
-        error = (math.log(y.metric_squares) - math.log(x.metric_squares)) / 2 - math.log(self.omega)
-        self._drift = 0.3 * self._drift + error
-        self.omega *= math.exp(T.kp * error + 0.01 * self._drift)
+        self._balance(x, y)
+
+    def _balance(self, x: measures.Distance, y: measures.Distance) -> None:
+        if _moved(x) and _moved(y):
+            error = math.log(y.metric_squares / x.metric_squares) / 2 - math.log(self.omega)
+            self._drift = 0.3 * self._drift + error
+            self.omega *= math.exp(T.kp * error + 0.01 * self._drift)
+        elif _moved(x) != _moved(y):  # one side waits for the other
+            self.omega *= T.one if _moved(y) else 1/T.one
+        first = self._first_omega
+        self.omega = min(max(self.omega, first / WEIGHT_RANGE), first * WEIGHT_RANGE)
+
+
+def _moved(distance: measures.Distance) -> bool:
+    return 1e-100 < min(distance) and max(distance) < 1e150
