@@ -70,15 +70,31 @@ def report(title: str, instances: list[dict[str, Run]]) -> None:
         seconds = [runs[label].seconds for runs in common]
         gains = [runs[BASELINE].iterations - runs[label].iterations for runs in common]
         optimal = sum(runs[label].solved for runs in instances)
-        means = sgm(iterations, 10), statistics.fmean(iterations), sgm(seconds), statistics.fmean(seconds)
+        means = (
+            sgm(iterations, 10),
+            statistics.fmean(iterations),
+            sgm(seconds),
+            statistics.fmean(seconds),
+        )
         rows.append((label, optimal, *means, sum(g > 0 for g in gains), sum(g < 0 for g in gains)))
-    header = "Method", "Optimal", "Iterations, SGM10", "Mean", "Seconds, GM", "Mean", "Better", "Worse"
+    header = (
+        "Method",
+        "Optimal",
+        "Iterations, SGM10",
+        "Mean",
+        "Seconds, GM",
+        "Mean",
+        "Better",
+        "Worse",
+    )
     print_table(header, rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folders", nargs="*", type=Path, default=[LP_DIR / "netlib", LP_DIR / "miplib"])
+    parser.add_argument(
+        "folders", nargs="*", type=Path, default=[LP_DIR / "netlib", LP_DIR / "miplib"]
+    )
     parser.add_argument("--max-iterations", type=int, default=100_000)
     parser.add_argument("--time-limit", type=float, default=4.0)
     arguments = parser.parse_args()

@@ -28,13 +28,17 @@ class IterationLog:
     """Prints ever more sparsely. On a terminal, one more line always shows the latest check."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self._console = Console(
+            stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
+        )
         self._live: Live | None = None
         self._unprinted: Progress | None = None
         self._phase = ""
         self._next_iteration, self._next_second, self._refreshed = 0.0, 0.0, -math.inf
         rows, columns = problem.A.shape
-        self.note(f"pdhg {__version__}: {rows:,} rows, {columns:,} columns, {problem.A.nnz:,} nonzeros")
+        self.note(
+            f"pdhg {__version__}: {rows:,} rows, {columns:,} columns, {problem.A.nnz:,} nonzeros"
+        )
         self.note(
             f"Method {options.method}, online preconditioner {online_rule(options)}, "
             f"tolerance {options.tol:g} ({options.criterion})"

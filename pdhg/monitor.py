@@ -75,7 +75,10 @@ class Monitor:
         self._report(errors, spread)
         if self._worth_verifying(errors) and self._verify(engine, errors):
             return True
-        if not max(errors.worst(True), abs(errors.objective), abs(errors.dual_objective)) < DIVERGED:
+        if (
+            not max(errors.worst(True), abs(errors.objective), abs(errors.dual_objective))
+            < DIVERGED
+        ):
             raise Stop(Status.NUMERICAL_ERROR)
         if self.iterations >= self._next_search and self._search(engine):
             return True

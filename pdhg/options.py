@@ -85,7 +85,9 @@ class Options:
             )
         for name in _LEARNING:
             if getattr(self, name) is not None and self.method == "halpern":
-                raise InputError(f"{name} needs method='pdlp' or 'vanilla': 'halpern' has no use for it")
+                raise InputError(
+                    f"{name} needs method='pdlp' or 'vanilla': 'halpern' has no use for it"
+                )
         if self.feasibility_tol is not None and self.feasibility_tol > self.tol:
             raise InputError(f"feasibility_tol must be at most tol, which is {self.tol:g}")
 

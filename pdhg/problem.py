@@ -91,7 +91,9 @@ class Problem:
 def checked_vectors(matrix: sp.csr_array, **given: Any) -> dict[str, Vector]:
     sizes = dict(zip(("rows", "columns"), matrix.shape, strict=True))
     return {
-        name: validation.vector(name, value, sizes[VECTORS[name]], VECTORS[name], finite=name == "c")
+        name: validation.vector(
+            name, value, sizes[VECTORS[name]], VECTORS[name], finite=name == "c"
+        )
         for name, value in given.items()
     }
 

@@ -109,7 +109,9 @@ def canonical(name: str, array: sp.csr_array) -> sp.csr_array:
     return array
 
 
-def names(name: str, value: Iterable[str] | None, size: int, counted: str) -> tuple[str, ...] | None:
+def names(
+    name: str, value: Iterable[str] | None, size: int, counted: str
+) -> tuple[str, ...] | None:
     if value is None:
         return None
     if isinstance(value, str) or not isinstance(value, Iterable):

@@ -24,7 +24,10 @@ def _decide(problem: Problem, session: Session, findings: Findings) -> tuple[Sta
     assert point is not None
     if findings.farkas is not None:
         rows = certificates.heaviest_rows(problem, world, findings.farkas.ray)
-        return Status.INFEASIBLE, f"No point meets the constraints. The conflict lies most in {rows}."
+        return (
+            Status.INFEASIBLE,
+            f"No point meets the constraints. The conflict lies most in {rows}.",
+        )
     stop = _STOPS[findings.stopped] if findings.stopped else ""
     if findings.descent is not None:
         columns = certificates.heaviest_columns(problem, findings.descent.ray)

@@ -46,7 +46,9 @@ def check_scaling(make, p):
     }.items():
         engine = make(p.A)
         static.apply_scaling(engine, text)
-        for actual, expected in zip(engine.pair(SCALE), reference.scaling(p.A, passes), strict=True):
+        for actual, expected in zip(
+            engine.pair(SCALE), reference.scaling(p.A, passes), strict=True
+        ):
             np.testing.assert_allclose(actual, expected, rtol=1e-11)
 
 
@@ -56,7 +58,9 @@ def check_norms(make, p):
     scaled = R[:, None] * p.A.toarray() * C
     close(static.largest_entry(engine), abs(scaled).max())
     close(static.spectral_norm(engine), np.linalg.norm(scaled, 2), 1e-3)
-    close(measures.scaled_norms(engine), [np.linalg.norm(v) for v in (R * Model.of(p).sides, C * p.c)])
+    close(
+        measures.scaled_norms(engine), [np.linalg.norm(v) for v in (R * Model.of(p).sides, C * p.c)]
+    )
 
 
 def check_halpern(make, p):
@@ -68,7 +72,9 @@ def check_halpern(make, p):
         engine.scalars[layout.STEP_SIZE : layout.EPOCH + 1] = 0.45, 2.0, done
         engine.run(halpern.block(3, done == 0))
     point, (dx, dy) = reference.halpern(p, x, y, 0.45 * T, 2.0 * S, 6)
-    for actual, expected in zip(engine.pair(POINT) + engine.pair(MOVE), (*point, dx, dy), strict=True):
+    for actual, expected in zip(
+        engine.pair(POINT) + engine.pair(MOVE), (*point, dx, dy), strict=True
+    ):
         close(actual, expected)
     check, expected = measures.read_check(engine), reference.measures(p, *point)
     errors = check.errors(Norms.of(Model.of(p), World()), p.offset)
@@ -89,7 +95,9 @@ def check_movement(make, p):
     shares = [np.sqrt(d / d.mean() + movement.LEAST_SHARE) for d in (dx, dy)]
     scaled = R[:, None] * p.A.toarray() * C
     sums = abs(scaled).T @ shares[1], abs(scaled) @ shares[0]
-    T, S = (share / np.where(total > 0, total, share) for share, total in zip(shares, sums, strict=True))
+    T, S = (
+        share / np.where(total > 0, total, share) for share, total in zip(shares, sums, strict=True)
+    )
     close(engine.get(COLUMNS, STEP), T * C * C)
     close(engine.get(ROWS, STEP), S * R * R)
     assert np.linalg.norm(np.sqrt(S)[:, None] * scaled * np.sqrt(T), 2) <= 1 + 1e-12
@@ -111,7 +119,10 @@ def check_rays(make, p):
         bounds = reference.selected(g, p.lower, p.upper)
         held = np.isfinite(bounds)
         left = ((g * C)[~held] ** 2).sum()
-        close(row, [terms.sum(), abs(terms).sum(), ((ray / R) ** 2).sum(), g[held] @ bounds[held], left])
+        close(
+            row,
+            [terms.sum(), abs(terms).sum(), ((ray / R) ** 2).sum(), g[held] @ bounds[held], left],
+        )
     for row, ray in zip(sums[3:], (x[::-1], -2 * x, -x), strict=True):
         ray = np.where(np.isfinite(reference.selected(-ray, p.lower, p.upper)), 0, ray)
         limited = np.isfinite(reference.selected(-(p.A @ ray), p.row_lower, p.row_upper))

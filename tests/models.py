@@ -60,7 +60,9 @@ def infeasible():
     """No single row shows it: x + y, y + z and x + z are each at least 2, but x + y + z ≤ 2.5."""
     matrix = [[1, 1, 0], [0, 1, 1], [1, 0, 1], [1, 1, 1], [1, -1, 2]]
     names = ["xy", "yz", "xz", "total", "idle"]
-    return pdhg.Problem([1, 2, 3], matrix, [2, 2, 2, -INF, -50], [INF] * 3 + [2.5, 50], row_names=names)
+    return pdhg.Problem(
+        [1, 2, 3], matrix, [2, 2, 2, -INF, -50], [INF] * 3 + [2.5, 50], row_names=names
+    )
 
 
 def unbounded():
@@ -85,7 +87,9 @@ def with_optimum(matrix, seed=0, active_rows=0.6, resting_columns=0.5):
     y = rng.normal(size=rows) * (rng.random(rows) < active_rows)
     reduced = rng.normal(size=columns) * (rng.random(columns) < resting_columns)
     c = matrix.T @ y + reduced
-    problem = pdhg.Problem(c, matrix, *around(rng, matrix @ x, y), *around(rng, x, reduced), offset=2)
+    problem = pdhg.Problem(
+        c, matrix, *around(rng, matrix @ x, y), *around(rng, x, reduced), offset=2
+    )
     return problem, c @ x + 2
 
 
@@ -107,5 +111,8 @@ def rescaled(p, seed, decades):
     R, C = (10.0 ** rng.uniform(-decades, decades, size) for size in (m, n))
     i, j = rng.permutation(m), rng.permutation(n)
     matrix = (sp.diags_array(R) @ p.A @ sp.diags_array(C))[i][:, j]
-    sides, bounds = ((p.row_lower * R)[i], (p.row_upper * R)[i]), ((p.lower / C)[j], (p.upper / C)[j])
+    sides, bounds = (
+        ((p.row_lower * R)[i], (p.row_upper * R)[i]),
+        ((p.lower / C)[j], (p.upper / C)[j]),
+    )
     return pdhg.Problem((p.c * C)[j], matrix, *sides, *bounds, offset=p.offset, maximize=p.maximize)

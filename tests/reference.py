@@ -78,7 +78,9 @@ def assert_optimal(p, result, tol=1e-4, strict=True):
     assert result.status == "optimal", result.message
     found = measures(p, result.x, result.y)
     limits = dict.fromkeys(("primal", "dual", "gap"), tol)
-    for name, limit in (limits | ({"drift": tol, "worst_row": 100 * tol} if strict else {})).items():
+    for name, limit in (
+        limits | ({"drift": tol, "worst_row": 100 * tol} if strict else {})
+    ).items():
         assert found[name] <= limit * (1 + 1e-6), name
     np.testing.assert_allclose(result.objective, found["objective"], rtol=1e-9, atol=1e-9)
 
@@ -163,7 +165,9 @@ class Paper:
                 return
         self.accepted += 1
         self.x, self.y = new_x, new_y
-        self.totals = [t + self.first_eta * z for t, z in zip(self.totals, (new_x, new_y), strict=True)]
+        self.totals = [
+            t + self.first_eta * z for t, z in zip(self.totals, (new_x, new_y), strict=True)
+        ]
         self.weight += self.first_eta
         self.first_eta = self.eta
         if self.accepted % self.every == 0:

@@ -15,7 +15,20 @@ from pdhg_kernels.program import Program, Step
 from tests import models
 from tests.kernel_checks import CHECKS, close, prepared
 
-LENGTHS = [0, 1, 7, 8, 9, LONG_ROW, LONG_ROW + 1, 0, PIECE, PIECE + 1, 2 * PIECE + 3, *[3, 5, 40] * 9]
+LENGTHS = [
+    0,
+    1,
+    7,
+    8,
+    9,
+    LONG_ROW,
+    LONG_ROW + 1,
+    0,
+    PIECE,
+    PIECE + 1,
+    2 * PIECE + 3,
+    *[3, 5, 40] * 9,
+]
 MATRICES = {
     "short": lambda: models.with_lengths([0, *range(12), 5, 5], 21),
     "long rows": lambda: models.with_lengths(LENGTHS, 2 * PIECE + 11),

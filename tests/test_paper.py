@@ -44,7 +44,9 @@ def test_kernels_follow_algorithm_1(normalize, every, adaptive):
     assert (paper.accepted < paper.trials) == adaptive, "rejected steps were among them"
 
 
-@pytest.mark.parametrize("method, online", [pair for pair in models.METHODS if "gradient" in pair[1]])
+@pytest.mark.parametrize(
+    "method, online", [pair for pair in models.METHODS if "gradient" in pair[1]]
+)
 def test_a_rate_of_zero_is_no_learning(method, online):
     p, _ = models.generated()
     plain = pdhg.solve(p, method=method, online="none", max_iterations=500)
@@ -56,7 +58,10 @@ def test_a_rate_of_zero_is_no_learning(method, online):
 def test_the_learned_steps_are_in_the_result():
     p, _ = models.generated()
     common = {"method": "pdlp", "presolve": False, "max_iterations": 200}
-    plain, learned = pdhg.solve(p, online="none", **common), pdhg.solve(p, learning_rate=0.01, **common)
+    plain, learned = (
+        pdhg.solve(p, online="none", **common),
+        pdhg.solve(p, learning_rate=0.01, **common),
+    )
     np.testing.assert_allclose(np.append(plain.primal_steps, plain.dual_steps), 1)
     assert learned.primal_steps.min() >= 1 - 1e-12, "the paper's T can only grow"
     assert learned.primal_steps.max() > 1.01 and np.ptp(learned.dual_steps) > 0.01

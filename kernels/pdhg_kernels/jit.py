@@ -1,7 +1,7 @@
 """How CPU code is compiled: lazily, for one signature, and cached on disk."""
 
-import functools
 import contextlib
+import functools
 import hashlib
 import os
 import threading
@@ -104,7 +104,13 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
         hints.pop("return")
         signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
         return compile_cached(
-            numba.njit, function, signature, function.__name__, {}, nogil=True, no_cfunc_wrapper=True
+            numba.njit,
+            function,
+            signature,
+            function.__name__,
+            {},
+            nogil=True,
+            no_cfunc_wrapper=True,
         )
 
     @functools.wraps(function)

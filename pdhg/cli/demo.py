@@ -25,7 +25,9 @@ def supply_chain(seed: int) -> Plan:
     plants, shops = rng.random((PLANTS, 2)), rng.random((SHOPS, 2))
     distances = np.linalg.norm(shops[:, None] - plants, axis=2)
     nearest = distances.argsort(axis=1)[:, :SUPPLIERS]
-    route_costs = rng.uniform(3, 6, PLANTS)[nearest] + 15 * np.take_along_axis(distances, nearest, 1)
+    route_costs = rng.uniform(3, 6, PLANTS)[nearest] + 15 * np.take_along_axis(
+        distances, nearest, 1
+    )
     season = 1 + 0.35 * np.sin(np.linspace(-np.pi / 2, np.pi, WEEKS))
     demand = season[:, None] * rng.lognormal(3, 0.5, SHOPS) * rng.uniform(0.8, 1.2, (WEEKS, SHOPS))
     capacity = 1.15 * demand.sum() / WEEKS * rng.dirichlet(np.full(PLANTS, 12.0))
@@ -35,7 +37,9 @@ def supply_chain(seed: int) -> Plan:
     leaving = sp.kron(weeks, sp.eye_array(PLANTS, format="csc")[:, nearest.ravel()], "csr")
     carried = sp.eye_array(cells, k=-SHOPS) - sp.eye_array(cells)
     problem = pdhg.Problem(
-        np.concatenate([np.tile(route_costs.ravel(), WEEKS), np.repeat([HOLDING_COST, LOST_SALE_COST], cells)]),
+        np.concatenate(
+            [np.tile(route_costs.ravel(), WEEKS), np.repeat([HOLDING_COST, LOST_SALE_COST], cells)]
+        ),
         sp.block_array([[arriving, carried, sp.eye_array(cells)], [leaving, None, None]]),
         np.append(demand, np.full(WEEKS * PLANTS, -np.inf)),
         np.append(demand, np.tile(capacity, WEEKS)),

@@ -36,7 +36,9 @@ def prepare(arguments: argparse.Namespace) -> tuple[pdhg.Problem, dict[str, Any]
     for path in arguments.output, arguments.plot:
         if path is not None:
             require_writable(path)
-            if all(map(os.path.exists, (path, arguments.file))) and os.path.samefile(path, arguments.file):
+            if all(map(os.path.exists, (path, arguments.file))) and os.path.samefile(
+                path, arguments.file
+            ):
                 raise InputError(f"{path}: this is the model file, which would be overwritten")
     problem = pdhg.read(arguments.file)
     if arguments.warm_start is not None:

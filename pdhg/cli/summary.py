@@ -14,7 +14,9 @@ def print_summary(result: Result) -> None:
             f"primal {r.primal:.1e}, dual {r.dual:.1e}, gap {r.gap:.1e}; "
             f"worst row off by {r.max_violation:.1e}"
         )
-    lines["Effort"] = f"{result.iterations:,} iterations in {result.seconds:.3f} s on {result.device}"
+    lines["Effort"] = (
+        f"{result.iterations:,} iterations in {result.seconds:.3f} s on {result.device}"
+    )
     for name, text in lines.items():
         print(f"{name:<11}{text}")
     print(result.message)

@@ -9,10 +9,10 @@ from pdhg.engines.cpu import CpuEngine, team_for
 from pdhg.model import Model, as_csr
 from pdhg.options import Options
 from pdhg_kernels.layout import LENGTH
-from pdhg.tune import T
 
 # Below this many nonzeros, launches cost a GPU more than the CPU's whole iteration is estimated to.
 SMALLEST_FOR_GPU = 200_000
+LEAST_COST_FOR_WORKING_SET = 60_000
 
 
 def build_engine(model: Model, fields: int, options: Options, watch: Callable[[], None]) -> Engine:
@@ -25,7 +25,8 @@ def build_engine(model: Model, fields: int, options: Options, watch: Callable[[]
         if (on_gpu := gpu_engine(matrices, fields, required=options.device == "cuda")) is not None:
             return on_gpu
     engine = CpuEngine.pack(matrices, fields, team_for(options.threads), watch)
-    if options.working_set and options.method == "halpern" and model.A.nnz and engine.cost >= T.wsmin:
+    wanted = options.working_set and options.method == "halpern"
+    if wanted and model.A.nnz and engine.cost >= LEAST_COST_FOR_WORKING_SET:
         engine.columns = matrices[0]
         for side in SIDES:
             engine.put(side, LENGTH, np.diff(matrices[side].starts).astype(np.float64))

@@ -36,7 +36,11 @@ class CpuEngine(Engine):
 
     @classmethod
     def pack(
-        cls, matrices: tuple[Csr, Csr], fields: int, team: Team, watch: Callable[[], None] = never_stop
+        cls,
+        matrices: tuple[Csr, Csr],
+        fields: int,
+        team: Team,
+        watch: Callable[[], None] = never_stop,
     ) -> Self:
         """From the rows of Aᵀ and of A."""
         orders = [order_rows(matrix.starts) for matrix in matrices]

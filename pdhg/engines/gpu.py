@@ -1,2 +1,6 @@
-def gpu_engine(*a,**k): return None
-def describe_gpu(): return ""
+def gpu_engine(*a, **k):
+    return None
+
+
+def describe_gpu():
+    return ""

@@ -20,10 +20,15 @@ from pdhg_kernels.layout import COLUMNS, MEMBER, POINT, PRODUCT, ROWS, SCRATCH
 from pdhg_kernels.passes.resting import mark_columns, mark_rows
 from pdhg_kernels.passes.vectors import multiply
 from pdhg_kernels.program import Program, Step
-from pdhg.tune import T
 
 if TYPE_CHECKING:
     from pdhg.monitor import Monitor
+
+MARGIN = 2.0  # the room, in recent changes, that a resting element needs to be left out
+LARGEST_SHARE = 0.6  # of the whole's cost
+WORTH_REPACKING = 0.7  # of the cost of the set in use
+WORK_BETWEEN_CHECKS = 12  # in iterations of the whole
+_BLOCK_OVERHEAD = 5000  # the driver's time for each iteration, in matrix entries
 
 _MARK = Program(
     Step(mark_columns, COLUMNS, into=measures.PASSING),
@@ -69,15 +74,15 @@ class WorkingSet(WholeProblem):
 
     def choose(self, restarted: bool) -> Engine:
         whole = self._whole
-        whole.scalars[layout.MARGIN] = T.margin
+        whole.scalars[layout.MARGIN] = MARGIN
         whole.run(_MARK)
         sums = whole.scalars[measures.PASSING : measures.PASSING + 6].tolist()
         woken, cost, self._work = sums[0] + sums[3], self._estimate(sums), 0.0
-        if not self._started or cost > T.most * whole.cost:
+        if not self._started or cost > LARGEST_SHARE * whole.cost:
             if self._part is not None and (woken or not self._started):
                 self._include_all()
             self._started = True
-        elif self._part is None or woken or cost < T.shrink * self._packed_cost:
+        elif self._part is None or woken or cost < WORTH_REPACKING * self._packed_cost:
             self._pack(int(sums[2]))
             self._packed_cost, restarted = cost, False
         if self._part is None:
@@ -93,13 +98,15 @@ class WorkingSet(WholeProblem):
     def is_due(self, iterations: int, monitor: "Monitor") -> bool:
         if self._part is None:
             return True
-        self._work += iterations * (self._part.cost + 5000)
-        due = self._work >= T.audit * self._whole.cost
+        self._work += iterations * (self._part.cost + _BLOCK_OVERHEAD)
+        due = self._work >= WORK_BETWEEN_CHECKS * self._whole.cost
         return due or monitor.wants_check(self._part, self._offset)
 
     def check_whole(self) -> None:
         if self._part is not None:
-            for part, whole, slots in zip(self._part.sides, self._whole.sides, self._slots, strict=True):
+            for part, whole, slots in zip(
+                self._part.sides, self._whole.sides, self._slots, strict=True
+            ):
                 submatrix.carry(part.fields, part.order.slots, whole.fields, slots, _ITERATE)
             self._whole.run(measures.CHECK)
 

@@ -43,7 +43,9 @@ def read_lp(source: Source, chunks: Iterable[tuple[int, bytes]]) -> Draft:
     objective = _parse_rows(tokens, sections[0])
     batches = [_parse_rows(tokens, section) for section in sections if section.kind == "rows"]
     batches = batches or [_Rows(*(part[:0] for part in objective))]
-    rows = batches[0] if len(batches) == 1 else _Rows(*map(np.concatenate, zip(*batches, strict=True)))
+    rows = (
+        batches[0] if len(batches) == 1 else _Rows(*map(np.concatenate, zip(*batches, strict=True)))
+    )
     lower, upper, integer, listed = _parse_variables(tokens, sections)
     names = tokens.names
     del tokens

@@ -29,7 +29,9 @@ SECTIONS = {
     "piecewise-linear costs": ("pwlobj", "pwl"),
     "end": ("end",),
 }
-_PHRASES = [(phrase.split(), section) for section, phrases in SECTIONS.items() for phrase in phrases]
+_PHRASES = [
+    (phrase.split(), section) for section, phrases in SECTIONS.items() for phrase in phrases
+]
 RESERVED = {word for words, _ in _PHRASES for word in words} - {"-"} | {"free", "inf", "infinity"}
 _FIRST_WORDS = {words[0] for words, _ in _PHRASES}
 _SYMBOLS = {
@@ -47,7 +49,9 @@ _REFUSED = {
     token.STRAY: "{} is out of place; write a term as 3 x",
 }
 # A typographic minus or ≤ would otherwise become part of a name, and change the model.
-_LOOK_ALIKES = re.compile("^[\u2010-\u2015\u2212\uff0b\uff0d]|[\u00a0\u202f\u2264\u2265]", re.MULTILINE)
+_LOOK_ALIKES = re.compile(
+    "^[\u2010-\u2015\u2212\uff0b\uff0d]|[\u00a0\u202f\u2264\u2265]", re.MULTILINE
+)
 _PADDING = 3
 
 

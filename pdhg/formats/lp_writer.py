@@ -52,10 +52,14 @@ def _bound(name: str, lower: float, upper: float) -> str:
     return f" {_number(lower)} <= {name} <= {_number(upper)}\n"
 
 
-def lp_lines(p: Problem, rows: Sequence[str], columns: Sequence[str], escaped: bool) -> Iterator[str]:
+def lp_lines(
+    p: Problem, rows: Sequence[str], columns: Sequence[str], escaped: bool
+) -> Iterator[str]:
     # The format has no two-sided row that all solvers read, so such a row gets a variable.
     ranged = (p.row_lower != p.row_upper) & (p.row_lower > -np.inf) & (p.row_upper < np.inf)
-    yield f"\\ {escapes.NAMES_NOTE}\n" * escaped + f"\\ {escapes.RANGES_NOTE}\n" * bool(ranged.any())
+    yield f"\\ {escapes.NAMES_NOTE}\n" * escaped + f"\\ {escapes.RANGES_NOTE}\n" * bool(
+        ranged.any()
+    )
     yield "Maximize\n" if p.maximize else "Minimize\n"
     # Zero costs too: readers number the variables in order of first use.
     constant = [term.rstrip() for term in _terms([p.offset], [""]) if p.offset]
@@ -65,7 +69,9 @@ def lp_lines(p: Problem, rows: Sequence[str], columns: Sequence[str], escaped: b
     sides = zip(rows, p.row_lower.tolist(), p.row_upper.tolist(), ranged.tolist(), strict=True)
     for i, (name, lower, upper, two_sided) in enumerate(sides):
         entries = slice(starts[i], starts[i + 1])
-        parts = _terms(p.A.data[entries].tolist(), (columns[j] for j in p.A.indices[entries].tolist()))
+        parts = _terms(
+            p.A.data[entries].tolist(), (columns[j] for j in p.A.indices[entries].tolist())
+        )
         parts = parts or [f"0 {columns[0]}" if columns else "0"]
         if two_sided:
             parts.append(f"- 1 {escapes.RANGE_PREFIX}{i} = 0")

@@ -104,7 +104,9 @@ def _sides(sections: Sections, types: Any, rhs: Vector) -> tuple[Vector, Vector]
     ranges = _by_row(sections, sections.ranges, "range", np.nan)
     ranged = ~np.isnan(ranges)
     if (ranged & (types == FREE_ROW)).any():
-        sections.source.warn("free range", None, "a range on an N row means nothing; it is left out")
+        sections.source.warn(
+            "free range", None, "a range on an N row means nothing; it is left out"
+        )
     if (undefined := ranged & (types != FREE_ROW) & (abs(rhs) >= INFINITE_BOUND)).any():
         name = sections.source.quote(sections.rows[int(undefined.argmax())])
         raise sections.source.error(None, f"row {name} has a range but an infinite right-hand side")

@@ -82,8 +82,10 @@ class _Reader:
         """A column or a set may be called NAME or OBJSENSE."""
         if self.section not in self._readers:
             return True
-        return not line.indented[0] and (line.counts[0] != 3 or keyword == b"CSECTION") and (
-            keyword != b"NAME"
+        return (
+            not line.indented[0]
+            and (line.counts[0] != 3 or keyword == b"CSECTION")
+            and (keyword != b"NAME")
         )
 
     def _begin(self, keyword: bytes, words: list[bytes], line: int) -> None:

@@ -172,6 +172,8 @@ class Sections:
         if sets.any():
             word = words[(sets > 0).argmax()]
             name = self.source.quote(records.word(word))
-            text = f"{name} is a further {section} set; it only fills in what earlier sets leave open"
+            text = (
+                f"{name} is a further {section} set; it only fills in what earlier sets leave open"
+            )
             self.source.warn(f"{section} sets", records.line_of(word), text)
         return sets

@@ -68,7 +68,9 @@ def unused_name(name: str, *taken: Sequence[str]) -> str:
     return name
 
 
-def mps_lines(p: Problem, rows: Sequence[str], columns: Sequence[str], escaped: bool) -> Iterator[str]:
+def mps_lines(
+    p: Problem, rows: Sequence[str], columns: Sequence[str], escaped: bool
+) -> Iterator[str]:
     if (crossed := p.row_lower > p.row_upper).any():
         row = describe_row(p, int(crossed.argmax()))
         raise InputError(f"MPS cannot hold {row}, whose lower side is above its upper; write .lp")
@@ -87,7 +89,9 @@ def mps_lines(p: Problem, rows: Sequence[str], columns: Sequence[str], escaped: 
         entries = slice(starts[j], starts[j + 1])
         if cost or starts[j] == starts[j + 1]:
             yield _line("", name, objective, _number(cost))
-        for i, value in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True):
+        for i, value in zip(
+            matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True
+        ):
             yield _line("", name, rows[i], _number(value))
     yield "RHS\n"
     if p.offset:

@@ -32,7 +32,9 @@ _SOL_DUAL = "# dual "
 Entry = tuple[int | None, str, str, Any]
 
 
-def names_of(owner: Problem | Result, rows: int, columns: int) -> tuple[Sequence[str], Sequence[str]]:
+def names_of(
+    owner: Problem | Result, rows: int, columns: int
+) -> tuple[Sequence[str], Sequence[str]]:
     return (
         owner.row_names or [f"R{i + 1}" for i in range(rows)],
         owner.col_names or [f"C{j + 1}" for j in range(columns)],
@@ -78,7 +80,9 @@ def _as_csv(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(_CSV_HEADER)
-    writer.writerow(["objective", result.status, _plain(result.objective), _plain(result.dual_objective)])
+    writer.writerow(
+        ["objective", result.status, _plain(result.objective), _plain(result.dual_objective)]
+    )
     for kind, names, values, duals in (
         ("variable", columns, result.x, result.reduced_costs),
         ("row", rows, result.row_activities, result.y),
@@ -92,7 +96,9 @@ def _as_csv(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
 def _as_sol(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
     """Duals go in comments, which other programs pass over."""
     lines = [f"# Status = {result.status}", f"# Objective value = {result.objective!r}"]
-    if any(_SOL_ESCAPED.search(name.replace("%", "")) or name[:1] in "#" for name in (*rows, *columns)):
+    if any(
+        _SOL_ESCAPED.search(name.replace("%", "")) or name[:1] in "#" for name in (*rows, *columns)
+    ):
         lines.append(f"# {escapes.NAMES_NOTE}")
         rows, columns = (
             escapes.escape_names(names, _SOL_ESCAPED, lambda name: name.startswith("#"))
@@ -151,7 +157,12 @@ def _csv_entries(source: Source, text: str, delimiter: str) -> Iterator[Entry]:
             if kind not in ("objective", "variable", "row"):
                 raise source.error(reader.line_num, f"'{printable(kind)}' is not a kind of entry")
             if kind != "objective":
-                yield reader.line_num, kind, name.removeprefix("'"), dual if kind == "row" else value
+                yield (
+                    reader.line_num,
+                    kind,
+                    name.removeprefix("'"),
+                    dual if kind == "row" else value,
+                )
     except csv.Error as error:
         raise source.error(reader.line_num, str(error)) from None
 
@@ -164,7 +175,12 @@ def _sol_entries(source: Source, text: str) -> Iterator[Entry]:
         if words and not words[0].startswith("#"):
             if len(words) != 2:
                 raise source.error(number, "expected a name and a value")
-            yield number, kind, escapes.unescape(words[0], source) if escaped else words[0], words[1]
+            yield (
+                number,
+                kind,
+                escapes.unescape(words[0], source) if escaped else words[0],
+                words[1],
+            )
 
 
 def _entries(source: Source) -> Iterator[Entry]:

@@ -22,7 +22,11 @@ File = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 CHUNK = 1 << 20
 LARGEST_EXPANSION, EXPANSION_ALLOWED_UP_TO = 500, 128 << 20
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 _WORD_END = re.compile(rb"[\x00- +<>=:-]")

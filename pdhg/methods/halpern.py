@@ -22,10 +22,11 @@ from pdhg_kernels.layout import (
 from pdhg_kernels.passes import halpern
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Program, Step
-from pdhg.tune import T
 
 CHECK_EVERY = 40
 SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.5, 0.36
+# An epoch this long that keeps this share of its error has stalled.
+STALL_LENGTH, STALL_RATIO = 200, 0.9
 
 _FIRST_MOVE, _LAST_MOVE = measures.PASSING, measures.PASSING + 2
 _FIRST_CHECK = measures.PASSING + 4
@@ -58,7 +59,7 @@ class Halpern:
                 monitor.session.restarts += 1
             active = working.whole() if metric.frozen else working.choose(restart)
             while True:
-                iterations = monitor.block(T.every)
+                iterations = monitor.block(CHECK_EVERY)
                 error = self._advance(active, epoch, iterations)
                 monitor.count(iterations)
                 restart = epoch.should_end(error, iterations, monitor.iterations)
@@ -88,15 +89,15 @@ class _Epoch:
 
     @property
     def stalled(self) -> bool:
-        return self.length >= T.minlen and self._last_error > T.stall * self.first_error
+        return self.length >= STALL_LENGTH and self._last_error > STALL_RATIO * self.first_error
 
     def should_end(self, error: float, iterations: int, total: int) -> bool:
         self.length += iterations
         rose, self._last_error = error > self._last_error, error
         return (
-            error <= T.suff * self.first_error
-            or (error <= T.nec * self.first_error and rose)
-            or self.length >= T.art * total
+            error <= SUFFICIENT * self.first_error
+            or (error <= NECESSARY * self.first_error and rose)
+            or self.length >= LONG_EPOCH * total
         )
 
 

@@ -57,7 +57,10 @@ class Pdlp:
         stepper.advance(0, _MEASURE)
         restarts = _Restarts(measures.read_check(engine))
         while True:
-            average, latest = measures.read_check(engine), measures.read_check(engine, _LATEST_CHECK)
+            average, latest = (
+                measures.read_check(engine),
+                measures.read_check(engine, _LATEST_CHECK),
+            )
             x, y = measures.read_distances(engine)
             if monitor.done(engine, measures.read_spread(engine)):
                 return

@@ -42,7 +42,9 @@ def trials(count: int, hypergradient: bool, afterwards: tuple[Step, ...] = ()) -
 class Stepper:
     """Schedules trial steps. T, Σ, η and the decisions on each trial stay with the engine."""
 
-    def __init__(self, engine: Engine, options: Options, defaults: Defaults, adaptive: bool) -> None:
+    def __init__(
+        self, engine: Engine, options: Options, defaults: Defaults, adaptive: bool
+    ) -> None:
         self._engine, rule = engine, online_rule(options)
         self._hypergradient = rule == "hypergradient"
         rate = defaults.learning_rate if options.learning_rate is None else options.learning_rate

@@ -8,7 +8,6 @@ from pdhg.preconditioners.static import UNIFORM_METRIC, spectral_norm
 from pdhg_kernels.layout import COLUMNS, FLOOR, MEAN_MOVE, ROWS, WEIGHT
 from pdhg_kernels.passes.movement import learn_movement, share_steps
 from pdhg_kernels.program import Program, Step
-from pdhg.tune import T
 
 SAFETY = 0.998
 LEAST_SHARE = 0.01
@@ -32,7 +31,7 @@ class Metric:
 
     def __init__(self, engine: Engine, learns: bool) -> None:
         self._engine, self._learns = engine, learns
-        self.eta = T.eta if learns else SAFETY / spectral_norm(engine)
+        self.eta = SAFETY if learns else SAFETY / spectral_norm(engine)
         self.reset()
 
     def reset(self) -> None:
@@ -67,7 +66,7 @@ class Metric:
         if self._learns and _moved(x) and _moved(y):
             means = x.total / engine.counts[COLUMNS], y.total / engine.counts[ROWS]
             engine.scalars[MEAN_MOVE : MEAN_MOVE + 2] = means
-            engine.scalars[FLOOR] = T.floor
+            engine.scalars[FLOOR] = LEAST_SHARE
             engine.run(_LEARN)
             x, y = measures.read_distances(engine)
             self.spread = measures.read_spread(engine)
@@ -77,9 +76,9 @@ class Metric:
         if _moved(x) and _moved(y):
             error = math.log(y.metric_squares / x.metric_squares) / 2 - math.log(self.omega)
             self._drift = 0.3 * self._drift + error
-            self.omega *= math.exp(T.kp * error + 0.01 * self._drift)
+            self.omega *= math.exp(0.8 * error + 0.01 * self._drift)
         elif _moved(x) != _moved(y):  # one side waits for the other
-            self.omega *= T.one if _moved(y) else 1/T.one
+            self.omega *= 4.0 if _moved(y) else 0.25
         first = self._first_omega
         self.omega = min(max(self.omega, first / WEIGHT_RANGE), first * WEIGHT_RANGE)
 

@@ -30,7 +30,9 @@ class Pairs(NamedTuple):
 
 
 class Substitution(Stage):
-    def __init__(self, before: Model, kept: tuple[Ints, Ints], pairs: Pairs, owners: tuple[Longs, Longs]) -> None:
+    def __init__(
+        self, before: Model, kept: tuple[Ints, Ints], pairs: Pairs, owners: tuple[Longs, Longs]
+    ) -> None:
         super().__init__(before, *kept)
         self._pairs, self._owners = pairs, owners
 
@@ -59,7 +61,14 @@ def _find_pairs(model: Model) -> Pairs:
     going, staying = first + swap, first + ~swap
     pivots = A.data[going]
     factors, constants = -A.data[staying] / pivots, model.row_lower[rows] / pivots
-    pairs = Pairs(rows, A.indices[going].astype(np.int32), A.indices[staying].astype(np.int32), pivots, factors, constants)
+    pairs = Pairs(
+        rows,
+        A.indices[going].astype(np.int32),
+        A.indices[staying].astype(np.int32),
+        pivots,
+        factors,
+        constants,
+    )
     pairs = pairs.only((abs(factors) <= LARGEST_RATIO) & (abs(factors) >= 1 / LARGEST_RATIO))
     chosen = np.empty(len(pairs.rows), bool)
     if len(chosen):
@@ -87,11 +96,17 @@ def substitute(model: Model, least_gain: float) -> Reduction:
     rows, _ = kept_and_numbers(np.bincount(p.rows, minlength=m) == 0)
     columns, targets = kept_and_numbers(np.bincount(p.going, minlength=n) == 0)
     factors, constants = np.ones(n), np.zeros(n)
-    targets[p.going], factors[p.going], constants[p.going] = targets[p.staying], p.factors, p.constants
+    targets[p.going], factors[p.going], constants[p.going] = (
+        targets[p.staying],
+        p.factors,
+        p.constants,
+    )
     new = np.empty(len(rows) + 1, np.int64), np.empty(model.A.nnz, np.int32), np.empty(model.A.nnz)
     count = merging.merge_columns(*as_csr(model.A), rows, targets, factors, np.full(n, -1), *new)
     shares = model.A @ constants if p.constants.any() else 0.0
-    c, terms = (np.bincount(targets, costs) for costs in (model.c * factors, abs(model.c * factors)))
+    c, terms = (
+        np.bincount(targets, costs) for costs in (model.c * factors, abs(model.c * factors))
+    )
     reduced = Model(
         np.where(abs(c) <= 1e-13 * terms, 0.0, c),
         as_scipy(Csr(new[0], new[1][:count], new[2][:count]), len(columns)),

@@ -11,7 +11,6 @@ from pdhg_kernels.jit import FloatTable, Ints, LongTable
 from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.presolve import elimination, replay
 from pdhg_kernels.presolve.elimination import COST, KEPT, LOWER, SHIFT, SLACK, UPPER
-from pdhg.tune import T
 
 MOST_SWEEPS = 30
 
@@ -72,7 +71,7 @@ def eliminate(model: Model, least_gain: float) -> Reduction:
         if row >= 0:
             break
         logged, column, sign, constant = elimination.reduce_columns(
-            *model.by_column, *by_row, *state, logged, moved, bool(T.rules&1)
+            *model.by_column, *by_row, *state, logged, moved
         )
         offset += constant
         if column >= 0 or not (rows_awake.any() or columns_awake.any()):

@@ -23,7 +23,9 @@ class Twins(NamedTuple):
 
 
 class RowMerge(Stage):
-    def __init__(self, before: Model, rows: Ints, twins: Twins, owners: tuple[Longs, Longs]) -> None:
+    def __init__(
+        self, before: Model, rows: Ints, twins: Twins, owners: tuple[Longs, Longs]
+    ) -> None:
         super().__init__(before, rows, np.arange(len(before.c), dtype=np.int32))
         self._twins, self._owners = twins, owners
 
@@ -44,7 +46,9 @@ class RowMerge(Stage):
 
 def _candidates(model: Model) -> Twins:
     """Parallel rows agree in the ratio of their products with any two vectors."""
-    first, second = (model.A @ probe for probe in np.random.default_rng(0).random((2, len(model.c))))
+    first, second = (
+        model.A @ probe for probe in np.random.default_rng(0).random((2, len(model.c)))
+    )
     keys = first / second
     order = np.argsort(keys).astype(np.int32)
     same = np.append(False, abs(np.diff(keys[order])) <= 1e-12 * abs(keys[order][1:]))

@@ -8,21 +8,19 @@ from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
 from pdhg.presolve.reduction import Reduction, size
 from pdhg.session import Session
-from pdhg.tune import T
 
 MOST_ROUNDS = 4
-# Shares of an iteration's work: what a stage must save to be worth a copy of the matrix, and what
-# a round must save to be worth another.
-LEAST_GAIN, LEAST_ROUND_GAIN = 0.01, 0.05
+# The share of an iteration's work that a stage must save to be worth a copy of the matrix.
+LEAST_GAIN = 0.01
 
 
 def presolve(model: Model, session: Session) -> Reduction:
     reduction = Reduction(replace(model))
-    for round_ in range(T.rounds):
+    for round_ in range(MOST_ROUNDS):
         before = size(reduction.model)
-        for stage in (eliminate, *[substitute]*bool(T.rules&2), *[merge_parallel_rows]*bool(T.rules&4 and round_==0)):
+        for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:
             session.watch()
-            reduction = reduction.then(stage(reduction.model, T.gain))
+            reduction = reduction.then(stage(reduction.model, LEAST_GAIN))
             if reduction.witness is not None:
                 return reduction
             if stage is eliminate:

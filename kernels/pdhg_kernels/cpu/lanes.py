@@ -145,7 +145,9 @@ def sqrt(typing: Any, value: Any) -> Any:
 @intrinsic
 def power(typing: Any, base: Any, exponent: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return call_llvm(builder, "pow", args[0], splat(builder, args[1]) if base == lanes else args[1])
+        return call_llvm(
+            builder, "pow", args[0], splat(builder, args[1]) if base == lanes else args[1]
+        )
 
     return base(base, types.float64), generate
 
@@ -158,7 +160,9 @@ def rough_log(typing: Any, value: Any) -> Any:
         words, halves = ir.VectorType(WORD, LANES), ir.VectorType(INT, LANES)
         high = builder.lshr(builder.bitcast(args[0], words), words([32] * LANES))
         above_one = builder.sub(builder.trunc(high, halves), halves([0x3FF00000] * LANES))
-        return builder.fmul(builder.sitofp(above_one, VECTOR), VECTOR([math.log(2) / 2**20] * LANES))
+        return builder.fmul(
+            builder.sitofp(above_one, VECTOR), VECTOR([math.log(2) / 2**20] * LANES)
+        )
 
     return lanes(lanes), generate
 

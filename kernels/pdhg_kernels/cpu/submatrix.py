@@ -83,7 +83,11 @@ def _transpose(
 
 
 def transpose(matrix: Csr, columns: int) -> Csr:
-    new = np.zeros(columns + 2, np.int64), np.empty_like(matrix.indices), np.empty_like(matrix.values)
+    new = (
+        np.zeros(columns + 2, np.int64),
+        np.empty_like(matrix.indices),
+        np.empty_like(matrix.values),
+    )
     _transpose(*matrix, *new)
     return Csr(new[0][:-1], new[1], new[2])
 

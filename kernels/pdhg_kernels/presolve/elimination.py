@@ -190,7 +190,6 @@ def reduce_columns(
     numbers: FloatTable,
     logged: int,
     moved: Flags,
-    slacks: bool,
 ) -> tuple[int, int, float, float]:
     """One sweep. Returns the log's length, an unbounded column (or -1) with its direction, and
     what the objective's constant gains. `columns_gone` gets the log's length at each removal.
@@ -221,10 +220,13 @@ def reduce_columns(
             constant += cost * value
             for k in range(starts[j], starts[j + 1]):
                 i, share = at(indices[at(k)]), values[at(k)] * value
-                rows[LOWER, i], rows[UPPER, i] = less(rows[LOWER, i], share), less(rows[UPPER, i], share)
+                rows[LOWER, i], rows[UPPER, i] = (
+                    less(rows[LOWER, i], share),
+                    less(rows[UPPER, i], share),
+                )
                 rows[FOLDED, i] += share
             _wake(matrix, j, rows_awake)
-        elif count == 1 and slacks:
+        elif count == 1:
             row, a = indices[last], values[last]
             lower, upper = _slack_sides(rows[LOWER, row], rows[UPPER, row], a, cost, low, high)
             if lower != lower:
@@ -243,7 +245,9 @@ def reduce_columns(
             rows[LOWER, row] = less(lower, most) if most < np.inf else -np.inf
             rows[UPPER, row] = less(upper, least) if least > -np.inf else np.inf
             rows_awake[row] = True
-            opened = (old_lower > -np.inf and most == np.inf) or (old_upper < np.inf and least == -np.inf)
+            opened = (old_lower > -np.inf and most == np.inf) or (
+                old_upper < np.inf and least == -np.inf
+            )
             if cost != 0.0 or opened:
                 for k in range(row_starts[row], row_starts[row + 1]):
                     other = at(row_indices[at(k)])

@@ -1,6 +1,16 @@
 """Merges columns, as substituting one variable for another does."""
 
-from pdhg_kernels.jit import ConstFloats, ConstInts, ConstLongs, Flags, Floats, Ints, Longs, at, kernel
+from pdhg_kernels.jit import (
+    ConstFloats,
+    ConstInts,
+    ConstLongs,
+    Flags,
+    Floats,
+    Ints,
+    Longs,
+    at,
+    kernel,
+)
 from pdhg_kernels.presolve.elimination import less
 
 _UNTOUCHED, _STAYS, _GOES = 0, 1, 2

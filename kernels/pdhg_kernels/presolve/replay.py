@@ -29,7 +29,10 @@ def restore_slacks(
     """
     for entry in range(len(log) - 1, -1, -1):
         row, a = log[entry, 1], numbers[entry, 0]
-        first, second = (numbers[entry, 1] - activities[row]) / a, (numbers[entry, 2] - activities[row]) / a
+        first, second = (
+            (numbers[entry, 1] - activities[row]) / a,
+            (numbers[entry, 2] - activities[row]) / a,
+        )
         low, high = (first, second) if a > 0 else (second, first)
         value = low if low > 0 else high if high < 0 else 0.0
         value = numbers[entry, 3] if value < numbers[entry, 3] else value
