@@ -1,1 +1,1 @@
-"""Benchmarks. Run each as `python -m bench.NAME` from the checkout; docs/performance.md lists them."""
+"""Benchmarks. Run each as `python -m bench.NAME`; docs/performance.md lists them."""

@@ -4,10 +4,12 @@ The names in `__all__`, `pdhg.mpi.solve` and the adapters in `pdhg.interfaces` a
 Everything else may change in any release.
 """
 
+from pdhg import interfaces
 from pdhg._version import __version__
 from pdhg.errors import InputError
 from pdhg.formats.reading import read
 from pdhg.formats.writing import write
+from pdhg.interfaces.scipy import linprog
 from pdhg.options import Options
 from pdhg.problem import Problem
 from pdhg.result import Progress, Residuals, Result, Status
@@ -23,6 +25,8 @@ __all__ = [
     "Solver",
     "Status",
     "__version__",
+    "interfaces",
+    "linprog",
     "read",
     "solve",
     "write",

@@ -8,7 +8,6 @@ from rich.text import Text
 
 from pdhg._version import __version__
 from pdhg.options import Options, online_rule
-from pdhg.problem import Problem
 from pdhg.result import Progress
 
 _HEADER = (
@@ -27,7 +26,7 @@ def _line(p: Progress) -> str:
 class IterationLog:
     """Prints ever more sparsely. On a terminal, one more line always shows the latest check."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, rows: int, columns: int, nonzeros: int, options: Options) -> None:
         self._console = Console(
             stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
         )
@@ -35,10 +34,7 @@ class IterationLog:
         self._unprinted: Progress | None = None
         self._phase = ""
         self._next_iteration, self._next_second, self._refreshed = 0.0, 0.0, -math.inf
-        rows, columns = problem.A.shape
-        self.note(
-            f"pdhg {__version__}: {rows:,} rows, {columns:,} columns, {problem.A.nnz:,} nonzeros"
-        )
+        self.note(f"pdhg {__version__}: {rows:,} rows, {columns:,} columns, {nonzeros:,} nonzeros")
         self.note(
             f"Method {options.method}, online preconditioner {online_rule(options)}, "
             f"tolerance {options.tol:g} ({options.criterion})"

@@ -65,7 +65,7 @@ class Model:
     def without_sides(self) -> Self:
         """The problem of finding feasible duals: every finite bound becomes zero."""
         bounds = {
-            name: np.where(abs(bound := getattr(self, name)) < FAR, 0.0, infinity)
+            name: np.where(abs(getattr(self, name)) < FAR, 0.0, infinity)
             for name, infinity in (
                 ("row_lower", -np.inf),
                 ("row_upper", np.inf),

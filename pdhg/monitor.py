@@ -11,6 +11,7 @@ from pdhg.rays import promising_rays
 from pdhg.result import Progress, Status
 from pdhg.session import Session, Stop
 from pdhg.termination import Assessment, Errors
+from pdhg.tracing import traced
 from pdhg_kernels.layout import BEST, POINT
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Program
@@ -112,7 +113,8 @@ class Monitor:
         return due and self.goal.distance(errors) <= 1
 
     def _verify(self, engine: Engine, errors: Errors) -> bool:
-        point = self.judge.assess(*self.reduction.restore(*engine.pair(POINT)))
+        with traced("verify"):
+            point = self.judge.assess(*self.reduction.restore(*engine.pair(POINT)))
         if self.goal.met_by(point):
             self.point = point
             return True

@@ -45,6 +45,8 @@ class Search:
     def run(self, start: Point | None) -> Findings:
         findings, options = self.findings, self._options
         try:
+            if self.workspace is not None:
+                self._adopt(self._judge.model)
             self._pursue(self._judge.model, self._optimum, start)
             if findings.descent is not None:
                 self._session.note("Found a ray; looking for a feasible point")
@@ -63,6 +65,19 @@ class Search:
             judge = self._judge
             findings.point = judge.assess_origin() if start is None else judge.assess(*start)
         return findings
+
+    def _adopt(self, model: Model) -> None:
+        """Take over an earlier solve's workspace, for other costs and bounds.
+
+        Presolve's reductions may no longer hold, so from here on the whole matrix stays packed.
+        """
+        assert self.workspace is not None
+        learned = None
+        if self.workspace.reduction.stages:
+            learned, self.workspace = self.workspace.learned(), None
+            self.workspace = Workspace(Reduction(model), self._session, self._build)
+        else:
+            self.workspace.retarget(model)
 
     def _pursue(self, model: Model, goal: Goal, start: Point | None) -> None:
         """Run until the goal is met or a ray is proved, without presolve if that misleads."""

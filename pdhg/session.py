@@ -42,9 +42,14 @@ class Session:
             self.log.note(text)
 
     def watch(self) -> None:
-        """Stop if the time is up. A group of processes decides that at checks only."""
-        if self.world.alone:
-            self._stop_if_asked()
+        """Stop if the time is up or any process was interrupted. Collective."""
+        limit = self.options.time_limit
+        late = limit is not None and self.seconds() >= limit
+        reasons = self.world.gather((self.interrupted, late))
+        if any(interrupted for interrupted, _ in reasons):
+            raise Stop(Status.INTERRUPTED)
+        if any(late for _, late in reasons):
+            raise Stop(Status.TIME_LIMIT)
 
     def report(self, progress: Progress) -> None:
         self._latest = progress
@@ -60,7 +65,7 @@ class Session:
             self.interrupted = True
 
     def enforce_limits(self) -> None:
-        self._stop_if_asked()
+        self.watch()
         if self.iterations >= self.options.max_iterations:
             raise Stop(Status.ITERATION_LIMIT)
 
@@ -68,12 +73,3 @@ class Session:
         if self._latest is None or self._history[-1] is self._latest:
             return tuple(self._history)
         return (*self._history, self._latest)
-
-    def _stop_if_asked(self) -> None:
-        limit = self.options.time_limit
-        late = limit is not None and self.seconds() >= limit
-        reasons = self.world.gather((self.interrupted, late))
-        if any(interrupted for interrupted, _ in reasons):
-            raise Stop(Status.INTERRUPTED)
-        if any(late for _, late in reasons):
-            raise Stop(Status.TIME_LIMIT)

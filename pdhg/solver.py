@@ -66,15 +66,21 @@ class Solver:
 
     def solve(self) -> Result:
         """Solve, from the last answer if there is one."""
-        workspace, self._workspace = self._workspace, None
-        if workspace is None:
-            memory.require(*self._problem.A.shape, self._problem.A.nnz)
-        session = Session(self._options, World(), open_log(self._problem, self._options))
-        result, workspace = run(self._problem, session, build_engine, self._start, workspace)
+        problem, options = self._problem, self._options
+        size = *problem.A.shape, problem.A.nnz
+        if self._workspace is None:
+            memory.require(*size)
+        session = Session(options, World(), open_log(*size, options))
+        result, workspace = run(problem, session, build_engine, self._start, self._take_workspace())
         if np.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
-            self._start = starting_point(self._problem, result)
+            self._start = result.x.copy(), -result.y if problem.maximize else result.y.copy()
             self._workspace = workspace
         return result
+
+    def _take_workspace(self) -> Workspace | None:
+        """A solve that fails must not leave a half-changed workspace for the next."""
+        workspace, self._workspace = self._workspace, None
+        return workspace
 
 
 def run(
@@ -100,12 +106,12 @@ def run(
             session.log.close()
 
 
-def open_log(problem: Problem, options: Options) -> Log | None:
+def open_log(rows: int, columns: int, nonzeros: int, options: Options) -> Log | None:
     if not options.verbose:
         return None
     from pdhg.log import IterationLog
 
-    return IterationLog(problem, options)
+    return IterationLog(rows, columns, nonzeros, options)
 
 
 def starting_point(problem: Problem, given: Any) -> Point | None:

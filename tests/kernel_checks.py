@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 import pdhg
 from pdhg import measures, rays
+from pdhg.engines import working_set
 from pdhg.methods import halpern
 from pdhg.model import Model
 from pdhg.preconditioners import gradient, movement, static
@@ -130,6 +131,30 @@ def check_rays(make, p):
         close(row[[0, 1, 2, 4]], [-p.c @ ray, abs(p.c) @ abs(ray), ((ray / C) ** 2).sum(), left])
 
 
+def check_resting(make, p):
+    engine, x, y = prepared(make, p)
+    y = y * (np.arange(len(y)) % 3 == 0)
+    engine.start_from(x, y)
+    engine.run(Program(*halpern.BEGIN_EPOCH.steps, *measures.CHECK.steps))
+    gradient, activity = p.c - p.A.T @ y, p.A @ x
+    rooms = (
+        np.maximum(np.where(x == p.lower, gradient, -1), np.where(x == p.upper, -gradient, -1)),
+        np.where(y == 0, np.minimum(activity - p.row_lower, p.row_upper - activity), -1),
+    )
+    rooms[0][p.lower == p.upper] = np.inf
+    for side, product in enumerate((p.A.T @ y, activity)):
+        engine.put(side, layout.EARLIER, product + 0.1)
+        engine.put(side, layout.MEMBER, np.arange(len(product)) % 2.0)
+        engine.put(side, layout.LENGTH, np.full(len(product), 3.0))
+    engine.scalars[layout.MARGIN] = 2.0
+    engine.run(working_set._MARK)
+    for side, room in enumerate(rooms):
+        keep = room < 0.2
+        assert np.array_equal(engine.get(side, layout.SCRATCH), keep)
+        sums = engine.scalars[measures.PASSING + 3 * side :][:3]
+        close(sums, [(room[::2] < 0).sum(), keep.sum(), 3 * keep.sum()])
+
+
 def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradient", trials=12):
     """Returns the reference, after the kernels have matched it."""
     engine, x, y = prepared(make, p)
@@ -142,7 +167,7 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
         row_lower=p.row_lower * R,
         row_upper=p.row_upper * R,
     )
-    eta, rate = (50.0 if adaptive else 0.8), 0.02  # far too long, so that trials get rejected
+    eta, rate = (10.0 if adaptive else 0.8), 0.02  # far too long, so that trials get rejected
     paper = reference.Paper(
         scaled, x / C, y / R, eta, 1.5, rate, every, normalize, adaptive, online == "hypergradient"
     )
@@ -179,6 +204,7 @@ CHECKS = [
     check_halpern,
     check_movement,
     check_rays,
+    check_resting,
     check_paper,
     check_hypergradient,
 ]

@@ -50,6 +50,15 @@ def changed(p, **changes):
     return pdhg.Problem(**{**vars(p), **changes})
 
 
+def assert_same(p, q, names=True):
+    """To the last bit."""
+    assert p.A.shape == q.A.shape and (p.A != q.A).nnz == 0
+    for name in "c", "row_lower", "row_upper", "lower", "upper", "offset", "maximize":
+        assert np.array_equal(getattr(p, name), getattr(q, name)), name
+    if names:
+        assert (p.row_names, p.col_names) == (q.row_names, q.col_names)
+
+
 def workshop():
     """The optimum is 36 at (2, 6), with duals (0, 1.5, 1)."""
     names = {"row_names": ["saw", "lathe", "paint"], "col_names": ["doors", "windows"]}

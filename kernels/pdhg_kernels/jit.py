@@ -72,7 +72,7 @@ def compiling() -> Iterator[None]:
 
 
 @functools.cache
-def _digest(folder: Path) -> str:
+def source_digest(folder: Path) -> str:
     """Numba only watches a function's own file; this covers those that it inlines from."""
     root = Path(__file__).parent
     shared = [] if folder.name in ("text", "presolve") else [*root.glob("passes/*.py")]
@@ -87,7 +87,7 @@ def compile_cached(
 ) -> Any:
     """Compile `function` with `names` among its globals, through the disk cache if there is one."""
     with compiling():
-        tag = _digest(Path(function.__code__.co_filename).parent)
+        tag = source_digest(Path(function.__code__.co_filename).parent)
         copy = specialise(function, f"{name}_{tag}", names)
         try:
             return decorator(signature, cache=True, **OPTIONS, **options)(copy)

@@ -1,5 +1,6 @@
 """The vocabulary shared by the back ends: passes, and programs made of them."""
 
+import dis
 import enum
 import types
 from collections.abc import Callable, Mapping
@@ -75,9 +76,10 @@ def translate(function: Any, compile_: Callable[[Any], Any], known: dict[Any, An
     `known` maps functions to their compiled forms. It starts with the back end's primitives.
     """
     if function not in known:
+        used = [op.argval for op in dis.get_instructions(function) if op.opname == "LOAD_GLOBAL"]
         called = {
             name: translate(value, compile_, known)
-            for name in function.__code__.co_names
+            for name in used
             if isinstance(value := function.__globals__.get(name), types.FunctionType)
         }
         known[function] = compile_(specialise(function, function.__name__, called))

@@ -51,7 +51,7 @@ def supply_chain(seed: int) -> Plan:
 def run(seed: int) -> int:
     problem, demand = supply_chain(seed)
     print(
-        f"Planning {WEEKS} weeks of shipments from {PLANTS} plants to {SHOPS:,} shops at least cost.\n"
+        f"Planning {WEEKS} weeks of shipments from {PLANTS} plants to {SHOPS:,} shops.\n"
         "Demand peaks above capacity, so shops must stock up early or lose sales.\n",
         file=sys.stderr,
     )

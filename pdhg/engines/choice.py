@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdhg.engines.base import SIDES, Engine
-from pdhg.engines.cpu import CpuEngine, team_for
+from pdhg.engines.cpu import CpuEngine, pack, team_for
 from pdhg.model import Model, as_csr
 from pdhg.options import Options
 from pdhg_kernels.layout import LENGTH
@@ -24,7 +24,7 @@ def build_engine(model: Model, fields: int, options: Options, watch: Callable[[]
 
         if (on_gpu := gpu_engine(matrices, fields, required=options.device == "cuda")) is not None:
             return on_gpu
-    engine = CpuEngine.pack(matrices, fields, team_for(options.threads), watch)
+    engine = CpuEngine(pack(matrices, fields, watch), team_for(options.threads))
     wanted = options.working_set and options.method == "halpern"
     if wanted and model.A.nnz and engine.cost >= LEAST_COST_FOR_WORKING_SET:
         engine.columns = matrices[0]

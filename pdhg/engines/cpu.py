@@ -4,12 +4,13 @@ import os
 from collections.abc import Callable
 from typing import Self
 
+import numpy as np
 import scipy.sparse as sp
 
 from pdhg.engines.base import SIDES, WORK_BETWEEN_LOOKS, Engine, never_stop
 from pdhg.model import as_csr
 from pdhg.validation import Vector
-from pdhg_kernels.cpu.packing import Csr, PackedSide, fits_single, order_rows
+from pdhg_kernels.cpu.packing import Csr, PackedSide, order_rows
 from pdhg_kernels.cpu.team import Team, encode
 from pdhg_kernels.layout import COLUMNS, ROWS, SCALE, STEP, WEIGHT
 from pdhg_kernels.program import Program
@@ -35,27 +36,8 @@ class CpuEngine(Engine):
         self._memory = sides[COLUMNS].address, sides[ROWS].address, self.scalars.ctypes.data
 
     @classmethod
-    def pack(
-        cls,
-        matrices: tuple[Csr, Csr],
-        fields: int,
-        team: Team,
-        watch: Callable[[], None] = never_stop,
-    ) -> Self:
-        """From the rows of Aᵀ and of A."""
-        orders = [order_rows(matrix.starts) for matrix in matrices]
-        single = fits_single(matrices[ROWS].values)
-        sides = []
-        for side in SIDES:
-            watch()
-            other = orders[1 - side]
-            sides.append(PackedSide(matrices[side], orders[side], other.slots, other.size, single))
-            allocate(sides[-1], fields, orders[side].size)
-        return cls((sides[COLUMNS], sides[ROWS]), team)
-
-    @classmethod
     def of(cls, matrix: sp.csr_array, fields: int, threads: int | None = None) -> Self:
-        return cls.pack((as_csr(matrix.tocsc()), as_csr(matrix)), fields, team_for(threads))
+        return cls(pack((as_csr(matrix.tocsc()), as_csr(matrix)), fields), team_for(threads))
 
     def run(self, program: Program) -> None:
         table = encode(program, self._long_rows)
@@ -82,8 +64,26 @@ def team_for(threads: int | None) -> Team:
     return Team(min(threads or usable_cores(), usable_cores()))
 
 
-def allocate(side: PackedSide, fields: int, slots: int) -> None:
-    """Padding is fixed at zero, and has ones wherever a pass divides."""
-    side.allocate(fields, slots)
-    for field in SCALE, STEP, WEIGHT:
-        side.fields[field] = 1.0
+def pack(
+    matrices: tuple[Csr, Csr],
+    fields: int,
+    watch: Callable[[], None] = never_stop,
+    ghosts: tuple[int, int] = (0, 0),
+) -> tuple[PackedSide, PackedSide]:
+    """From the rows of Aᵀ and of A.
+
+    `ghosts` counts, for each side, further elements that the other side reads but that live in
+    another process. They are numbered after the side's own, and stored after its padding.
+    """
+    orders = [order_rows(matrix.starts) for matrix in matrices]
+    sides = []
+    for side in SIDES:
+        watch()
+        other, size = orders[1 - side], orders[1 - side].size + ghosts[1 - side]
+        slots = np.append(other.slots, np.arange(other.size, size, dtype=np.int32))
+        packed = PackedSide(matrices[side], orders[side], slots, size)
+        packed.allocate(fields, orders[side].size + ghosts[side])
+        for field in SCALE, STEP, WEIGHT:  # padding is fixed at zero, but passes divide by these
+            packed.fields[field] = 1.0
+        sides.append(packed)
+    return sides[COLUMNS], sides[ROWS]

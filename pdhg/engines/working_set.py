@@ -10,7 +10,7 @@ import numpy as np
 
 from pdhg import measures
 from pdhg.engines.base import SIDES, Engine
-from pdhg.engines.cpu import CpuEngine
+from pdhg.engines.cpu import CpuEngine, pack
 from pdhg.world import dot
 from pdhg_kernels import layout
 from pdhg_kernels.cpu import submatrix
@@ -111,7 +111,7 @@ class WorkingSet(WholeProblem):
             self._whole.run(measures.CHECK)
 
     def _estimate(self, sums: list[float]) -> float:
-        """The marked elements' cost per iteration, if rows and columns were chosen independently."""
+        """The marked elements' cost per iteration, if rows and columns were independent."""
         assert self._whole.columns is not None
         _, columns, in_columns, _, rows, in_rows = sums
         nonzeros = in_columns * in_rows / len(self._whole.columns.values)
@@ -133,7 +133,7 @@ class WorkingSet(WholeProblem):
         (columns, _), (rows, row_numbers) = selections
         by_column = submatrix.extract(whole.columns, columns, row_numbers, most_nonzeros)
         matrices = by_column, submatrix.transpose(by_column, len(rows))
-        part = CpuEngine.pack(matrices, layout.WEIGHT + 1, whole.team, whole.watch)
+        part = CpuEngine(pack(matrices, layout.WEIGHT + 1, whole.watch), whole.team)
         part.watch = whole.watch
         self._carry_in(part, _DATA)
         self._carry_in(part, _EPOCH)

@@ -70,11 +70,11 @@ class Sections:
         self.row_types.append(types % 4)
 
     def read_columns(self, records: Records) -> None:
-        records = records.without_comments(1, self.rows)
+        written, records = records.counts, records.without_comments(1, self.rows)
         marker, integer = self._markers(records)
         data = records[~marker]
         # A lone name is a slip, unless a comment has taken the rest of its line.
-        commented = np.diff(records.firsts, append=len(records.starts))[~marker] > 1
+        commented = written[~marker] > 1
         shaped = (data.counts == 3) | (data.counts == 5) | ((data.counts == 1) & commented)
         cause = "a line of COLUMNS needs a column, then one or two pairs of a row and a value"
         data.require(shaped, data.firsts, cause)
@@ -122,9 +122,8 @@ class Sections:
         self._read_row_values("RANGES", records, self.ranges)
 
     def _read_row_values(self, section: str, records: Records, parts: Parts) -> None:
-        records = records.without_comments(1, self.rows)
-        commented = np.diff(records.firsts, append=len(records.starts)) > 1
-        shaped = (records.counts <= 5) & ((records.counts > 1) | commented)
+        written, records = records.counts, records.without_comments(1, self.rows)
+        shaped = (records.counts <= 5) & (written > 1)
         cause = f"a line of {section} needs one or two pairs of a row and a value"
         records.require(shaped, records.firsts, cause)
         named = records.counts % 2

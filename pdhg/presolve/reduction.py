@@ -104,7 +104,7 @@ def unit_ray(side: int, size: int, index: int, sign: float) -> tuple[int, Vector
 def tightest(
     lower: Vector, upper: Vector, targets: Ints, lowers: Vector, uppers: Vector
 ) -> tuple[Vector, Vector, tuple[Longs, Longs]]:
-    """Tighten the targets' bounds with the offers. Also lists, for each side, the offers that won."""
+    """Tighten the targets' bounds with the offers, and list for each side the offers that won."""
     tightened, winners = [], []
     for bounds, offers, choose in (lower, lowers, np.maximum), (upper, uppers, np.minimum):
         best = bounds.copy()

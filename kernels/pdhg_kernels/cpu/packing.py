@@ -191,14 +191,13 @@ def _blocks(starts: Longs, row_cost: int, forced: int) -> Longs:
 class PackedSide:
     """One side's packed rows and its fields, with the descriptor that the sweeps read."""
 
-    def __init__(
-        self, matrix: Csr, order: Order, other_slots: Ints, other_size: int, single: bool
-    ) -> None:
+    def __init__(self, matrix: Csr, order: Order, other_slots: Ints, other_size: int) -> None:
         self.order = order
         piece_starts = np.zeros(order.pieces + 1, np.int64)
         slice_starts = np.zeros(order.size // LANES + 1, np.int64)
         _place(matrix.starts, order.slots, piece_starts, slice_starts)
         short = max(other_size, order.pieces) <= 2**16
+        single = fits_single(matrix.values)
         storage = SHORT_INDICES * short + SINGLE_VALUES * single
         self.entries = int(slice_starts[-1])
         indices = _aligned_zeros(self.entries, np.uint16 if short else np.int32)

@@ -56,7 +56,7 @@ def _extract(
 
 
 def extract(matrix: Csr, rows: ConstInts, numbers: ConstInts, most: int) -> Csr:
-    """Those rows, with columns renumbered and those numbered -1 left out. `most` bounds the size."""
+    """Those rows, with columns renumbered, or left out if numbered -1. `most` bounds the size."""
     new = np.empty(len(rows) + 1, np.int64), np.empty(most + 1, np.int32), np.empty(most + 1)
     count = _extract(*matrix, rows, numbers, *new)
     return Csr(new[0], new[1][:count], new[2][:count])

@@ -26,7 +26,7 @@ from pdhg_kernels.layout import FAR
 # multiple of a row that has been taken off the costs. A fixed column's value is left in LOWER.
 LOWER, UPPER, COST = 0, 1, 2
 FOLDED, SHIFT = 2, 3
-# An entry of the log is (kind, row, column), with numbers (coefficient, first, second, third, fourth).
+# An entry of the log is (kind, row, column). Its numbers are a coefficient and up to four more.
 SINGLETON_ROW = 0  # first, second: whether it gave the column its lower, its upper bound
 FORCING_ROW = 1  # first: the sign that its dual may have
 SLACK = 2  # the row's sides, FOLDED added back, and the column's bounds

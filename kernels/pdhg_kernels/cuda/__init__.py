@@ -1,0 +1,1 @@
+"""The same passes as on the CPU, by the same names, over CSR."""

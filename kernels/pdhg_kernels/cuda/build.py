@@ -1,0 +1,137 @@
+"""Compiles the kernels to cubins, which are cached on disk beside their PTX.
+
+Numba compiles and CuPy launches, so the code that runs on a GPU is assembled from the very PTX
+that the tests execute, and no launch can hide a copy or a synchronisation.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import tempfile
+import types
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba_cuda_mlir
+from cuda.bindings import nvjitlink
+from numba.core.compiler_lock import global_compiler_lock
+from numba_cuda_mlir import cuda
+from numba_cuda_mlir.types import float32, float64, int64, uint32
+
+from pdhg_kernels.cuda import sweep
+from pdhg_kernels.jit import compiling, source_digest
+from pdhg_kernels.program import Pass, Product, specialise, translate
+
+_VECTOR, _TABLE, _OFFSETS = float64[::1], float64[:, ::1], int64[::1]
+_MATRIX = _OFFSETS, uint32[::1], _VECTOR, float32[::1]
+_SIGNATURES: dict[Any, tuple[Any, ...]] = {
+    sweep.fused_pass: (*_MATRIX, _OFFSETS, _VECTOR, _VECTOR, _TABLE, _VECTOR, _TABLE, *[int64] * 3),
+    sweep.sum_pieces: (*_MATRIX, _VECTOR, _VECTOR, _VECTOR, int64),
+    sweep.finish_sums: (_TABLE, _VECTOR, int64, int64),
+    sweep.on_scalars: (_VECTOR,),
+}
+
+
+class Kernel(NamedTuple):
+    """What to compile. `name` is the one that a profile shows."""
+
+    name: str
+    template: Any
+    body: Any = None
+    product: Product = Product.NONE
+    sums: int = 0
+
+
+FINISH_SUMS = Kernel("finish_sums", sweep.finish_sums)
+
+
+def pass_kernel(kernel: Pass) -> Kernel:
+    template = sweep.on_scalars if kernel.product == Product.SCALAR else sweep.fused_pass
+    return Kernel(kernel.name, template, kernel.body, kernel.product, kernel.sums)
+
+
+def piece_kernel(product: Product) -> Kernel:
+    return Kernel(f"sum_pieces_{product.name.lower()}", sweep.sum_pieces, product=product)
+
+
+def to_ptx(kernel: Kernel, capability: int, line_info: bool) -> str:
+    names = {**vars(sweep), "PRODUCT": int(kernel.product), "SUMS": kernel.sums}
+    names |= {"BODY": kernel.body, "ZEROS": (0.0,) * kernel.sums}
+    for name, value in vars(sweep).items():
+        if isinstance(value, types.FunctionType) and value.__module__ == sweep.__name__:
+            names[name] = types.FunctionType(value.__code__, names)
+    names["APPLY"] = names["apply_and_sum" if kernel.sums else "apply_plain"]
+    names["STAGE"] = sweep.stage_nothing
+    for term in range(kernel.sums):
+        names["STAGE"] = specialise(names["stage_term"], f"stage_term_{term}", {"TERM": term})
+
+    def device_function(function: Any) -> Any:
+        # LLVM inlines all of them later. Doing it here would credit their lines to the wrong file,
+        # but the compiler cannot return a tuple of one from a call.
+        early = kernel.sums == 1 and function.__name__ == kernel.name
+        inline = "always" if early else "never"
+        return cuda.jit(function, device=True, lineinfo=line_info, inline=inline)
+
+    entry = translate(names[kernel.template.__name__], device_function, {}).py_func
+    ptx, _ = cuda.compile_ptx(
+        specialise(entry, kernel.name, {}),
+        _SIGNATURES[kernel.template],
+        cc=divmod(capability, 10),
+        lineinfo=line_info,
+    )
+    return str(ptx).replace(re.findall(r"\.entry\s+([\w$]+)", ptx)[0], kernel.name)
+
+
+def assemble(ptx: str, capability: int, line_info: bool) -> tuple[bytes, str]:
+    """The cubin, and the assembler's report on registers and spills."""
+    options = [f"-arch=sm_{capability}", "-Xptxas=-v", "-verbose", "-no-cache"]
+    options += ["-lineinfo"] * line_info
+    linker, text = nvjitlink.create(len(options), options), ptx.encode()
+    try:
+        nvjitlink.add_data(linker, nvjitlink.InputType.PTX, text, len(text), "kernel.ptx")
+        nvjitlink.complete(linker)
+        cubin = bytearray(nvjitlink.get_linked_cubin_size(linker))
+        nvjitlink.get_linked_cubin(linker, cubin)
+        report = bytearray(nvjitlink.get_info_log_size(linker))
+        nvjitlink.get_info_log(linker, report)
+    finally:
+        nvjitlink.destroy(linker)
+    return bytes(cubin), report.decode().rstrip("\0")
+
+
+@functools.cache
+def _cache_folder() -> Any:
+    """Something whose `name` is a writable folder."""
+    home = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))
+    for folder in Path(__file__).parent / "__pycache__", Path(home, "pdhg"):
+        folder = Path(os.environ.get("NUMBA_CACHE_DIR") or folder)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return types.SimpleNamespace(name=folder)
+    return tempfile.TemporaryDirectory(prefix="pdhg-")
+
+
+def cubin_path(kernel: Kernel, capability: int) -> Path:
+    """Compile if need be. The same path with .ptx and .log holds the PTX and the report."""
+    line_info = os.environ.get("PDHG_CUDA_LINEINFO", "0") != "0"
+    with compiling(), global_compiler_lock:
+        versions = numba_cuda_mlir.__version__, nvjitlink.version()
+        key = repr((source_digest(Path(__file__).parent), versions, line_info))
+        tag = hashlib.sha256(key.encode()).hexdigest()[:10]
+        path = Path(_cache_folder().name, f"{kernel.name}-sm_{capability}-{tag}.cubin")
+        if not path.exists():
+            ptx = to_ptx(kernel, capability, line_info)
+            cubin, report = assemble(ptx, capability, line_info)
+            for suffix, data in (
+                (".ptx", ptx.encode()),
+                (".log", report.encode()),
+                (".cubin", cubin),
+            ):
+                draft = path.with_suffix(f".{os.getpid()}")
+                draft.write_bytes(data)
+                draft.replace(path.with_suffix(suffix))
+    return path

@@ -1,0 +1,1 @@
+"""The parts of `pdhg.mpi`: who owns what, and how ranks talk."""

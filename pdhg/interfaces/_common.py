@@ -1,0 +1,48 @@
+"""What the adapters share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdhg.errors import InputError, printable
+from pdhg.result import Result, Status
+from pdhg.solver import solve
+
+DEFAULTS = {"tol": 1e-6}
+STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
+
+
+def solve_with_defaults(problem: Any, options: dict[str, Any]) -> Result:
+    return solve(problem, **DEFAULTS | options)
+
+
+def has_point(result: Result) -> bool:
+    return result.status == Status.OPTIMAL or result.status in STOPPED
+
+
+def refuse_integers(names: Iterable[str], remedy: str) -> None:
+    for name in names:
+        raise InputError(
+            f"variable '{printable(name)}' is integer, and pdhg solves linear programs only. "
+            f"To solve the relaxation, pass {remedy}"
+        )
+
+
+def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> tuple[list[Any], list[Any]]:
+    """Lower and upper bounds, from pairs in which None means no bound."""
+    pairs = list(pairs)
+    lower = [-np.inf if low is None else low for low, _ in pairs]
+    return lower, [np.inf if high is None else high for _, high in pairs]
+
+
+def matrix_of(rows: Iterable[Iterable[tuple[int, float]]], columns: int) -> sp.csr_array:
+    """From each row's pairs of a column and a coefficient."""
+    entries, starts = [], [0]
+    for row in rows:
+        entries += row
+        starts.append(len(entries))
+    indices = np.array([column for column, _ in entries], np.int64)
+    values = np.array([value for _, value in entries], np.float64)
+    return sp.csr_array((values, indices, starts), (len(starts) - 1, columns))

@@ -1,0 +1,106 @@
+"""`model.solve(PDHG())` for PuLP 3 and 4."""
+
+from typing import Any
+
+import pulp
+
+from pdhg.errors import InputError
+from pdhg.interfaces import _common
+from pdhg.problem import Problem
+from pdhg.result import Result, Status
+
+__all__ = ["PDHG"]
+
+_PULP_4 = hasattr(pulp, "LpSolveStatus")
+# PuLP 4's name for each status. PuLP 3 has the first four, and "NotSolved" for the others.
+_STATUSES = {
+    Status.OPTIMAL: "Optimal",
+    Status.INFEASIBLE: "Infeasible",
+    Status.UNBOUNDED: "Unbounded",
+    Status.INFEASIBLE_OR_UNBOUNDED: "Undefined",
+    Status.TIME_LIMIT: "TimeLimit",
+    Status.ITERATION_LIMIT: "IterationLimit",
+    Status.INTERRUPTED: "Interrupted",
+    Status.NUMERICAL_ERROR: "NumericalError",
+}
+
+
+class PDHG(pulp.LpSolver):
+    """Takes pdhg's options beside PuLP's usual ones. `mip=False` drops integrality.
+
+    Attributes:
+        result: The last solve's `pdhg.Result`.
+    """
+
+    name = "PDHG"
+
+    def __init__(
+        self,
+        mip: bool = True,
+        msg: bool = False,
+        timeLimit: float | None = None,
+        warmStart: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit)
+        self._warm, self._options = warmStart, options
+        self.result: Result | None = None
+
+    def available(self) -> bool:
+        return True
+
+    def copy(self) -> "PDHG":
+        return PDHG(self.mip, self.msg, self.timeLimit, self._warm, **self._options)
+
+    def actualSolve(self, lp: Any, **keywords: Any) -> Any:
+        began = pulp.apis.core.clocks() if _PULP_4 else None
+        variables = lp.variables()
+        rows = lp.constraints() if callable(lp.constraints) else list(lp.constraints.values())
+        if self.mip:
+            integers = (v.name for v in variables if v.cat == pulp.LpInteger)
+            _common.refuse_integers(integers, "mip=False")
+        options = {"verbose": bool(self.msg), "time_limit": self.timeLimit}
+        if self._warm:
+            options["warm_start"] = [v.varValue or 0 for v in variables], [r.pi or 0 for r in rows]
+        problem = _problem(lp, variables, rows)
+        self.result = result = _common.solve_with_defaults(
+            problem, options | self._options | keywords
+        )
+        if _common.has_point(result):
+            _store(result, variables, rows)
+        name = _STATUSES[result.status]
+        if _PULP_4:
+            status = pulp.LpSolveStatus[name]
+            return self.buildStats(lp, status, result.status == Status.OPTIMAL, start=began)
+        lp.assignStatus(getattr(pulp, f"LpStatus{name}", pulp.LpStatusNotSolved))
+        return lp.status
+
+
+def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
+    if lp.has_sos() if _PULP_4 else lp.sos1 or lp.sos2:
+        raise InputError("the model has SOS constraints, and pdhg solves linear programs only")
+    columns = {v.name: j for j, v in enumerate(variables)}
+    if len(columns) < len(variables):
+        twice = next(v.name for j, v in enumerate(variables) if columns[v.name] != j)
+        raise InputError(f"two variables are called {twice!r}")
+
+    def terms(expression: Any) -> list[tuple[int, float]]:
+        return [(columns[v.name], coefficient) for v, coefficient in expression.items()]
+
+    return Problem(
+        _common.matrix_of([terms(lp.objective)], len(columns)).toarray()[0],
+        _common.matrix_of(map(terms, rows), len(columns)),
+        *_common.bounds_of((row.getLb(), row.getUb()) for row in rows),
+        *_common.bounds_of((v.lowBound, v.upBound) for v in variables),
+        offset=lp.objective.constant,
+        maximize=lp.sense == pulp.LpMaximize,
+        col_names=columns,
+    )
+
+
+def _store(result: Result, variables: list[Any], rows: list[Any]) -> None:
+    """Slack is the right-hand side less the activity, as with PuLP's default solver."""
+    for v, x, cost in zip(variables, result.x.tolist(), result.reduced_costs.tolist(), strict=True):
+        v.varValue, v.dj = x, cost
+    for row, y, ax in zip(rows, result.y.tolist(), result.row_activities.tolist(), strict=True):
+        row.pi, row.slack = y, -row.constant - ax

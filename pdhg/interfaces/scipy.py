@@ -1,0 +1,142 @@
+"""`pdhg.linprog`."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from pdhg import validation
+from pdhg.errors import InputError, suggest
+from pdhg.interfaces._common import has_point
+from pdhg.options import Options
+from pdhg.problem import Problem
+from pdhg.result import Progress, Result
+from pdhg.solver import solve
+from pdhg.validation import Vector
+
+_SCIPY_METHODS = "highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"
+_SCIPY_OPTIONS = {"maxiter": "max_iterations", "disp": "verbose"}
+_CODES = {
+    "optimal": 0,
+    **dict.fromkeys(("iteration_limit", "time_limit", "interrupted"), 1),
+    "infeasible": 2,
+    "unbounded": 3,
+    **dict.fromkeys(("numerical_error", "infeasible_or_unbounded"), 4),
+}
+
+
+def linprog(
+    c: ArrayLike,
+    A_ub: Any = None,
+    b_ub: ArrayLike | None = None,
+    A_eq: Any = None,
+    b_eq: ArrayLike | None = None,
+    bounds: Any = (0, None),
+    method: str | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    options: dict[str, Any] | None = None,
+    x0: ArrayLike | None = None,
+    integrality: ArrayLike | None = None,
+    **keywords: Any,
+) -> Any:
+    """Minimise `c @ x` with `A_ub @ x <= b_ub`, `A_eq @ x == b_eq` and bounds, as SciPy does.
+
+    Returns SciPy's `OptimizeResult`. The tolerance is 1e-8. Any of pdhg's options may be given in
+    `options` or by keyword. One of SciPy's own methods means the default, and `callback` is pdhg's.
+
+    Raises:
+        InputError: for bad input, or for integer variables.
+    """
+    costs = np.atleast_1d(validation.numbers("c", c).squeeze())
+    if costs.ndim != 1:
+        raise InputError(f"c must have one dimension, but has shape {costs.shape}")
+    if integrality is not None and np.any(integrality):
+        raise InputError("pdhg solves linear programs only; leave out integrality to relax them")
+    (upper_rows, b_ub), (equalities, b_eq) = (
+        _rows(kind, matrix, sides, len(costs))
+        for kind, matrix, sides in (("ub", A_ub, b_ub), ("eq", A_eq, b_eq))
+    )
+    problem = Problem(
+        costs,
+        sp.vstack([upper_rows, equalities], "csr"),
+        np.append(np.full(len(b_ub), -np.inf), b_eq),
+        np.append(b_ub, b_eq),
+        *_bounds(bounds, len(costs)),
+    )
+    chosen = {"tol": 1e-8, "callback": callback, "warm_start": None if x0 is None else (x0, None)}
+    if method is not None and str(method).lower() not in _SCIPY_METHODS:
+        chosen["method"] = method
+    result = solve(problem, **chosen | _translated(options or {}) | keywords)
+    return _as_scipy_result(problem, result, b_ub, b_eq)
+
+
+def _rows(kind: str, matrix: Any, sides: Any, columns: int) -> tuple[sp.csr_array, Vector]:
+    rows = validation.matrix(f"A_{kind}", [] if matrix is None else matrix, columns)
+    if rows.shape[1] != columns:
+        raise InputError(f"A_{kind} has shape {rows.shape}, but c has {columns} entries")
+    b = validation.numbers(f"b_{kind}", [] if sides is None else sides)
+    if b.size != rows.shape[0] or b.squeeze().ndim > 1:
+        raise InputError(f"b_{kind} has shape {b.shape}, but A_{kind} has {rows.shape[0]} rows")
+    return rows, validation.vector(f"b_{kind}", b.ravel(), b.size, "rows", finite=True)
+
+
+def _bounds(bounds: Any, columns: int) -> tuple[Vector, Vector]:
+    """As in SciPy, a NaN is like None."""
+    pairs = validation.numbers("bounds", (0, None) if bounds is None else bounds)
+    if pairs.size == 0:
+        pairs = np.array([0.0, np.inf])
+    if pairs.shape in ((2,), (1, 2), (2, 1)):
+        pairs = np.broadcast_to(pairs.ravel(), (columns, 2))
+    if pairs.shape != (columns, 2):
+        raise InputError(f"bounds has shape {pairs.shape}; give one pair, or {columns} of them")
+    lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
+    return lower, upper
+
+
+def _translated(options: dict[str, Any]) -> dict[str, Any]:
+    from scipy.optimize import OptimizeWarning
+
+    known, translated = [*(field.name for field in fields(Options)), *_SCIPY_OPTIONS], {}
+    for name, value in options.items():
+        if name not in known:
+            warnings.warn(f"option {name!r} is ignored. {suggest(name, known)}", OptimizeWarning, 3)
+        elif value is not None:
+            translated[_SCIPY_OPTIONS.get(name, name)] = bool(value) if name == "disp" else value
+    return translated
+
+
+def _as_scipy_result(problem: Problem, result: Result, b_ub: Vector, b_eq: Vector) -> Any:
+    from scipy.optimize import OptimizeResult
+
+    def shown(value: Any) -> Any:
+        return value if has_point(result) else None
+
+    x, reduced, split = result.x, result.reduced_costs, [len(b_ub)]
+    slack, con = np.split(np.append(b_ub, b_eq) - result.row_activities, split)
+    of_inequalities, of_equalities = np.split(result.y, split)
+    with np.errstate(invalid="ignore"):  # x is infinite only where a bound makes it infeasible
+        above, below = x - problem.lower, problem.upper - x
+    parts = {
+        "ineqlin": (slack, of_inequalities),
+        "eqlin": (con, of_equalities),
+        "lower": (above, np.where(problem.lower > -np.inf, reduced.clip(0, None), 0.0)),
+        "upper": (below, np.where(problem.upper < np.inf, reduced.clip(None, 0), 0.0)),
+    }
+    return OptimizeResult(
+        x=shown(x),
+        fun=shown(result.objective),
+        slack=shown(slack),
+        con=shown(con),
+        status=_CODES[result.status],
+        success=result.status == "optimal",
+        message=result.message,
+        nit=result.iterations,
+        **{
+            name: OptimizeResult(residual=shown(residual), marginals=shown(marginals))
+            for name, (residual, marginals) in parts.items()
+        },
+    )

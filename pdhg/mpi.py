@@ -1,0 +1,109 @@
+"""Solves that are shared among the ranks of an MPI job. Needs the `mpi` extra."""
+
+import contextlib
+import dataclasses
+import functools
+import signal
+import threading
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pdhg import memory, solver
+from pdhg.distributed.group import Group
+from pdhg.engines.mpi import MpiEngine
+from pdhg.errors import InputError
+from pdhg.options import Options
+from pdhg.problem import Problem, require_problem
+from pdhg.result import Progress, Result
+from pdhg.session import Session
+
+__all__ = ["solve"]
+
+_DEFAULTS = {"presolve": False, "working_set": False, "threads": 1}
+_MAY_DIFFER = "threads", "warm_start", "callback", "verbose"
+
+
+def solve(part: Problem, comm: Any, **options: Any) -> Result:
+    """Solve the problem whose rows are those of all the ranks' parts. Every rank must call this.
+
+    Each part has its own rows, or none, and the same columns, costs and bounds. Every rank gets the
+    same status and objective, the whole `x`, and `y` for its own rows. `presolve` and `working_set`
+    are off, `threads` is 1 unless given, and only rank 0 prints.
+
+    Raises:
+        InputError: on every rank, if any rank's input is bad.
+    """
+    if not hasattr(comm, "Dup"):
+        raise InputError(f"comm must be an mpi4py communicator, not {type(comm).__name__}")
+    group = Group(comm.Dup())
+    try:
+        with group.aborting():
+            return _solve(part, group, options)
+    finally:
+        group.comm.Free()
+
+
+def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
+    with group.together():
+        options = _distributed_options(keywords)
+        start = solver.starting_point(require_problem(part), options.warm_start)
+        memory.require(part.A.shape[0], part.A.shape[1] // group.size, part.A.nnz)
+    facts = group.gather(_shared_facts(part, options, start))
+    with group.together():
+        for rank, theirs in enumerate(facts):
+            for name in (name for name in theirs if theirs[name] != facts[0][name]):
+                raise InputError(f"{name} differs between rank 0 and rank {rank}")
+    if group.any(options.callback):
+        options = dataclasses.replace(options, callback=_shared(options.callback, group))
+    size = group.total(part.A.shape[0]), part.A.shape[1], group.total(part.A.nnz)
+    session = Session(options, group, solver.open_log(*size, options) if group.rank == 0 else None)
+    with _interrupt_at_next_check(session):
+        return solver.run(part, session, functools.partial(MpiEngine, group), start)[0]
+
+
+def _distributed_options(keywords: dict[str, Any]) -> Options:
+    options = Options._from_keywords(_DEFAULTS | keywords)
+    for name, allowed in (
+        ("presolve", [False]),
+        ("working_set", [False]),
+        ("method", ["halpern"]),
+        ("device", ["cpu", "auto"]),
+    ):
+        if (value := getattr(options, name)) not in allowed:
+            raise InputError(f"{name}={value!r} does not work under MPI; use {name}={allowed[0]!r}")
+    return options
+
+
+def _shared_facts(part: Problem, options: Options, start: Any) -> dict[str, Any]:
+    return {
+        "the number of columns": len(part.c),
+        **{name: zlib.crc32(getattr(part, name) + 0.0) for name in ("c", "lower", "upper")},
+        "offset": part.offset,
+        "maximize": part.maximize,
+        "warm_start x": start and zlib.crc32(start[0] + 0.0),
+        **{name: value for name, value in vars(options).items() if name not in _MAY_DIFFER},
+    }
+
+
+def _shared(callback: Callable[[Progress], object] | None, group: Group) -> Any:
+    def call(progress: Progress) -> bool:
+        with group.together():
+            stop = callback is not None and bool(callback(progress))
+        return stop
+
+    return call
+
+
+@contextlib.contextmanager
+def _interrupt_at_next_check(session: Session) -> Iterator[None]:
+    """A KeyboardInterrupt would leave the ranks at different places in their conversation."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: setattr(session, "interrupted", True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

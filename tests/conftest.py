@@ -1,0 +1,59 @@
+import functools
+import importlib.util
+import shutil
+from unittest import mock
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from pdhg.engines import gpu as gpu_choice
+from tests.cuda_stand_in import StandIn
+
+pytest.register_assert_rewrite("tests.reference", "tests.kernel_checks")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+_STAND_IN = StandIn()
+_loader = functools.cache(functools.cache)  # keeps the stand-in's kernels apart from a real GPU's
+
+
+def _forget_the_device():
+    gpu_choice.why_unusable.cache_clear()
+    gpu_choice.why_untrusted.cache_clear()
+
+
+@pytest.fixture
+def offline_compiler():
+    """The CUDA compiler, with its one question to the driver answered."""
+    if importlib.util.find_spec("numba_cuda_mlir") is None:
+        pytest.skip("needs the cuda12 or cuda13 extra")
+
+    def capability(as_type=str):
+        return (8, 0) if as_type is tuple else "sm_80"
+
+    with mock.patch("numba_cuda_mlir.tools.get_gpu_compute_capability", capability):
+        yield
+
+
+@pytest.fixture
+def stand_in(offline_compiler, monkeypatch):
+    """The real engine and the real PTX, with a stand-in for CuPy."""
+    if shutil.which("cc") is None:
+        pytest.skip("running PTX needs a C compiler")
+    from pdhg.engines import cuda
+
+    _STAND_IN.reset()
+    monkeypatch.setattr("cupy.cuda.runtime.getDeviceCount", lambda: 1)
+    monkeypatch.setattr(cuda, "cupy", _STAND_IN)
+    monkeypatch.setattr(cuda, "_load", _loader(cuda._load.__wrapped__))
+    _forget_the_device()
+    yield _STAND_IN
+    _forget_the_device()
+
+
+@pytest.fixture
+def gpu(request):
+    """A real GPU if there is one (then None), or else the stand-in."""
+    return request.getfixturevalue("stand_in") if gpu_choice.why_unusable() else None

@@ -1,0 +1,149 @@
+"""Stands in for CuPy's memory, launches and graph replay, and refuses what a device refuses.
+
+A kernel is the PTX that its cubin was assembled from, run by `tests.ptx`.
+"""
+
+import collections
+import contextlib
+import functools
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from tests.ptx.kernel import Kernel
+
+
+class DeviceError(RuntimeError):
+    pass
+
+
+class StandIn:
+    """Has the part of the `cupy` module's interface that the engine uses."""
+
+    def __init__(self):
+        self.reset()
+        runtime = SimpleNamespace(
+            memGetInfo=lambda: (self.free, self.free),
+            getDeviceProperties=lambda _: {"name": b"Stand-in"},
+        )
+        self.cuda = SimpleNamespace(
+            Device=Device, Stream=functools.partial(Stream, self), runtime=runtime
+        )
+
+    def reset(self):
+        self.free, self.reverse, self.stream, self.capturing = 2**30, False, None, False
+        self.counts = collections.Counter()
+
+    def enqueue(self, what, size=0):
+        """Note work that needs the engine's stream and that cannot be captured."""
+        if self.capturing:
+            raise DeviceError(f"{what} during capture")
+        if self.stream is None:
+            raise DeviceError(
+                f"{what} on the default stream, which is not ordered with the kernels"
+            )
+        self.counts.update({what: 1, f"{what} bytes": size})
+
+    def zeros(self, shape):
+        return self._allocate(np.zeros(shape))
+
+    def asarray(self, host):
+        self.enqueue("upload", host.nbytes)
+        return self._allocate(host.copy())
+
+    def _allocate(self, memory):
+        self.enqueue("allocation", memory.nbytes)
+        if self.counts["allocation bytes"] > self.free:
+            raise MemoryError
+        return ndarray(self, memory)
+
+    def get_default_memory_pool(self):
+        return SimpleNamespace(free_bytes=lambda: 0)
+
+    def RawModule(self, *, path):
+        self.enqueue("module load")
+        assert Path(path).read_bytes().startswith(b"\x7fELF")
+        ptx = Path(path).with_suffix(".ptx").read_text()
+
+        def get_function(name):
+            assert f".entry {name}(" in ptx
+            return functools.partial(self._launch, Kernel(ptx))
+
+        return SimpleNamespace(get_function=get_function)
+
+    def _launch(self, kernel, grid, block, arguments):
+        if not self.capturing or self.stream is None or self.stream.recorded is None:
+            raise DeviceError("a launch outside a graph")
+        if not all(isinstance(argument, ndarray | np.integer) for argument in arguments):
+            raise DeviceError("a kernel was given host memory")
+        parameters = [a._memory if isinstance(a, ndarray) else a for a in arguments]
+        self.stream.recorded.append(kernel.bind(*grid, *block, parameters))
+
+
+class Device(contextlib.nullcontext):
+    id, compute_capability = 0, "80"
+
+
+class Stream:
+    def __init__(self, gpu, *, non_blocking):
+        self._gpu, self.recorded = gpu, None
+
+    def __enter__(self):
+        self._outer, self._gpu.stream = self._gpu.stream, self
+
+    def __exit__(self, *_):
+        self._gpu.stream = self._outer
+
+    def synchronize(self):
+        with self:
+            self._gpu.enqueue("synchronisation")
+
+    def begin_capture(self):
+        self._gpu.enqueue("capture")
+        self._gpu.capturing, self.recorded = True, []
+
+    def end_capture(self):
+        launches, self.recorded, self._gpu.capturing = self.recorded, None, False
+
+        def launch(stream):
+            assert stream is self._gpu.stream
+            self._gpu.enqueue("graph launch")
+            for run in launches:
+                run(self._gpu.reverse)
+
+        return SimpleNamespace(launch=launch)
+
+
+class ndarray:
+    """Device memory: the host can take views of it and copy it, and nothing else."""
+
+    __module__ = "cupy"
+
+    def __init__(self, gpu, memory):
+        self._gpu, self._memory = gpu, memory
+        self.shape, self.strides = memory.shape, memory.strides
+        self.itemsize, self.nbytes = memory.itemsize, memory.nbytes
+
+    def __getitem__(self, key):
+        view = self._memory[key]
+        if not isinstance(view, np.ndarray) or view.base is None or not view.flags.c_contiguous:
+            self._refuse()
+        return ndarray(self._gpu, view)
+
+    def set(self, host):
+        assert (host.shape, host.dtype) == (self.shape, self._memory.dtype)
+        self._gpu.enqueue("upload", self.nbytes)
+        self._memory[...] = host
+
+    def get(self, out=None):
+        self._gpu.enqueue("download", self.nbytes)
+        if out is None:
+            return self._memory.copy()
+        out[...] = self._memory
+        return out
+
+    def _refuse(self, *_, **__):
+        raise DeviceError("the host touched device memory")
+
+    __array__ = __float__ = __bool__ = __iter__ = __setitem__ = _refuse

@@ -1,0 +1,72 @@
+import pyomo.environ as pyo
+import pytest
+
+import pdhg
+import pdhg.interfaces.pyomo as adapter
+
+
+def workshop(sign=1, domain=pyo.NonNegativeReals):
+    m = pyo.ConcreteModel()
+    m.x, m.fixed, m.unused = pyo.Var(range(3), domain=domain), pyo.Var(), pyo.Var()
+    m.fixed.fix(2)
+    m.limit = pyo.Param(initialize=18, mutable=True)
+    profit = 3 * m.x[0] + 5 * m.x[1] + m.x[2] + m.fixed
+    m.goal = pyo.Objective(expr=sign * profit, sense=pyo.maximize if sign > 0 else pyo.minimize)
+    m.saw = pyo.Constraint(expr=(-1, m.x[0], 4))
+    m.shop = pyo.Block()
+    m.shop.lathe = pyo.Constraint(expr=-2 * m.x[1] + m.fixed >= -10)
+    m.paint = pyo.Constraint(expr=3 * m.x[0] + 2 * m.x[1] + 2 * m.x[2] == m.limit)
+    m.dual, m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return m
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_values_and_duals_agree_with_highs(sign):
+    answers = []
+    for name in "pdhg", "appsi_highs":
+        m = workshop(sign)
+        assert pyo.check_optimal_termination(pyo.SolverFactory(name).solve(m))
+        x, duals = list(m.x.values()), [m.dual[row] for row in (m.saw, m.shop.lathe, m.paint)]
+        answers.append([m.goal(), *(v.value for v in x), *duals, *(m.rc[v] for v in x)])
+    assert answers[0] == pytest.approx(answers[1], abs=1e-4)
+
+
+def test_loading_can_wait():
+    m = workshop()
+    with pyo.SolverFactory("pdhg") as solver:
+        solver.options["tol"] = 1e-7
+        results = solver.solve(m, load_solutions=False)
+    assert m.x[0].value is None and "1e-07" in results.solver.message
+    m.solutions.load_from(results)
+    assert m.x[0].value == pytest.approx(2, abs=1e-4)
+
+
+def test_every_status_is_mapped():
+    assert set(adapter._STATUSES) == set(pdhg.Status)
+    assert all(pyo.TerminationCondition[name] for _, name in adapter._STATUSES.values())
+    m, solver = workshop(), pyo.SolverFactory("pdhg")
+
+    def condition(**keywords):
+        return solver.solve(m, **keywords).solver.termination_condition
+
+    assert condition(options={"max_iterations": 1, "presolve": False}) == "maxIterations"
+    assert condition(timelimit=0) == "maxTimeLimit"
+    m.limit = -1
+    assert condition() == "infeasible"
+    m.paint.deactivate()
+    assert condition() == "unbounded"
+
+
+def test_what_is_not_an_lp_is_refused():
+    solver, m = pyo.SolverFactory("pdhg"), workshop(domain=pyo.NonNegativeIntegers)
+    with pytest.raises(pdhg.InputError, match=r"'x\[0\]' is integer.*relax=True"):
+        solver.solve(m)
+    assert pyo.check_optimal_termination(solver.solve(m, relax=True))
+    m = workshop()
+    m.one = pyo.SOSConstraint(var=m.x, sos=1)
+    with pytest.raises(pdhg.InputError, match="'one' is a SOSConstraint"):
+        solver.solve(m)
+    m.one.deactivate()
+    m.curve = pyo.Constraint(expr=m.x[0] * m.x[1] <= 1)
+    with pytest.raises(pdhg.InputError, match="'curve' is not linear"):
+        solver.solve(m)

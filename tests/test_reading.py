@@ -1,0 +1,255 @@
+import bz2
+import gzip
+import io
+import lzma
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+import pdhg
+from pdhg.formats import source
+from tests import highs, models
+from tests.models import INF, assert_same
+
+MPS = """\
+NAME shop
+OBJSENSE
+    MAX
+ROWS
+ N profit
+ L saw
+ G café
+ E paint
+COLUMNS
+ doors profit 3 saw 1
+ doors paint 3
+ windows profit 5 café -2.5
+ windows paint 2
+RHS
+ B saw 4 café -12
+ B paint 18 profit -7
+BOUNDS
+ UP BND windows 9
+ENDATA
+"""
+LP = """\
+Maximize
+ profit: 3 doors + 5 windows + 7
+Subject To
+ saw: doors <= 4
+ café: -2.5 windows >= -12
+ paint: 3 doors + 2 windows = 18
+Bounds
+ windows <= 9
+End
+"""
+SHOP = pdhg.Problem(
+    *([3, 5], [[1, 0], [0, -2.5], [3, 2]], [-INF, -12, 18], [4, INF, 18], 0, [INF, 9]),
+    offset=7,
+    maximize=True,
+    row_names=["saw", "café", "paint"],
+    col_names=["doors", "windows"],
+)
+SAVED = {
+    "plain": str.encode,
+    **{
+        name: lambda text, name=name: text.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1", "cp1252")
+    },
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "tabs": lambda text: re.sub(r"(?<!Subject) ", "\t", text).encode(),
+    "lower case": lambda text: text.lower().encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", "  \n\n")).encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
+}
+either_format = pytest.mark.parametrize("text", [MPS, LP], ids=["mps", "lp"])
+
+
+def read(text):
+    return models.read_quietly(io.StringIO(text))
+
+
+@either_format
+@pytest.mark.parametrize("how", SAVED)
+@pytest.mark.parametrize("chunk", [source.CHUNK, 9])
+def test_a_file_as_people_save_it(text, how, chunk, tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "CHUNK", chunk)
+    path = tmp_path / "my model"
+    path.write_bytes(SAVED[how](text))
+    assert_same(models.read_quietly(path), SHOP)
+    with path.open("rb") as file:
+        assert_same(models.read_quietly(file), SHOP)
+
+
+@either_format
+def test_names_in_any_script(text):
+    assert read(text.replace("doors", "扉_дверь")).col_names == ("扉_дверь", "windows")
+
+
+@either_format
+def test_every_truncation_is_refused(text):
+    for data in text.encode().rstrip(), gzip.compress(text.encode()):
+        for size in range(len(data)):
+            with pytest.raises(pdhg.InputError):
+                models.read_quietly(io.BytesIO(data[:size]))
+
+
+@pytest.mark.parametrize(
+    "old, new",
+    [
+        ("OBJSENSE\n    MAX", "OBJSENSE MAXIMIZE"),
+        (" B ", " "),
+        ("BND ", ""),
+        ("-2.5", "-0.25D+01"),
+        ("saw 1\n", "saw 1 $ one hour\n* a remark\n"),
+        (" doors paint 3\n", " doors paint 1\n doors paint 2\n"),
+        ("ROWS\n", "OBJNAME profit\nROWS\n N other\n"),
+        (" doors paint 3\n", " M 'MARKER' 'INTORG'\n M 'MARKER' 'INTEND'\n doors paint 3\n"),
+    ],
+)
+def test_other_ways_to_say_it_in_mps(old, new):
+    assert old in MPS
+    assert_same(read(MPS.replace(old, new)), SHOP)
+
+
+@pytest.mark.parametrize(
+    "old, new",
+    [
+        ("Maximize", "\\ LP format - for model browsing.\nmax"),
+        ("Subject To", "s.t."),
+        ("3 doors + 2 windows = 18", "\n+3 doors\n+2 windows\n= 18"),
+        ("doors <= 4", "doors =< 4 \\ hours"),
+        ("doors <= 4", "4 >= doors"),
+        ("3 doors + 2", "doors + 2doors+2"),
+        (" windows <= 9", " 0 <= windows <= 9\n 0 <= doors <= +infinity\nGenerals\nBinaries"),
+    ],
+)
+def test_other_ways_to_say_it_in_lp(old, new):
+    assert old in LP
+    assert_same(read(LP.replace(old, new)), SHOP)
+
+
+def test_fixed_columns_allow_spaces_in_names():
+    p = read(
+        "NAME\nROWS\n N  COST\n L  MY ROW\nCOLUMNS\n"
+        "    MY COL    COST               1.0   MY ROW             2.0\n"
+        "RHS\n              MY ROW             4.0\nBOUNDS\n UP BND       MY COL             3.0\nENDATA"
+    )
+    assert (p.row_names, p.col_names) == (("MY ROW",), ("MY COL",))
+    assert (p.A[0, 0], p.row_upper[0], p.upper[0]) == (2, 4, 3)
+
+
+@pytest.mark.parametrize(
+    "row, width, sides",
+    [(0, 3, (1, 4)), (0, -3, (1, 4)), (1, -3, (-12, -9)), (2, 3, (18, 21)), (2, -3, (15, 18))],
+)
+def test_ranges_on_each_row_type(row, width, sides):
+    p = read(MPS.replace("BOUNDS", f"RANGES\n R {SHOP.row_names[row]} {width}\nBOUNDS"))
+    assert (p.row_lower[row], p.row_upper[row]) == sides
+
+
+@pytest.mark.parametrize(
+    "lines, bounds, warning",
+    [
+        ("LO x -2", (-2, INF), None),
+        ("FX x 3", (3, 3), None),
+        ("FR x", (-INF, INF), None),
+        ("MI x", (-INF, INF), None),
+        ("PL x", (0, INF), None),
+        ("UP x 1e30", (0, INF), None),
+        ("LO x -5;UP x -2", (-5, -2), None),
+        ("UP x -2", (-INF, -2), "line 18: a negative upper bound"),
+        ("UP x 2;UP x 3", (0, 3), "line 19: .* replaces"),
+        ("BV x", (0, 1), "integrality is dropped"),
+        ("LI x 2;UI x 5", (2, 5), "integrality is dropped"),
+    ],
+)
+def test_each_bound_type(lines, bounds, warning):
+    lines = " " + lines.replace("x", "BND windows").replace(";", "\n ")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        p = pdhg.read(io.StringIO(MPS.replace(" UP BND windows 9", lines)))
+    assert (p.lower[1], p.upper[1]) == bounds
+    assert [bool(re.search(warning, str(w.message))) for w in caught] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(
+    "text, old, new, message",
+    [
+        (MPS, "-2.5", "-2,5", "line 12: '-2,5' has a decimal comma"),
+        (LP, "-2.5", "-2,5", "line 5: '2,5' has a decimal comma"),
+        (MPS, "-2.5", "nan", "line 12: 'nan' is not a number"),
+        (MPS, "-2.5", "1e999", "line 12: .* not finite"),
+        (MPS, "doors paint", "doors pain", "line 11: row 'pain' is not declared"),
+        (MPS, "BND windows", "BND window", "line 18: column 'window' is not declared"),
+        (MPS, "RHS", " stray\nRHS", "line 14: a line of COLUMNS"),
+        (MPS, "BOUNDS", " stray\nBOUNDS", "line 17: a line of RHS"),
+        (MPS, "BOUNDS", "BONDS", "line 17: 'BONDS' is not a section"),
+        (MPS, "ENDATA", "QUADOBJ\n doors doors 1\nENDATA", "line 20: quadratic"),
+        (MPS, "ENDATA", "INDICATORS\n IF saw doors 1\nENDATA", "line 20: indicator"),
+        (MPS, "doors", "d" * 5000, "line 10: .* longer than 4096"),
+        (LP, "doors <= 4", "b = 1 -> doors <= 4", "line 4: indicator"),
+        (LP, "+ 7", "+ [ doors ^ 2 ] / 2", "line 2: quadratic"),
+        (LP, "End", "SOS\n s: S1:: doors:1\nEnd", "line 9: SOS"),
+        (LP, "doors + 2", "doors 2", "line 6: expected <="),
+        (LP, "doors + 2 w", "doors + \u22122w", "line 6: .* U\\+2212"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_fault_names_the_line_and_the_cause(text, old, new, message):
+    with pytest.raises(pdhg.InputError, match=message):
+        read(text.replace(old, new))
+
+
+def test_what_is_no_model_is_refused(tmp_path):
+    for path, message in (tmp_path / "absent", "No such file"), (tmp_path, "cannot be read"):
+        with pytest.raises(pdhg.InputError, match=f"{path.name}: .*{message}"):
+            pdhg.read(path)
+    for data, message in (b"", "empty"), (b"PK\x03\x04....", "zip"), (b"\x89PNG\0\0", "text file"):
+        with pytest.raises(pdhg.InputError, match=message):
+            pdhg.read(io.BytesIO(data))
+
+
+def test_the_size_limits(monkeypatch):
+    data = gzip.compress(MPS.replace("ROWS", "\n" * 3_000_000 + "ROWS").encode())
+    assert_same(pdhg.read(io.BytesIO(data)), SHOP)
+    monkeypatch.setattr(source, "EXPANSION_ALLOWED_UP_TO", 1 << 20)
+    with pytest.raises(pdhg.InputError, match="expands more than 500 times"):
+        pdhg.read(io.BytesIO(data))
+    monkeypatch.setattr(source.memory, "available", lambda: 1 << 19)
+    with pytest.raises(pdhg.InputError, match="of free memory"):
+        pdhg.read(io.BytesIO(data))
+
+
+def test_numbers_are_rounded_correctly():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=3000) * 10.0 ** rng.integers(-300, 300, 3000) ** rng.integers(
+        0, 2, 3000
+    )
+    words = [
+        f"{value:.{digits}e}"
+        for value, digits in zip(values, rng.integers(0, 22, 3000), strict=True)
+    ]
+    words += ["9007199254740993", "4.9e-324", "1.", ".5", "0.1234567890123456789", "1e22", "1e23"]
+    lines = "".join(f" x{j} c {word}\n" for j, word in enumerate(words))
+    assert read(f"ROWS\n N c\nCOLUMNS\n{lines}ENDATA").c.tolist() == list(map(float, words))
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+def test_files_that_other_programs_write(suffix, tmp_path):
+    from tests import test_pulp, test_pyomo
+
+    path = str(tmp_path / f"model{suffix}")
+    model = test_pulp.workshop()[0]
+    for write, optimum in (
+        (highs.given(models.workshop()).writeModel, 36),
+        (model.writeLP if suffix == ".lp" else model.writeMPS, 36),  # PuLP drops the constant
+        (test_pyomo.workshop().write, 38),
+    ):
+        write(path)
+        assert pdhg.solve(models.read_quietly(path), tol=1e-8).objective == pytest.approx(optimum)
