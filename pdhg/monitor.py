@@ -10,8 +10,10 @@ from pdhg.presolve.reduction import Reduction
 from pdhg.rays import promising_rays
 from pdhg.result import Progress, Status
 from pdhg.session import Session, Stop
+from pdhg.sharpening import sharpened
 from pdhg.termination import Assessment, Errors
 from pdhg.tracing import traced
+from pdhg.validation import Vector
 from pdhg_kernels.layout import BEST, POINT
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Program
@@ -20,6 +22,7 @@ KEEP_BEST = Program(*(copy(side, POINT, BEST) for side in SIDES))
 # A reduced problem solved this far past the goal will not get the user's problem there.
 HOPELESS = 1e-5
 DIVERGED = 1e100
+ITERATIONS_PER_SHARPENING_STEP = 400  # which keeps its cost to a few per cent
 
 
 class Monitor:
@@ -76,13 +79,12 @@ class Monitor:
         self._report(errors, spread)
         if self._worth_verifying(errors) and self._verify(engine, errors):
             return True
-        if (
-            not max(errors.worst(True), abs(errors.objective), abs(errors.dual_objective))
-            < DIVERGED
-        ):
-            raise Stop(Status.NUMERICAL_ERROR)
-        if self.iterations >= self._next_search and self._search(engine):
+        sizes = errors.worst(True), abs(errors.objective), abs(errors.dual_objective)
+        diverged = not max(sizes) < DIVERGED
+        if (diverged or self._search_is_due()) and self._search(engine):
             return True
+        if diverged:
+            raise Stop(Status.NUMERICAL_ERROR)
         self.session.enforce_limits()
         return self.iterations >= self._budget
 
@@ -124,19 +126,30 @@ class Monitor:
         self.misled = bool(self.reduction.stages) and self.goal.distance(errors) <= HOPELESS
         return self.misled
 
-    def _search(self, engine: Engine) -> bool:
+    def _search_is_due(self) -> bool:
+        if self.iterations < self._next_search:
+            return False
         self._next_search = int(1.2 * self.iterations) + 80
         converging, self._best_at_search = self.best < self._best_at_search / 2, self.best
-        if converging:
-            return False
+        return not converging
+
+    def _search(self, engine: Engine) -> bool:
+        model, world = self.reduction.model, self.judge.world
+        steps = min(self.iterations // ITERATIONS_PER_SHARPENING_STEP, 300)
         for side, ray in promising_rays(engine):
-            self.proof = self.judge.prove(side, ray, self.reduction)
-            if self.proof is not None:
+            if self._proves(side, ray):
                 return True
-            if self.reduction.stages:
-                proved = check_ray(self.reduction.model, self.judge.world, side, ray)
-                if proved is not None:
-                    self.proof = self.judge.prove(side, proved, self.reduction)
-                    self.misled = self.proof is None
-                    return True
+            if steps and self._proves(side, sharpened(model, world, side, ray, steps)):
+                return True
+            steps = 0
         return False
+
+    def _proves(self, side: int, ray: Vector) -> bool:
+        self.session.watch()
+        self.proof = self.judge.prove(side, ray, self.reduction)
+        if self.proof is None and self.reduction.stages:
+            proved = check_ray(self.reduction.model, self.judge.world, side, ray)
+            if proved is not None:
+                self.proof = self.judge.prove(side, proved, self.reduction)
+                self.misled = self.proof is None
+        return self.proof is not None or self.misled

@@ -11,8 +11,8 @@ from pdhg_kernels.layout import ROWS, SCRATCH
 from pdhg_kernels.passes.rays import CANDIDATES, form_ray, test_ray
 from pdhg_kernels.program import Program, Step
 
-# Looser than the host's test, which also clears the ray of noise.
-SCREEN_TOLERANCE = 1e-6
+# Far looser than the host's test, since the host first sharpens the ray and clears it of noise.
+SCREEN_TOLERANCE = 1e-4
 
 _KINDS = [(side, candidate) for side in reversed(SIDES) for candidate in CANDIDATES]
 _FORM = {kind: Step(form_ray, kind[0], k=2 * kind[1] + kind[0]) for kind in _KINDS}

@@ -52,6 +52,7 @@ def outcome(highs):
     return SimpleNamespace(
         status=highs.modelStatusToString(highs.getModelStatus()).lower(),
         objective=highs.getObjectiveValue(),
+        x=np.array(solution.col_value),
         y=np.array(solution.row_dual),
         reduced_costs=np.array(solution.col_dual),
     )

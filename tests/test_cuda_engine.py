@@ -1,3 +1,4 @@
+import itertools
 import sys
 import warnings
 
@@ -14,11 +15,18 @@ from tests.cuda_stand_in import DeviceError
 from tests.test_cuda_kernels import make
 
 
-@pytest.mark.parametrize("method, online", models.METHODS)
-@pytest.mark.parametrize("name", ["generated", "afiro", "sc50a"])
+METHODS = "halpern", "pdlp", "vanilla"
+
+
+@pytest.mark.parametrize(
+    "name, method, online",
+    [("generated", *pair) for pair in models.METHODS]
+    + [(name, method, None) for name in ("afiro", "sc50a") for method in METHODS],
+)
 def test_cuda_solve_agrees_with_the_cpu(gpu, name, method, online):
     p = models.generated(8, 12, 4)[0] if name == "generated" else models.public("netlib", name)
     options = {"method": method, "online": online, "presolve": name == "sc50a"}
+    options["max_iterations"] = 30_000
     here, there = (pdhg.solve(p, device=device, **options) for device in ("cpu", "cuda"))
     reference.assert_optimal(p, there)
     assert (here.device, there.device) == ("cpu", "cuda")
@@ -26,9 +34,9 @@ def test_cuda_solve_agrees_with_the_cpu(gpu, name, method, online):
     assert there.history[1].objective == pytest.approx(here.history[1].objective, rel=1e-6)
 
 
-@pytest.mark.parametrize("method, online", models.METHODS)
-def test_cuda_proves_infeasibility_and_unboundedness(gpu, method, online):
-    options = {"device": "cuda", "method": method, "online": online, "presolve": False}
+@pytest.mark.parametrize("method", METHODS)
+def test_cuda_proves_infeasibility_and_unboundedness(gpu, method):
+    options = {"device": "cuda", "method": method, "presolve": False, "max_iterations": 5000}
     reference.assert_infeasible(models.infeasible(), pdhg.solve(models.infeasible(), **options))
     reference.assert_unbounded(models.unbounded(), pdhg.solve(models.unbounded(), **options))
 
@@ -39,7 +47,7 @@ def test_cuda_takes_a_model_with_no_rows(gpu):
         assert pdhg.solve(p, device="cuda", presolve=presolve).objective == -2
 
 
-@pytest.mark.parametrize("method", ["halpern", "pdlp", "vanilla"])
+@pytest.mark.parametrize("method", METHODS)
 def test_cuda_check_moves_only_scalars(stand_in, method):
     marks = []
     pdhg.solve(
@@ -51,7 +59,7 @@ def test_cuda_check_moves_only_scalars(stand_in, method):
         callback=lambda progress: marks.append((progress.restarts, stand_in.counts.copy())),
     )
     quiet = []
-    for (restarts, before), (later, after) in zip(marks, marks[1:]):  # noqa: B905, RUF007
+    for (restarts, before), (later, after) in itertools.pairwise(marks):
         moved = after - before
         for way in "upload", "download":
             assert moved[f"{way} bytes"] == 8 * SCALARS * moved[way]

@@ -17,7 +17,7 @@ NOT_APPLICABLE = {
 
 
 class TestSciPysOwnCases(theirs.LinprogCommonTests):
-    method, options = "highs", {}  # noqa: RUF012
+    method, options = "highs", {}
 
     @pytest.fixture(autouse=True)
     def use_pdhg(self, request, monkeypatch):

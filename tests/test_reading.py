@@ -139,7 +139,8 @@ def test_fixed_columns_allow_spaces_in_names():
     p = read(
         "NAME\nROWS\n N  COST\n L  MY ROW\nCOLUMNS\n"
         "    MY COL    COST               1.0   MY ROW             2.0\n"
-        "RHS\n              MY ROW             4.0\nBOUNDS\n UP BND       MY COL             3.0\nENDATA"
+        "RHS\n              MY ROW             4.0\n"
+        "BOUNDS\n UP BND       MY COL             3.0\nENDATA"
     )
     assert (p.row_names, p.col_names) == (("MY ROW",), ("MY COL",))
     assert (p.A[0, 0], p.row_upper[0], p.upper[0]) == (2, 4, 3)

@@ -58,7 +58,7 @@ class PDHG:
     license_is_valid = warm_start_capable = available
 
     def version(self) -> tuple[int, ...]:
-        return tuple(map(int, __version__.split(".")))
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def solve(
         self,

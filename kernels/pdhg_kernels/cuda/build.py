@@ -80,6 +80,8 @@ def to_ptx(kernel: Kernel, capability: int, line_info: bool) -> str:
         cc=divmod(capability, 10),
         lineinfo=line_info,
     )
+    if not re.search(r"\bcall\b", ptx):  # the compiler keeps a copy of all that it inlined
+        ptx = re.sub(r"^\.visible \.func.*?^}$", "", ptx, flags=re.MULTILINE | re.DOTALL)
     return str(ptx).replace(re.findall(r"\.entry\s+([\w$]+)", ptx)[0], kernel.name)
 
 

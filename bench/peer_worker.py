@@ -1,0 +1,101 @@
+"""One solve by one solver, in a process of its own: HiGHS and OR-Tools cannot share one.
+
+Usage: SOLVER MODEL.npz ANSWER.npz TOL THREADS CAP
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+# Each sets up, and returns the action to time. That gives x, and whether the solver claims success.
+Prepared = Callable[[], tuple[Any, bool]]
+
+
+def matrix_of(m: Any) -> Any:
+    import scipy.sparse as sp
+
+    return sp.csr_array(
+        (m["values"], m["indices"], m["starts"]), (len(m["row_lower"]), len(m["c"]))
+    )
+
+
+def prepare_pdhg(m: Any, tol: float, threads: int, cap: float) -> Prepared:
+    import pdhg
+
+    p = pdhg.Problem(
+        *(m["c"], matrix_of(m), m["row_lower"], m["row_upper"], m["lower"], m["upper"]),
+        offset=float(m["offset"]),
+    )
+
+    def run() -> tuple[Any, bool]:
+        result = pdhg.solve(p, tol=tol, threads=threads, time_limit=cap, device="cpu")
+        return result.x, result.status == "optimal"
+
+    return run
+
+
+def prepare_ortools(m: Any, tol: float, threads: int, cap: float) -> Prepared:
+    from ortools.pdlp import solve_log_pb2, solvers_pb2
+    from ortools.pdlp.python import pdlp
+
+    lp = pdlp.QuadraticProgram()
+    lp.objective_vector, lp.objective_offset = m["c"], float(m["offset"])
+    lp.constraint_matrix = matrix_of(m).tocsc()
+    lp.constraint_lower_bounds, lp.constraint_upper_bounds = m["row_lower"], m["row_upper"]
+    lp.variable_lower_bounds, lp.variable_upper_bounds = m["lower"], m["upper"]
+    settings = solvers_pb2.PrimalDualHybridGradientParams(num_threads=threads)
+    criteria = settings.termination_criteria.simple_optimality_criteria
+    criteria.eps_optimal_absolute = criteria.eps_optimal_relative = tol
+    settings.termination_criteria.time_sec_limit = cap
+    settings.presolve_options.use_glop = True
+
+    def run() -> tuple[Any, bool]:
+        result = pdlp.primal_dual_hybrid_gradient(lp, settings)
+        reason = result.solve_log.termination_reason
+        return result.primal_solution, reason == solve_log_pb2.TERMINATION_REASON_OPTIMAL
+
+    return run
+
+
+def prepare_highs(solver: str, m: Any, tol: float, threads: int, cap: float) -> Prepared:
+    import highspy
+
+    highs, none = highspy.Highs(), np.zeros(0, np.int32)
+    options = {"output_flag": False, "solver": solver, "threads": threads, "time_limit": cap}
+    options |= {"presolve": "on", "run_crossover": "off"}
+    for name, value in (options | ({"kkt_tolerance": tol} if "pdlp" in solver else {})).items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SystemExit(f"this HiGHS refuses {name}={value}")
+    highs.addCols(len(m["c"]), m["c"], m["lower"], m["upper"], 0, none, none, np.zeros(0))
+    rows = len(m["values"]), m["starts"][:-1], m["indices"], m["values"]
+    highs.addRows(len(m["row_lower"]), m["row_lower"], m["row_upper"], *rows)
+    highs.changeObjectiveOffset(float(m["offset"]))
+
+    def run() -> tuple[Any, bool]:
+        highs.run()
+        # HiGHS says "unknown" when postsolve loosens an answer. The recheck decides on those.
+        status = highs.modelStatusToString(highs.getModelStatus())
+        return highs.getSolution().col_value, status in ("Optimal", "Unknown")
+
+    return run
+
+
+def main() -> None:
+    solver, model, answer, tol, threads, cap = sys.argv[1:]
+    arguments = dict(np.load(model)), float(tol), int(threads), float(cap)
+    if solver.startswith("HiGHS "):
+        run = prepare_highs(solver.removeprefix("HiGHS "), *arguments)
+    else:
+        run = {"pdhg": prepare_pdhg, "OR-Tools PDLP": prepare_ortools}[solver](*arguments)
+    start = time.perf_counter()
+    x, claimed = run()
+    seconds = time.perf_counter() - start
+    loading = sys.modules["pdhg_kernels.jit"].compile_seconds() if solver == "pdhg" else 0.0
+    np.savez(answer, x=x, claimed=claimed, seconds=seconds - loading, loading=loading)
+
+
+if __name__ == "__main__":
+    main()

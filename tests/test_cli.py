@@ -1,0 +1,124 @@
+import csv
+import gzip
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import pdhg
+from pdhg.cli.main import main
+from tests import models
+
+COMMAND = sys.executable, "-m", "pdhg"
+HOSTILE = ["=A1", "\x1b[2J[bold]x", "a b", "#é,\"'", "-1"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pdhg.write(models.workshop(), "shop.mps")
+    return lambda *words: (main(list(words)), *capsys.readouterr())
+
+
+def test_the_demo_explains_its_answer(run):
+    status, out, err = run("demo")
+    assert status == 0 and "The best plan costs" in out and "dual objective" in err
+
+
+def test_info(run):
+    status, out, _ = run("info")
+    assert status == 0 and all(word in out for word in ("numba", "Features", "Threads", "GPU"))
+
+
+def test_the_result_goes_to_standard_output_and_progress_to_standard_error(run):
+    status, out, err = run("solve", "shop.mps", "--tol", "1e-9", "--no-presolve", "--plot", "p.svg")
+    assert (
+        status == 0 and "optimal" in out and "iteration  seconds" in err and os.path.exists("p.svg")
+    )
+    status, out, err = run("solve", "shop.mps", "--json", "--quiet", "--max-iterations", "0")
+    assert (status, json.loads(out)["status"], err) == (1, "iteration_limit", "")
+
+
+def test_json_has_no_nan_and_names_stay_text_in_the_log(run):
+    pdhg.write(models.changed(models.infeasible(), row_names=HOSTILE), "bad.lp")
+    status, out, _ = run("solve", "bad.lp", "--json", "--output", "ray.json")
+    assert status == 1 and json.loads(out, parse_constant=pytest.fail)["objective"] is None
+    with open("ray.json") as file:
+        assert list(json.load(file, parse_constant=pytest.fail)["certificate"]) == HOSTILE
+    _, out, _ = run("solve", "bad.lp")
+    assert "\x1b" not in out and r"\x1b[2J[bold]x" in out
+
+
+@pytest.mark.parametrize(
+    "words, message",
+    [
+        ("solve absent.mps", "absent.mps: cannot be read"),
+        ("solve shop.mps --time-limt 3", "Did you mean '--time-limit'"),
+        ("solve shop.mps --tol big", "--tol"),
+        ("solve shop.mps --method pdpl", "Did you mean 'pdlp'"),
+        ("solve shop.mps --output absent/x.sol", "absent/x.sol: cannot be written"),
+        ("solve shop.mps --output x.txt", "must end in .sol"),
+        ("solve shop.mps --plot x.doc", "must end in .png"),
+        ("solve shop.mps --warm-start shop.mps", "line 1"),
+        ("slove", "invalid choice"),
+    ],
+)
+def test_bad_input_gets_one_line_before_any_solve(run, words, message):
+    status, out, err = run(*words.split())
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+@pytest.mark.parametrize("name", ["answer.sol", "answer.json", "answer.csv"])
+def test_a_solution_file_starts_the_next_solve(run, name):
+    p, _ = models.generated(5, 5, 4)
+    pdhg.write(models.changed(p, row_names=HOSTILE, col_names=HOSTILE), "odd.mps")
+    assert run("solve", "odd.mps", "--tol", "1e-9", "--output", name)[0] == 0
+    assert json.loads(run("solve", "odd.mps", "--json")[1])["iterations"] > 0
+    assert json.loads(run("solve", "odd.mps", "--json", "--warm-start", name)[1])["iterations"] == 0
+    status, _, err = run("solve", "shop.mps", "--warm-start", name)
+    assert status == 2 and "the model has no variable" in err
+
+
+def test_solution_files_hold_the_answer_by_name(run):
+    pdhg.write(models.changed(models.workshop(), col_names=["=A1", "windows"]), "shop.mps")
+    for name in "a.sol", "a.csv":
+        run("solve", "shop.mps", "--tol", "1e-9", "--output", name)
+    with open("a.sol") as sol, open("a.csv") as table:
+        values = dict(line.split() for line in sol if not line.startswith("#"))
+        cells = {row[1]: tuple(map(float, row[2:])) for row in list(csv.reader(table))[1:]}
+    assert {name: float(x) for name, x in values.items()} == pytest.approx({"=A1": 2, "windows": 6})
+    assert cells["'=A1"] == pytest.approx((2, 0), abs=1e-6)
+    assert cells["lathe"] == pytest.approx((12, 1.5))
+
+
+def test_standard_input_and_the_warning_on_integers():
+    text = gzip.compress(b"max\n x\nst\n 2 x <= 3\ngeneral\n x\nend\n")
+    done = subprocess.run([*COMMAND, "solve", "-", "--json"], input=text, capture_output=True)
+    assert json.loads(done.stdout)["objective"] == 1.5
+    assert done.stderr.count(b"warning: <stdin>: integrality is dropped") == 1
+
+
+def test_ctrl_c_on_a_terminal_still_writes_the_output(tmp_path):
+    pdhg.write(models.generated(60, 90)[0], tmp_path / "model.lp")
+    screen, terminal = pty.openpty()
+    process = subprocess.Popen(
+        [*COMMAND, "solve", "model.lp", "--tol", "1e-300", "--output", "best.json"],
+        cwd=tmp_path,
+        env=os.environ | {"TERM": "xterm"},
+        stdout=subprocess.DEVNULL,
+        stderr=terminal,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    os.close(terminal)
+    shown = b""
+    while b"\x1b[2K" not in shown or b" 1,000 " not in shown:  # the live line is being redrawn
+        shown += os.read(screen, 4096)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 1
+    os.close(screen)
+    answer = json.loads((tmp_path / "best.json").read_text())
+    assert answer["status"] == "interrupted" and answer["residuals"]["primal"] < 1e-2
