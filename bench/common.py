@@ -3,22 +3,24 @@
 import argparse
 import csv
 import math
+import multiprocessing
 import os
 import platform
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 import pdhg
 
+T = TypeVar("T")
 ROOT = Path(__file__).parent.parent
 LP_DIR = Path(os.environ.get("PDHG_LP_DIR", ROOT.parent / "shared" / "lp"))
 RESULTS = ROOT / "bench" / "results"
-PICTURES = ROOT / "docs" / "pictures"
 _SUFFIXES = ".gz", ".bz2", ".xz", ".mps", ".lp"
 
 
@@ -84,6 +86,21 @@ def fastest(actions: Sequence[Callable[[], object]], rounds: int = 5) -> list[fl
             action()
             row[k] = time.perf_counter() - start
     return times[1:].min(axis=0).tolist()
+
+
+def in_fresh_process(function: Callable[..., T], *arguments: object) -> T:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def resident_bytes(kind: str = "VmRSS") -> int:
+    """Linux only. "VmHWM" is the peak since `reset_peak`."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(kind))
+
+
+def reset_peak() -> None:
+    Path("/proc/self/clear_refs").write_text("5")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

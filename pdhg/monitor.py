@@ -22,6 +22,8 @@ KEEP_BEST = Program(*(copy(side, POINT, BEST) for side in SIDES))
 # A reduced problem solved this far past the goal will not get the user's problem there.
 HOPELESS = 1e-5
 DIVERGED = 1e100
+# How far from a ray a candidate may be. The host clears it of noise, and later on sharpens it.
+WORTH_CHECKING, WORTH_SHARPENING = 1e-6, 1e-4
 ITERATIONS_PER_SHARPENING_STEP = 400  # which keeps its cost to a few per cent
 
 
@@ -136,7 +138,7 @@ class Monitor:
     def _search(self, engine: Engine) -> bool:
         model, world = self.reduction.model, self.judge.world
         steps = min(self.iterations // ITERATIONS_PER_SHARPENING_STEP, 300)
-        for side, ray in promising_rays(engine):
+        for side, ray in promising_rays(engine, WORTH_SHARPENING if steps > 10 else WORTH_CHECKING):
             if self._proves(side, ray):
                 return True
             if steps and self._proves(side, sharpened(model, world, side, ray, steps)):

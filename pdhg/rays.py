@@ -11,9 +11,6 @@ from pdhg_kernels.layout import ROWS, SCRATCH
 from pdhg_kernels.passes.rays import CANDIDATES, form_ray, test_ray
 from pdhg_kernels.program import Program, Step
 
-# Far looser than the host's test, since the host first sharpens the ray and clears it of noise.
-SCREEN_TOLERANCE = 1e-4
-
 _KINDS = [(side, candidate) for side in reversed(SIDES) for candidate in CANDIDATES]
 _FORM = {kind: Step(form_ray, kind[0], k=2 * kind[1] + kind[0]) for kind in _KINDS}
 _FORM_ALONE = {kind: Program(step._replace(into=PASSING + 30)) for kind, step in _FORM.items()}
@@ -29,14 +26,14 @@ _SCREEN = Program(
 )
 
 
-def promising_rays(engine: Engine) -> Iterator[tuple[int, Vector]]:
+def promising_rays(engine: Engine, tolerance: float) -> Iterator[tuple[int, Vector]]:
     """The side and the vector of each candidate that nearly proves something."""
     engine.run(_SCREEN)
     sums = engine.scalars[PASSING : PASSING + 5 * len(_KINDS)].reshape(-1, 5).tolist()
     for kind, (objective, terms, squares, share, leftover) in zip(_KINDS, sums, strict=True):
         side = kind[0]
         objective += share if side == ROWS else 0.0
-        close = math.sqrt(leftover) <= SCREEN_TOLERANCE * math.sqrt(squares)
+        close = math.sqrt(leftover) <= tolerance * math.sqrt(squares)
         if objective > MARGIN * terms and close:
             engine.run(_FORM_ALONE[kind])
             yield side, engine.get(side, SCRATCH)

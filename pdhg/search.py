@@ -72,9 +72,8 @@ class Search:
         Presolve's reductions may no longer hold, so from here on the whole matrix stays packed.
         """
         assert self.workspace is not None
-        learned = None
         if self.workspace.reduction.stages:
-            learned, self.workspace = self.workspace.learned(), None
+            self.workspace = None  # free it first
             self.workspace = Workspace(Reduction(model), self._session, self._build)
         else:
             self.workspace.retarget(model)

@@ -12,7 +12,7 @@ from pdhg.world import World, dot
 from pdhg_kernels.layout import FAR
 
 # In multiples of the tolerance.
-WORST_ROW_ALLOWANCE, TYPICAL_ROW_ALLOWANCE = 100, 0.2
+WORST_ROW_ALLOWANCE, PLATEAU_ALLOWANCE = 100, 0.1
 
 
 class Norms(NamedTuple):
@@ -106,21 +106,35 @@ class Assessment:
             far_squares,
             drift + dot(abs(x), residuals),
         )
+        self._row_drift = drift / (1 + abs(self.errors.objective))
 
     @functools.cached_property
     def max_violation(self) -> float:
         return self._world.largest(self.violations)
 
     @functools.cached_property
-    def row_error(self) -> float:
-        """The worst and the typical row's violation, against the size of the row's own terms."""
-        relative = self.violations / (1 + magnitudes(self._model.A) @ abs(self.x))
-        squares, rows = self._world.total(np.array([dot(relative, relative), len(relative)]))
-        typical, worst = math.sqrt(squares / max(rows, 1)), self._world.largest(relative)
-        return max(worst / WORST_ROW_ALLOWANCE, typical / TYPICAL_ROW_ALLOWANCE)
+    def _relative_violations(self) -> Vector:
+        """Against the size of each row's own terms."""
+        return self.violations / (1 + magnitudes(self._model.A) @ abs(self.x))
 
-    def is_feasible(self, tol: float, strict: bool = True) -> bool:
-        return self.errors.primal <= tol and (not strict or self.row_error <= tol)
+    @functools.cached_property
+    def worst_row(self) -> float:
+        return self._world.largest(self._relative_violations) / WORST_ROW_ALLOWANCE
+
+    @functools.cached_property
+    def row_error(self) -> float:
+        """The strict criterion's tests on the rows, on the scale of the tolerance.
+
+        The drift prices violations at today's multipliers, which on a plateau can be a thousand
+        times too small. So it must pass with room to spare, unless the typical row does.
+        """
+        relative = self._relative_violations
+        squares, rows = self._world.total(np.array([dot(relative, relative), len(relative)]))
+        typical = math.sqrt(squares / max(rows, 1))
+        return max(self.worst_row, min(typical, self._row_drift) / PLATEAU_ALLOWANCE)
+
+    def is_feasible(self, tol: float) -> bool:
+        return self.errors.primal <= tol and self.worst_row <= tol
 
     def is_optimal(self, tol: float, strict: bool) -> bool:
-        return self.errors.worst(strict) <= tol and self.is_feasible(tol, strict)
+        return self.errors.worst(strict) <= tol and (not strict or self.row_error <= tol)

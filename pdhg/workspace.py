@@ -60,9 +60,6 @@ class Workspace:
         self.load(model, similar=self._loaded is self.reduction.model)
         self.reduction = Reduction(model)
 
-    def learned(self) -> None:
-        pass
-
     def run(self, monitor: Monitor, start: Point | None) -> None:
         """Iterate from a point of the reduced model."""
         model, engine = self._loaded, self.engine

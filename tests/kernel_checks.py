@@ -3,6 +3,8 @@
 Each takes `make(matrix)`, which builds an engine, and a problem.
 """
 
+import importlib
+import pkgutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,10 +18,17 @@ from pdhg.model import Model
 from pdhg.preconditioners import gradient, movement, static
 from pdhg.termination import Norms
 from pdhg.world import World
-from pdhg_kernels import layout
+from pdhg_kernels import layout, passes
 from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
-from pdhg_kernels.program import Program
+from pdhg_kernels.program import Pass, Program
 from tests import reference
+
+PASSES = {
+    value.name: value
+    for module in pkgutil.iter_modules(passes.__path__)
+    for value in vars(importlib.import_module(f"{passes.__name__}.{module.name}")).values()
+    if isinstance(value, Pass)
+}
 
 
 def close(actual, expected, rtol=1e-9):
@@ -39,7 +48,7 @@ def prepared(make, p):
 
 
 def check_scaling(make, p):
-    for text, passes in {
+    for text, kinds in {
         "none": [],
         "ruiz:2,l2": ["max", "max", (2, 2)],
         "pock-chambolle:0,pock-chambolle": [(2, 0), (1, 1)],
@@ -47,9 +56,7 @@ def check_scaling(make, p):
     }.items():
         engine = make(p.A)
         static.apply_scaling(engine, text)
-        for actual, expected in zip(
-            engine.pair(SCALE), reference.scaling(p.A, passes), strict=True
-        ):
+        for actual, expected in zip(engine.pair(SCALE), reference.scaling(p.A, kinds), strict=True):
             np.testing.assert_allclose(actual, expected, rtol=1e-11)
 
 
@@ -152,7 +159,8 @@ def check_resting(make, p):
         keep = room < 0.2
         assert np.array_equal(engine.get(side, layout.SCRATCH), keep)
         sums = engine.scalars[measures.PASSING + 3 * side :][:3]
-        close(sums, [(room[::2] < 0).sum(), keep.sum(), 3 * keep.sum()])
+        urge = engine.get(side, STEP) * room.clip(None, 0) ** 2
+        close(sums, [urge[::2].sum(), keep.sum(), 3 * keep.sum()])
 
 
 def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradient", trials=12):

@@ -14,7 +14,6 @@ from tests import models, reference
 from tests.cuda_stand_in import DeviceError
 from tests.test_cuda_kernels import make
 
-
 METHODS = "halpern", "pdlp", "vanilla"
 
 

@@ -1,6 +1,4 @@
-import importlib
 import mmap
-import pkgutil
 import re
 
 import numpy as np
@@ -8,21 +6,14 @@ import pytest
 import scipy.sparse as sp
 
 from pdhg.model import as_csr
-from pdhg_kernels import passes
 from pdhg_kernels.cuda.rows import BLOCK, PIECE, THREAD_ROW, WARP, WARP_ROW
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS
 from pdhg_kernels.passes.vectors import multiply
-from pdhg_kernels.program import Pass, Product, Program, Step
+from pdhg_kernels.program import Product, Program, Step
 from tests import models
-from tests.kernel_checks import CHECKS, check_halpern, close
+from tests.kernel_checks import CHECKS, PASSES, check_halpern, close
 from tests.ptx.kernel import Kernel, KernelFault
 
-PASSES = {
-    value.name: value
-    for module in pkgutil.iter_modules(passes.__path__)
-    for value in vars(importlib.import_module(f"{passes.__name__}.{module.name}")).values()
-    if isinstance(value, Pass)
-}
 EDGES = [n + more for n in (THREAD_ROW, WARP, WARP_ROW, PIECE) for more in (-1, 0, 1)]
 LENGTHS = [0, 1, *EDGES, 0, *[3, 5, 40] * 9]
 MATRICES = {

@@ -24,9 +24,10 @@ from pdhg_kernels.program import Program, Step
 if TYPE_CHECKING:
     from pdhg.monitor import Monitor
 
-MARGIN = 2.0  # the room, in recent changes, that a resting element needs to be left out
-LARGEST_SHARE = 0.6  # of the whole's cost
-WORTH_REPACKING = 0.7  # of the cost of the set in use
+MARGIN = 3.0  # the room, in recent changes, that a resting element needs to be left out
+NEGLIGIBLE = 0.2  # of the fixed-point error: what the elements left out may add to it
+LARGEST_SHARE = 0.5  # of the whole's cost
+WORTH_REPACKING = 0.6  # of the cost of the set in use
 WORK_BETWEEN_CHECKS = 12  # in iterations of the whole
 _BLOCK_OVERHEAD = 5000  # the driver's time for each iteration, in matrix entries
 
@@ -46,8 +47,8 @@ class WholeProblem:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
 
-    def choose(self, restarted: bool) -> Engine:
-        """The engine for the next blocks."""
+    def choose(self, restarted: bool, omega: float, error: float) -> Engine:
+        """The engine for the next blocks, given the last one's fixed-point error."""
         return self._engine
 
     def whole(self) -> Engine:
@@ -72,12 +73,13 @@ class WorkingSet(WholeProblem):
         self._started = False
         self._include_all()
 
-    def choose(self, restarted: bool) -> Engine:
+    def choose(self, restarted: bool, omega: float, error: float) -> Engine:
         whole = self._whole
         whole.scalars[layout.MARGIN] = MARGIN
         whole.run(_MARK)
         sums = whole.scalars[measures.PASSING : measures.PASSING + 6].tolist()
-        woken, cost, self._work = sums[0] + sums[3], self._estimate(sums), 0.0
+        woken = sums[0] / omega + sums[3] * omega > (NEGLIGIBLE * error) ** 2
+        cost, self._work = self._estimate(sums), 0.0
         if not self._started or cost > LARGEST_SHARE * whole.cost:
             if self._part is not None and (woken or not self._started):
                 self._include_all()

@@ -48,7 +48,7 @@ class Halpern:
         engine, metric = self.engine, self.metric
         working = working_set_for(engine, self._options.working_set)
         metric.resume()
-        epoch, restart = _Epoch(), False
+        epoch, restart, error = _Epoch(), False, 0.0
         engine.run(BEGIN_EPOCH)
         engine.run(measures.CHECK)
         while not monitor.done(engine, metric.spread):
@@ -57,7 +57,9 @@ class Halpern:
                 engine.run(BEGIN_EPOCH)
                 epoch = _Epoch()
                 monitor.session.restarts += 1
-            active = working.whole() if metric.frozen else working.choose(restart)
+            active = (
+                working.whole() if metric.frozen else working.choose(restart, metric.omega, error)
+            )
             while True:
                 iterations = monitor.block(CHECK_EVERY)
                 error = self._advance(active, epoch, iterations)

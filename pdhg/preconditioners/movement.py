@@ -11,6 +11,7 @@ from pdhg_kernels.program import Program, Step
 
 SAFETY = 0.998
 LEAST_SHARE = 0.01
+PROPORTIONAL, INTEGRAL = 0.8, 0.01  # the gains of the primal weight's controller
 WEIGHT_RANGE = 1e18
 # The convergence proof needs a last change. Real runs make a few dozen.
 MOST_CHANGES = 500
@@ -76,7 +77,7 @@ class Metric:
         if _moved(x) and _moved(y):
             error = math.log(y.metric_squares / x.metric_squares) / 2 - math.log(self.omega)
             self._drift = 0.3 * self._drift + error
-            self.omega *= math.exp(0.8 * error + 0.01 * self._drift)
+            self.omega *= math.exp(PROPORTIONAL * error + INTEGRAL * self._drift)
         elif _moved(x) != _moved(y):  # one side waits for the other
             self.omega *= 4.0 if _moved(y) else 0.25
         first = self._first_omega

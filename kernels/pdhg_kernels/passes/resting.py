@@ -1,7 +1,7 @@
 """Finds the elements that can move, right after a check of the whole problem.
 
-Both passes put 1 in SCRATCH for an element to keep. They sum the elements that were left out but
-want to move, and then the count and nonzeros of those to keep.
+Both passes put 1 in SCRATCH for an element to keep. They sum the squared steps that the elements
+left out would take, and then the count and nonzeros of those to keep.
 """
 
 from pdhg_kernels.layout import (
@@ -16,6 +16,7 @@ from pdhg_kernels.layout import (
     POINT,
     PRODUCT,
     SCRATCH,
+    STEP,
     UPPER,
 )
 from pdhg_kernels.passes.arithmetic import INFINITY, where
@@ -29,7 +30,8 @@ def mark(v: Fields, i: int, s: Scalars, room: Real) -> tuple[Real, ...]:
     keep = where(rests & (room >= s[MARGIN] * abs(product - v[EARLIER, i])), 0.0, 1.0)
     v[EARLIER, i] = product
     v[SCRATCH, i] = keep
-    return where(room < 0.0, 1.0 - v[MEMBER, i], 0.0), keep, keep * v[LENGTH, i]
+    urge = where(room < 0.0, (1.0 - v[MEMBER, i]) * v[STEP, i] * room * room, 0.0)
+    return urge, keep, keep * v[LENGTH, i]
 
 
 @fused(Product.NONE, sums=3)

@@ -1,0 +1,76 @@
+"""Every pass as a step to time, with the bytes that it must move."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import pdhg
+from bench.iteration import loaded, trial_steps
+from pdhg_kernels import layout
+from pdhg_kernels.layout import COLUMNS, ROWS
+from pdhg_kernels.program import Product, Step
+from tests.kernel_checks import PASSES
+
+
+def step_of(name: str) -> Step:
+    kernel, side = PASSES[name], ROWS if "dual" in name or "rows" in name else COLUMNS
+    k = {"multiply": layout.PRODUCT, "copy_field": layout.BEST + layout.ALL_FIELDS * layout.POINT}
+    return Step(kernel, side, layout.CURRENT, k.get(name, layout.EXPONENT), layout.SUMS)
+
+
+def warmed(engine: Any, p: pdhg.Problem) -> Any:
+    """An engine in mid-run, with the paper's update due at every step."""
+    trial_steps(loaded(engine, p), 20, 1)()
+    return engine
+
+
+class _Recorder:
+    """Fields that note how they are used."""
+
+    def __init__(self) -> None:
+        self.read, self.written = set[int](), set[int]()
+
+    def __getitem__(self, key: tuple[int, int]) -> Any:
+        self.read |= {key[0]} - self.written
+        return np.float64(1)
+
+    def __setitem__(self, key: tuple[int, int], value: Any) -> None:
+        self.written.add(key[0])
+
+
+def bytes_moved(step: Step, engine: Any) -> int:
+    """Each field once if it is read and once if it is written, the matrix, and the other vector."""
+    if step.kernel.product == Product.SCALAR:
+        return 0
+    fields, body = _Recorder(), step.kernel.body
+    body(fields, 0, np.float64(1), np.ones(layout.SCALARS), step.k)
+    moved = 8 * (len(fields.read) + len(fields.written)) * engine.counts[step.side]
+    if step.kernel.product != Product.NONE:
+        moved += engine.sides[step.side].matrix_bytes + 8 * engine.counts[1 - step.side]
+    return moved
+
+
+def unfused_halves(xp: Any, sparse: Any, p: pdhg.Problem) -> dict[str, Callable[[], None]]:
+    """The Halpern iteration as one would write it with NumPy and SciPy, or CuPy and cuSPARSE."""
+    A, At = sparse.csr_matrix(sp.csr_matrix(p.A)), sparse.csr_matrix(sp.csr_matrix(p.A.T))
+    c, lower, upper, lo, hi = map(xp.asarray, (p.c, p.lower, p.upper, p.row_lower, p.row_upper))
+    (x, x0, reflected), (y, y0) = xp.zeros((3, len(c))), xp.zeros((2, len(lo)))
+    T, S = (xp.asarray(1 / (1 + abs(p.A).sum(axis))) for axis in (0, 1))
+
+    def primal() -> None:
+        reflected[:] = 2 * xp.clip(x - T * (c - At @ y), lower, upper) - x
+        x[:] = x0 + 0.9 * (reflected - x0)
+
+    def dual() -> None:
+        a = A @ reflected
+        new = xp.maximum(y + S * (lo - a), 0) + xp.minimum(y + S * (hi - a), 0)
+        y[:] = y0 + 0.9 * (2 * new - y - y0)
+
+    def iteration() -> None:
+        primal()
+        dual()
+
+    products = {"Aᵀy": lambda: At @ y, "Ax": lambda: A @ x}
+    return {"primal": primal, "dual": dual, "iteration": iteration, **products}

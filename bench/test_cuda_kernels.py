@@ -1,0 +1,41 @@
+"""Each action is repeated and then waited for, so that the wait does not dominate."""
+
+import pytest
+
+from bench import passes
+from pdhg.engines.gpu import why_unusable
+from pdhg.methods.halpern import lean_iteration
+from pdhg_kernels.program import Program
+from tests.test_cuda_kernels import make
+
+pytestmark = pytest.mark.skipif(why_unusable() is not None, reason=str(why_unusable()))
+REPEATS = 20
+
+
+@pytest.mark.parametrize("name", [*passes.PASSES, "iteration"])
+def test_cuda_fused(measure, problem, name):
+    engine = passes.warmed(make(problem.A), problem)
+    steps = lean_iteration(1) if name == "iteration" else [passes.step_of(name)]
+    program = Program(*steps * REPEATS)
+
+    def action():
+        engine.run(program)
+        engine.rest()
+
+    moved = sum(passes.bytes_moved(step, engine) for step in program.steps)
+    measure(f"CUDA: {REPEATS} {'iterations' if name == 'iteration' else 'passes'}", action, moved)
+
+
+@pytest.mark.parametrize("name", ["Aᵀy", "Ax", "primal", "dual", "iteration"])
+def test_cuda_unfused(measure, problem, name):
+    import cupy
+    import cupyx.scipy.sparse
+
+    once = passes.unfused_halves(cupy, cupyx.scipy.sparse, problem)[name]
+
+    def action():
+        for _ in range(REPEATS):
+            once()
+        cupy.cuda.Device().synchronize()
+
+    measure(f"CUDA: {REPEATS} {'iterations' if name == 'iteration' else 'passes'}", action)
