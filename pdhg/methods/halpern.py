@@ -24,7 +24,7 @@ from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Program, Step
 
 CHECK_EVERY = 40
-SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.5, 0.36
+SUFFICIENT, NECESSARY, LONG_EPOCH = 0.3, 0.6, 0.2
 # An epoch this long that keeps this share of its error has stalled.
 STALL_LENGTH, STALL_RATIO = 200, 0.9
 

@@ -10,7 +10,7 @@ from pdhg_kernels.passes.movement import learn_movement, share_steps
 from pdhg_kernels.program import Program, Step
 
 SAFETY = 0.998
-LEAST_SHARE = 0.01
+LEAST_SHARE = 0.03
 PROPORTIONAL, INTEGRAL = 0.8, 0.01  # the gains of the primal weight's controller
 WEIGHT_RANGE = 1e18
 # The convergence proof needs a last change. Real runs make a few dozen.
