@@ -1,4 +1,7 @@
-"""Reading speed and memory beside HiGHS, or with --check, a round trip of every model. Linux only."""
+"""Reading speed and memory beside HiGHS, or with --check, a round trip of every model.
+
+Linux only.
+"""
 
 import argparse
 import functools

@@ -76,4 +76,4 @@ class Model:
         for below, above in ("row_lower", "row_upper"), ("lower", "upper"):
             bounds[below][getattr(self, below) > 0] = 0.0
             bounds[above][getattr(self, above) < 0] = 0.0
-        return replace(self, offset=0.0, **bounds)  # type: ignore[arg-type]
+        return replace(self, offset=0.0, **bounds)

@@ -40,8 +40,8 @@ def draw(result: Result, path: PathLike | None) -> Any:
     restarts = [a.iterations for a, b in itertools.pairwise(history) if b.restarts > a.restarts]
     style = {"colors": "0.85", "linewidths": 0.8, "zorder": 0}
     for axes in errors, steps:
-        label = "restart" if axes is errors else None
-        axes.vlines(restarts, 0, 1, transform=axes.get_xaxis_transform(), label=label, **style)
+        lines = axes.vlines(restarts, 0, 1, transform=axes.get_xaxis_transform(), **style)
+        lines.set_label("restart" if axes is errors else "")
     if any(p.primal or p.dual or p.gap for p in history):
         errors.set_yscale("log")
     errors.set(ylabel="relative error", title=f"{result.status}, {result.iterations:,} iterations")

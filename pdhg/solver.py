@@ -67,7 +67,7 @@ class Solver:
     def solve(self) -> Result:
         """Solve, from the last answer if there is one."""
         problem, options = self._problem, self._options
-        size = *problem.A.shape, problem.A.nnz
+        size: tuple[int, int, int] = *problem.A.shape, problem.A.nnz
         if self._workspace is None:
             memory.require(*size)
         session = Session(options, World(), open_log(*size, options))

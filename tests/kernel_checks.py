@@ -192,7 +192,7 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
         assert stepper.advance(trials, gradient.LATEST) == paper.accepted - before
         for side, scale, point in (COLUMNS, C, paper.x), (ROWS, R, paper.y):
             close(engine.get(side, POINT), point * scale, 1e-6)
-            close(engine.get(side, layout.LEARNED), paper.used[side], 1e-6)
+            close(engine.get(side, STEP) / scale**2, paper.used[side], 1e-6)
         engine.run(Program(*gradient.AVERAGE))
         for side, scale in (COLUMNS, C), (ROWS, R):
             close(engine.get(side, POINT), paper.totals[side] / paper.weight * scale, 1e-6)

@@ -32,10 +32,9 @@ TRIAL = 13
 TRIAL_PRODUCT = 14  # rows: A times the trial x
 HELD = 15  # at CURRENT: c − Aᵀy for columns, Ax for rows
 TOTAL = 16  # weighted sum of the epoch's iterates
-LEARNED = 17  # the paper's T or Σ, on the scaled problem
-SQUARES = 18  # AdaGrad's sum of squared gradients
-PENDING = 19  # a negative gradient that waits for its step to be accepted
-ALL_FIELDS = 20
+SQUARES = 17  # AdaGrad's sum of squared gradients
+PENDING = 18  # a negative gradient that waits for its step to be accepted
+ALL_FIELDS = 19
 
 # Scalars. A name marked "by side" is followed by its twin for the rows.
 STEP_SIZE = 0  # by side: η/ω and ηω

@@ -35,6 +35,10 @@ class _Rows(NamedTuple):
     names: Ints
     coefficients: Vector
 
+    def head(self, count: int) -> "_Rows":
+        sizes = [count] * 4 + [int(self.lengths[:count].sum())] * 2
+        return self._make(part[:size] for part, size in zip(self, sizes, strict=True))
+
 
 def read_lp(source: Source, chunks: Iterable[tuple[int, bytes]]) -> Draft:
     tokens = Tokens(source, chunks)
@@ -42,7 +46,7 @@ def read_lp(source: Source, chunks: Iterable[tuple[int, bytes]]) -> Draft:
     _check_outline(tokens, sections)
     objective = _parse_rows(tokens, sections[0])
     batches = [_parse_rows(tokens, section) for section in sections if section.kind == "rows"]
-    batches = batches or [_Rows(*(part[:0] for part in objective))]
+    batches = batches or [objective.head(0)]
     rows = (
         batches[0] if len(batches) == 1 else _Rows(*map(np.concatenate, zip(*batches, strict=True)))
     )
@@ -119,8 +123,7 @@ def _parse_rows(tokens: Tokens, section: Section) -> _Rows:
     )
     if fault:
         raise tokens.error(place, _FAULTS[fault])
-    terms = rows.lengths[:count].sum()
-    return _Rows(*(part[:count] for part in rows[:4]), *(part[:terms] for part in rows[4:]))
+    return rows.head(count)
 
 
 def _parse_variables(

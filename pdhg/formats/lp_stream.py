@@ -84,7 +84,8 @@ class Tokens:
 
     def _split(self, line: int, chunk: bytes, table: NameTable) -> tuple[np.ndarray, ...]:
         text = np.frombuffer(chunk, np.uint8)
-        arrays = [np.empty(len(text), kind) for kind in (np.uint8, np.int64, np.int64, np.int32)]
+        dtypes = np.uint8, np.int64, np.int64, np.int32
+        arrays: list[np.ndarray] = [np.empty(len(text), dtype) for dtype in dtypes]
         count = token.split_tokens(text, *arrays)
         kinds, starts, stops, lines = (array[:count] for array in arrays)
         if line + len(text) >= 2**31:

@@ -64,7 +64,7 @@ class _Reader:
 
     def feed(self, records: Records) -> None:
         done = 0
-        for index in np.flatnonzero(records.find(self._keywords, records.firsts) >= 0):
+        for index in np.flatnonzero(records.find(self._keywords, records.firsts) >= 0).tolist():
             # Cheap tests first: every line of RHS may well begin with the word RHS.
             first = records.firsts[index]
             keyword = records.word(first).upper()

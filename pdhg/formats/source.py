@@ -178,7 +178,9 @@ def _wide_encoding(head: bytes) -> str | None:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     zeros = tuple(byte == 0 for byte in head[:4])
-    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros)
+    if zeros == (False, True) * 2:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == (True, False) * 2 else None
 
 
 def _as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:

@@ -39,7 +39,8 @@ def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> tuple[list[Any], list[Any]]:
 
 def matrix_of(rows: Iterable[Iterable[tuple[int, float]]], columns: int) -> sp.csr_array:
     """From each row's pairs of a column and a coefficient."""
-    entries, starts = [], [0]
+    entries: list[tuple[int, float]] = []
+    starts = [0]
     for row in rows:
         entries += row
         starts.append(len(entries))

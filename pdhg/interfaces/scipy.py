@@ -67,7 +67,9 @@ def linprog(
         np.append(b_ub, b_eq),
         *_bounds(bounds, len(costs)),
     )
-    chosen = {"tol": 1e-8, "callback": callback, "warm_start": None if x0 is None else (x0, None)}
+    chosen: dict[str, Any] = {"tol": 1e-8, "callback": callback}
+    if x0 is not None:
+        chosen["warm_start"] = x0, None
     if method is not None and str(method).lower() not in _SCIPY_METHODS:
         chosen["method"] = method
     result = solve(problem, **chosen | _translated(options or {}) | keywords)

@@ -6,6 +6,7 @@ import math
 from pdhg import measures
 from pdhg.engines.base import SIDES, Engine
 from pdhg.engines.working_set import working_set_for
+from pdhg.methods.base import Method
 from pdhg.monitor import Monitor
 from pdhg.options import Options, online_rule
 from pdhg.preconditioners.movement import Metric
@@ -33,7 +34,7 @@ _FIRST_CHECK = measures.PASSING + 4
 BEGIN_EPOCH = Program(*(copy(side, POINT, field) for side in SIDES for field in (ANCHOR, CURRENT)))
 
 
-class Halpern:
+class Halpern(Method):
     FIELDS = HALPERN_FIELDS
     SCALING = "ruiz:10,pock-chambolle:1"
 

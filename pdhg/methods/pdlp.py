@@ -4,6 +4,7 @@ import math
 
 from pdhg import measures
 from pdhg.engines.base import Engine
+from pdhg.methods.base import Method
 from pdhg.monitor import Monitor
 from pdhg.options import Options
 from pdhg.preconditioners import gradient
@@ -38,7 +39,7 @@ def kkt_error(check: measures.Check, omega: float) -> float:
     return math.sqrt(residuals + gap * gap)
 
 
-class Pdlp:
+class Pdlp(Method):
     FIELDS = ALL_FIELDS
     SCALING = "ruiz:10,pock-chambolle:1"
 

@@ -2,6 +2,7 @@
 
 from pdhg import measures
 from pdhg.engines.base import Engine
+from pdhg.methods.base import Method
 from pdhg.monitor import Monitor
 from pdhg.options import Options
 from pdhg.preconditioners import gradient
@@ -12,7 +13,7 @@ CHECK_EVERY = 5
 _MEASURE = (*gradient.LATEST, *measures.check_steps())
 
 
-class Vanilla:
+class Vanilla(Method):
     FIELDS = ALL_FIELDS
     SCALING = "ruiz:10,l2"
 

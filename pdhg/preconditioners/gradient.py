@@ -58,7 +58,6 @@ class Stepper:
         engine, scalars = self._engine, self._engine.scalars
         engine.run(UNIFORM_METRIC)
         for side in SIDES:
-            engine.fill(side, layout.LEARNED, 1.0)
             engine.fill(side, layout.SQUARES, 0.0)
         scalars[[layout.TRIALS, layout.ACCEPTED_STEPS, layout.LEARN]] = 0.0
         scalars[[layout.ETA, layout.FIRST_ETA]] = eta

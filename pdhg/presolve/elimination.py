@@ -1,5 +1,7 @@
 """The stage that drops rows and columns but changes no entry."""
 
+from typing import Any
+
 import numpy as np
 
 from pdhg.model import Model, as_csr, as_scipy
@@ -64,7 +66,8 @@ def eliminate(model: Model, least_gain: float) -> Reduction:
     rows_gone, columns_gone = np.zeros(m, bool), np.full(n, KEPT, np.int32)
     rows_awake, columns_awake = np.ones(m, bool), np.ones(n, bool)
     log, numbers = np.empty((m + n, 3), np.int64), np.empty((m + n, 5))
-    state = rows, columns, rows_gone, columns_gone, rows_awake, columns_awake, log, numbers
+    flags = rows_gone, columns_gone, rows_awake, columns_awake
+    state: tuple[Any, ...] = rows, columns, *flags, log, numbers
     logged, offset, moved, witness = 0, model.offset, np.zeros(n, bool), None
     for _ in range(MOST_SWEEPS):
         logged, row, row_sign = elimination.reduce_rows(*by_row, *state, logged, moved)

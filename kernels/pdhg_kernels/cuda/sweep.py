@@ -61,7 +61,7 @@ def block_total(value: float, product: int, staged: Array) -> float:
 
 
 def walk(
-    indices: Array, values: Array, x: Array, entry: int, end: int, stride: int, exponent: float
+    indices: Array, values: Array, x: Array, entry: int, end: int, stride: Any, exponent: float
 ) -> float:
     """One thread's share of a row."""
     total = 0.0

@@ -18,7 +18,6 @@ from pdhg_kernels.layout import (
     GRADIENT_FACTOR,
     HELD,
     LEARN,
-    LEARNED,
     LEARNING_RATE,
     LOWER,
     MOVE,
@@ -58,14 +57,15 @@ SMALLEST_METRIC = 1e-8
 
 
 def adagrad(v: Fields, i: int, s: Scalars, descent: Real) -> None:
-    """Move T or Σ along a negative gradient and project it onto the positive diagonals."""
+    """Move T or Σ along a negative gradient and project it onto the positive diagonals.
+
+    STEP holds it times SCALE², so the move and the floor are in those units too.
+    """
     squares = v[SQUARES, i] + descent * descent
-    learned = v[LEARNED, i] + s[LEARNING_RATE] * descent / sqrt(squares + EPSILON)
-    learned = where(learned < SMALLEST_METRIC, SMALLEST_METRIC, learned)
-    scale = v[SCALE, i]
+    unit = v[SCALE, i] * v[SCALE, i]
+    step = v[STEP, i] + unit * s[LEARNING_RATE] * descent / sqrt(squares + EPSILON)
     v[SQUARES, i] = squares
-    v[LEARNED, i] = learned
-    v[STEP, i] = learned * (scale * scale)
+    v[STEP, i] = where(step < SMALLEST_METRIC * unit, SMALLEST_METRIC * unit, step)
 
 
 def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
