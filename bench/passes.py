@@ -45,7 +45,8 @@ def bytes_moved(step: Step, engine: Any) -> int:
     if step.kernel.product == Product.SCALAR:
         return 0
     fields, body = _Recorder(), step.kernel.body
-    body(fields, 0, np.float64(1), np.ones(layout.SCALARS), step.k)
+    with np.errstate(all="ignore"):
+        body(fields, 0, np.float64(1), np.ones(layout.SCALARS), step.k)
     moved = 8 * (len(fields.read) + len(fields.written)) * engine.counts[step.side]
     if step.kernel.product != Product.NONE:
         moved += engine.sides[step.side].matrix_bytes + 8 * engine.counts[1 - step.side]

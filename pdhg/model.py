@@ -1,7 +1,8 @@
 """The solver's own view of a problem: a minimisation, with no names."""
 
 import functools
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import scipy.sparse as sp
 
 from pdhg.problem import Problem
 from pdhg.validation import Vector
-from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.cpu.packing import Csr, never_stop
 from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.layout import FAR
 
@@ -40,6 +41,7 @@ class Model:
     lower: Vector
     upper: Vector
     offset: float = 0.0
+    _transposed: list[Csr] = field(default_factory=list, init=False)
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -53,10 +55,14 @@ class Model:
         above = np.where((self.row_upper < FAR) & (self.row_upper > -np.inf), self.row_upper, 0.0)
         return np.maximum(abs(below), abs(above))
 
-    @functools.cached_property
-    def by_column(self) -> Csr:
-        """The rows of Aᵀ. A copy of the model does not inherit them, so copy one to keep it."""
-        return transpose(as_csr(self.A), len(self.c))
+    def by_column(self, watch: Callable[[], None] = never_stop) -> Csr:
+        """The rows of Aᵀ, which the model keeps. A copy of it does not inherit them."""
+        if not self._transposed:
+            self._transposed.append(transpose(as_csr(self.A), len(self.c), watch))
+        return self._transposed[0]
+
+    def forget_columns(self) -> None:
+        self._transposed.clear()
 
     def without_costs(self) -> Self:
         """The problem of finding a feasible point."""
@@ -76,4 +82,4 @@ class Model:
         for below, above in ("row_lower", "row_upper"), ("lower", "upper"):
             bounds[below][getattr(self, below) > 0] = 0.0
             bounds[above][getattr(self, above) < 0] = 0.0
-        return replace(self, offset=0.0, **bounds)
+        return replace(self, offset=0.0, **bounds)  # type: ignore[arg-type]

@@ -9,7 +9,7 @@ from pdhg.goals import FeasibleDuals, FeasiblePoint, Goal, Optimum
 from pdhg.judge import Judge, Proof
 from pdhg.model import Model
 from pdhg.monitor import Monitor
-from pdhg.presolve.reduction import Reduction
+from pdhg.presolve.reduction import Reduction, size
 from pdhg.presolve.rounds import presolve
 from pdhg.result import Status
 from pdhg.session import Session, Stop
@@ -19,6 +19,7 @@ from pdhg.workspace import EngineBuilder, Point, Workspace
 from pdhg_kernels.layout import COLUMNS, POINT
 
 POLISH_ROUNDS, LEAST_POLISH_BUDGET = 5, 10_000
+SLOW_TO_CHECK, CHECKS_IN_RESERVE = 4_000_000, 1.5
 
 
 @dataclass
@@ -45,6 +46,7 @@ class Search:
     def run(self, start: Point | None) -> Findings:
         findings, options = self.findings, self._options
         try:
+            self._reserve_time()
             if self.workspace is not None:
                 self._adopt(self._judge.model)
             self._pursue(self._judge.model, self._optimum, start)
@@ -65,6 +67,17 @@ class Search:
             judge = self._judge
             findings.point = judge.assess_origin() if start is None else judge.assess(*start)
         return findings
+
+    def _reserve_time(self) -> None:
+        """On a large model, returning the best point takes long enough to break the time limit."""
+        session = self._session
+        if self._options.time_limit is not None and session.world.any(
+            size(self._judge.model) > SLOW_TO_CHECK
+        ):
+            session.watch()
+            before = session.seconds()
+            self._judge.assess_origin()
+            session.reserve = CHECKS_IN_RESERVE * (session.seconds() - before)
 
     def _adopt(self, model: Model) -> None:
         """Take over an earlier solve's workspace, for other costs and bounds.

@@ -30,6 +30,7 @@ class Session:
         self.options, self.world, self.log = options, world, log
         self.iterations = self.restarts = 0
         self.interrupted = False
+        self.reserve = 0.0  # the seconds of the time limit that are kept for checking the answer
         self._history: list[Progress] = []
         self._latest: Progress | None = None
         self._checks, self._keep_every = 0, 1
@@ -44,7 +45,7 @@ class Session:
     def watch(self) -> None:
         """Stop if the time is up or any process was interrupted. Collective."""
         limit = self.options.time_limit
-        late = limit is not None and self.seconds() >= limit
+        late = limit is not None and self.seconds() + self.reserve >= limit
         reasons = self.world.gather((self.interrupted, late))
         if any(interrupted for interrupted, _ in reasons):
             raise Stop(Status.INTERRUPTED)

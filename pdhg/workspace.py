@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdhg.engines.base import SIDES, Engine, never_stop
+from pdhg.engines.base import SIDES, Engine
 from pdhg.methods.base import Method
 from pdhg.methods.halpern import Halpern
 from pdhg.methods.pdlp import Pdlp
@@ -18,6 +18,7 @@ from pdhg.session import Session
 from pdhg.termination import paired_bounds, with_allowed_signs
 from pdhg.tracing import traced
 from pdhg.validation import Vector
+from pdhg_kernels.cpu.packing import never_stop
 from pdhg_kernels.layout import BEST, SCALE, STEP
 
 METHODS: dict[str, type[Method]] = {"halpern": Halpern, "pdlp": Pdlp, "vanilla": Vanilla}
@@ -31,6 +32,9 @@ class Workspace:
         options, model = session.options, reduction.model
         method = METHODS[options.method]
         self.reduction, self._loaded = reduction, model
+        in_use = np.zeros(len(model.c), np.int32)
+        in_use[model.A.indices] = 1
+        self._empty_columns = np.flatnonzero(session.world.total(in_use) == 0)
         with traced("pack"):
             self.engine = engine = build(model, method.FIELDS, options, session.watch)
         engine.watch = session.watch
@@ -41,9 +45,6 @@ class Workspace:
                 self.method = method(engine, options)
         finally:
             self._rest()
-        in_use = np.zeros(len(model.c))
-        in_use[model.A.indices] = 1.0
-        self._empty_columns = np.flatnonzero(session.world.total(in_use) == 0)
 
     def load(self, model: Model, *, similar: bool) -> None:
         """Switch to other costs and bounds. Steps learned on `similar` ones are kept."""

@@ -27,7 +27,7 @@ def check_stage(stage, p):
     """Returns the reduction, once its answer has been shown to be the original's."""
     model = Model.of(p)
     with np.errstate(all="ignore"):
-        reduction = stage(model, 0.0)
+        reduction = stage(model, 0.0, lambda: None)
     p, expected = as_problem(model), highs.solve(as_problem(model))
     if reduction.witness is not None:
         assert expected.status != "optimal"

@@ -1,4 +1,4 @@
-"""Limits and interrupts. The clock is simulated: bench/stops.py measures the real delays."""
+"""Limits and interrupts. The clock is simulated: bench/latency.py measures the real delays."""
 
 import itertools
 import os
@@ -11,7 +11,9 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from pdhg import memory, session
+from pdhg import memory, search, session
+from pdhg.judge import Judge
+from pdhg_kernels.cpu import packing
 from tests import models, reference
 
 ENDLESS = {"tol": 1e-300, "device": "cpu"}
@@ -32,7 +34,7 @@ def test_a_stopped_solve_returns_its_best_point():
     assert max(found["primal"], found["dual"], found["gap"]) == pytest.approx(best)
 
 
-@pytest.mark.parametrize("looks", [1, 2, 4, 7, 9, 30])
+@pytest.mark.parametrize("looks", [1, 2, 4, 7, 12, 18, 24, 90])
 def test_every_phase_watches_the_one_deadline(looks, monkeypatch):
     clock = SimpleNamespace(perf_counter=itertools.count().__next__)
     monkeypatch.setattr(session, "time", clock)
@@ -40,8 +42,33 @@ def test_every_phase_watches_the_one_deadline(looks, monkeypatch):
     p, _ = models.generated(60, 90)
     result = pdhg.solve(p, time_limit=looks, **ENDLESS)
     assert result.status == "time_limit" and result.seconds <= looks + 2
-    assert (result.iterations > 0) == (looks == 30)
+    assert (result.iterations > 0) == (looks == 90)
     assert result.objective == pytest.approx(reference.measures(p, result.x, result.y)["objective"])
+
+
+def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
+    now, assess = [0.0], Judge.assess
+
+    def slowly(*arguments):
+        now[0] += 10
+        return assess(*arguments)
+
+    def tick(_):
+        now[0] += 1
+
+    monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    monkeypatch.setattr(search, "SLOW_TO_CHECK", 0)
+    monkeypatch.setattr(Judge, "assess", slowly)
+    result = pdhg.solve(models.generated(60, 90)[0], time_limit=40, callback=tick, **ENDLESS)
+    assert result.status == "time_limit" and 30 < result.seconds <= 40
+
+
+def test_a_set_up_in_runs_of_rows_changes_nothing(monkeypatch):
+    p, _ = models.with_optimum(models.with_lengths([1500, 3, 0, 300, *[4] * 40, 1100], 1600))
+    whole = pdhg.solve(p, max_iterations=80, **ENDLESS)
+    monkeypatch.setattr(packing, "RUN", 50)
+    assert np.array_equal(pdhg.solve(p, max_iterations=80, **ENDLESS).x, whole.x)
 
 
 @pytest.mark.parametrize("threads", [1, 2])

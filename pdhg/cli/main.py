@@ -7,34 +7,16 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from numba.core import event
-
-from pdhg.cli import arguments
+from pdhg.cli import arguments, first_run
 from pdhg.errors import InputError
 
 
-class _CompileNotice(event.Listener):
-    told = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.told:
-            self.told = True
-            print(
-                "Compiling kernels for this machine. That takes some seconds, the first time only.",
-                file=sys.stderr,
-            )
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 @contextlib.contextmanager
-def _plain_messages(quiet: bool) -> Iterator[None]:
+def _plain_messages() -> Iterator[None]:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):  # a name in any script must not break an ASCII terminal
             stream.reconfigure(errors="backslashreplace")
-    notice = event.install_listener("numba:compile", _CompileNotice())
-    with warnings.catch_warnings(), contextlib.nullcontext() if quiet else notice:
+    with warnings.catch_warnings():
         warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
         yield
 
@@ -42,7 +24,9 @@ def _plain_messages(quiet: bool) -> Iterator[None]:
 def main(argv: list[str] | None = None) -> int:
     try:
         parsed = arguments.parse(sys.argv[1:] if argv is None else argv)
-        with _plain_messages(getattr(parsed, "quiet", False) or getattr(parsed, "mpi", False)):
+        compiling = first_run.attended(getattr(parsed, "quiet", False))
+        on_many_ranks = getattr(parsed, "mpi", False)
+        with _plain_messages(), contextlib.nullcontext() if on_many_ranks else compiling:
             status = _dispatch(parsed)
         sys.stdout.flush()
         return status

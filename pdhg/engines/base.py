@@ -7,12 +7,13 @@ import numpy as np
 
 from pdhg.model import Model
 from pdhg.validation import Vector
+from pdhg_kernels.cpu.packing import never_stop
 from pdhg_kernels.layout import COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
 from pdhg_kernels.program import Program
 
 SIDES = COLUMNS, ROWS
 # A long program is cut into runs of about this many matrix entries, to stay responsive.
-WORK_BETWEEN_LOOKS = 40_000_000
+WORK_BETWEEN_LOOKS = 20_000_000
 
 
 class Engine(abc.ABC):
@@ -48,11 +49,15 @@ class Engine(abc.ABC):
 
     def load(self, model: Model) -> None:
         """Take the costs and bounds of a model with this matrix."""
-        self.put(COLUMNS, COST, model.c)
-        self.put(COLUMNS, LOWER, model.lower)
-        self.put(COLUMNS, UPPER, model.upper)
-        self.put(ROWS, LOWER, model.row_lower)
-        self.put(ROWS, UPPER, model.row_upper)
+        for side, field, values in (
+            (COLUMNS, COST, model.c),
+            (COLUMNS, LOWER, model.lower),
+            (COLUMNS, UPPER, model.upper),
+            (ROWS, LOWER, model.row_lower),
+            (ROWS, UPPER, model.row_upper),
+        ):
+            self.watch()
+            self.put(side, field, values)
 
     def start_from(self, x: Vector, y: Vector) -> None:
         self.put(COLUMNS, POINT, x)
@@ -60,7 +65,3 @@ class Engine(abc.ABC):
 
     def pair(self, field: int) -> tuple[Vector, Vector]:
         return self.get(COLUMNS, field), self.get(ROWS, field)
-
-
-def never_stop() -> None:
-    pass

@@ -16,8 +16,8 @@ LEAST_COST_FOR_WORKING_SET = 60_000
 
 
 def build_engine(model: Model, fields: int, options: Options, watch: Callable[[], None]) -> Engine:
-    matrices = model.by_column, as_csr(model.A)
-    del vars(model)["by_column"]  # from here on, only a working set has a use for it
+    matrices = model.by_column(watch), as_csr(model.A)
+    model.forget_columns()  # from here on, only a working set has a use for it
     watch()
     if options.device == "cuda" or (options.device == "auto" and model.A.nnz >= SMALLEST_FOR_GPU):
         from pdhg.engines.gpu import gpu_engine

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg.engines.base import SIDES, WORK_BETWEEN_LOOKS, Engine, never_stop
+from pdhg.engines.base import SIDES, WORK_BETWEEN_LOOKS, Engine
 from pdhg.model import as_csr
 from pdhg.validation import Vector
-from pdhg_kernels.cpu.packing import Csr, PackedSide, order_rows
+from pdhg_kernels.cpu.packing import Csr, PackedSide, never_stop, order_rows
 from pdhg_kernels.cpu.team import Team, encode
 from pdhg_kernels.layout import COLUMNS, ROWS, SCALE, STEP, WEIGHT
 from pdhg_kernels.program import Program
@@ -81,9 +81,10 @@ def pack(
         watch()
         other, size = orders[1 - side], orders[1 - side].size + ghosts[1 - side]
         slots = np.append(other.slots, np.arange(other.size, size, dtype=np.int32))
-        packed = PackedSide(matrices[side], orders[side], slots, size)
+        packed = PackedSide(matrices[side], orders[side], slots, size, watch)
         packed.allocate(fields, orders[side].size + ghosts[side])
         for field in SCALE, STEP, WEIGHT:  # padding is fixed at zero, but passes divide by these
+            watch()
             packed.fields[field] = 1.0
         sides.append(packed)
     return sides[COLUMNS], sides[ROWS]

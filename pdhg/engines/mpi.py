@@ -83,7 +83,8 @@ class MpiEngine(CpuEngine):
         numbers, ghost_columns = localise(rows.indices, *cuts[rank : rank + 2])
         rows = rows._replace(indices=numbers)
 
-        sides = pack((columns, rows), fields, watch, (len(ghost_columns), len(ghost_rows)))
+        watch()  # not within `pack`: each rank would call it a different number of times
+        sides = pack((columns, rows), fields, ghosts=(len(ghost_columns), len(ghost_rows)))
         super().__init__(sides, team_for(options.threads))
         self.counts = A.shape[1], int(row_cuts[-1])
         self._halos = [

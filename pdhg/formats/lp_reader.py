@@ -36,8 +36,9 @@ class _Rows(NamedTuple):
     coefficients: Vector
 
     def head(self, count: int) -> "_Rows":
-        sizes = [count] * 4 + [int(self.lengths[:count].sum())] * 2
-        return self._make(part[:size] for part, size in zip(self, sizes, strict=True))
+        labels, lengths = self.labels[:count], self.lengths[:count]
+        sides, terms = (self.lower[:count], self.upper[:count]), int(lengths.sum())
+        return _Rows(labels, lengths, *sides, self.names[:terms], self.coefficients[:terms])
 
 
 def read_lp(source: Source, chunks: Iterable[tuple[int, bytes]]) -> Draft:

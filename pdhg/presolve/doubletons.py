@@ -1,5 +1,6 @@
 """The stage that uses equalities of two variables to substitute one for the other."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def _find_pairs(model: Model) -> Pairs:
     rows = np.flatnonzero(equal & (np.diff(A.indptr) == 2))
     first = A.indptr[rows]
     # The shorter column goes, which moves the fewest entries.
-    counts = np.diff(model.by_column.starts) if len(rows) else first
+    counts = np.diff(model.by_column().starts) if len(rows) else first
     swap = counts[A.indices[first]] > counts[A.indices[first + 1]]
     going, staying = first + swap, first + ~swap
     pivots = A.data[going]
@@ -81,7 +82,7 @@ def _merged_bounds(model: Model, p: Pairs) -> tuple[Vector, Vector, tuple[Longs,
     return tightest(model.lower, model.upper, p.staying, np.minimum(*ends), np.maximum(*ends))
 
 
-def substitute(model: Model, least_gain: float) -> Reduction:
+def substitute(model: Model, least_gain: float, watch: Callable[[], None]) -> Reduction:
     p = _find_pairs(model)
     if len(p.rows) * (4 + 2 * ROW_COST) <= least_gain * size(model):
         return Reduction(model)
@@ -92,6 +93,7 @@ def substitute(model: Model, least_gain: float) -> Reduction:
             return Reduction(model)
         lower, upper, owners = _merged_bounds(model, p)
 
+    watch()
     m, n = model.A.shape
     rows, _ = kept_and_numbers(np.bincount(p.rows, minlength=m) == 0)
     columns, targets = kept_and_numbers(np.bincount(p.going, minlength=n) == 0)

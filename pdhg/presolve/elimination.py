@@ -1,6 +1,6 @@
 """The stage that drops rows and columns but changes no entry."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,9 +30,9 @@ class Elimination(Stage):
         self._log = log
         slack = log[0][:, 0] == SLACK
         self._slacks = log[0][slack], log[1][slack]
-        columns, starts = self._slacks[0][:, 2].astype(np.int32), before.by_column.starts
+        columns, starts = self._slacks[0][:, 2].astype(np.int32), before.by_column().starts
         self._slack_columns = extract(
-            before.by_column,
+            before.by_column(),
             columns,
             np.arange(before.A.shape[0], dtype=np.int32),
             int((starts[columns + 1] - starts[columns]).sum()),
@@ -59,27 +59,28 @@ class Elimination(Stage):
         return (y - self._shifts)[self.rows]
 
 
-def eliminate(model: Model, least_gain: float) -> Reduction:
-    (m, n), by_row = model.A.shape, as_csr(model.A)
+def eliminate(model: Model, least_gain: float, watch: Callable[[], None]) -> Reduction:
+    (m, n), by_row, by_column = model.A.shape, as_csr(model.A), model.by_column(watch)
     rows, columns = np.zeros((4, m)), np.array([model.lower, model.upper, model.c])
     rows[LOWER], rows[UPPER] = model.row_lower, model.row_upper
     rows_gone, columns_gone = np.zeros(m, bool), np.full(n, KEPT, np.int32)
     rows_awake, columns_awake = np.ones(m, bool), np.ones(n, bool)
     log, numbers = np.empty((m + n, 3), np.int64), np.empty((m + n, 5))
-    flags = rows_gone, columns_gone, rows_awake, columns_awake
-    state: tuple[Any, ...] = rows, columns, *flags, log, numbers
+    state = rows, columns, rows_gone, columns_gone, rows_awake, columns_awake, log, numbers
+    for_rows, for_columns = (*by_row, *state), (*by_column, *by_row, *state)
     logged, offset, moved, witness = 0, model.offset, np.zeros(n, bool), None
     for _ in range(MOST_SWEEPS):
-        logged, row, row_sign = elimination.reduce_rows(*by_row, *state, logged, moved)
+        watch()
+        logged, row, row_sign = elimination.reduce_rows(*for_rows, logged, moved)
         if row >= 0:
             break
-        logged, column, sign, constant = elimination.reduce_columns(
-            *model.by_column, *by_row, *state, logged, moved
-        )
+        watch()
+        logged, column, sign, constant = elimination.reduce_columns(*for_columns, logged, moved)
         offset += constant
         if column >= 0 or not (rows_awake.any() or columns_awake.any()):
             break
 
+    watch()
     kept_rows, row_numbers = kept_and_numbers(~rows_gone)
     kept_columns, column_numbers = kept_and_numbers(columns_gone == KEPT)
     if row >= 0:
@@ -87,10 +88,11 @@ def eliminate(model: Model, least_gain: float) -> Reduction:
     elif column >= 0:
         witness = unit_ray(COLUMNS, len(kept_columns), column_numbers[column], sign)
     most = int(np.diff(by_row.starts)[kept_rows].sum())
-    entries = min(most, np.diff(model.by_column.starts)[kept_columns].sum())
+    entries = min(most, np.diff(by_column.starts)[kept_columns].sum())
     left = 2 * entries + ROW_COST * (len(kept_rows) + len(kept_columns))
     if witness is None and left >= (1 - least_gain) * size(model):
         return Reduction(model)
+    watch()
     reduced = Model(
         columns[COST, kept_columns],
         as_scipy(extract(by_row, kept_rows, column_numbers, most), len(kept_columns)),

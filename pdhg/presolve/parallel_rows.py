@@ -1,5 +1,6 @@
 """The stage that keeps one of each set of parallel rows, with the tightest sides."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,13 +45,15 @@ class RowMerge(Stage):
         return (y + np.bincount(staying, ratios * y[going], len(y)))[self.rows]
 
 
-def _candidates(model: Model) -> Twins:
+def _candidates(model: Model, watch: Callable[[], None]) -> Twins:
     """Parallel rows agree in the ratio of their products with any two vectors."""
     first, second = (
         model.A @ probe for probe in np.random.default_rng(0).random((2, len(model.c)))
     )
     keys = first / second
+    watch()
     order = np.argsort(keys).astype(np.int32)
+    watch()
     same = np.append(False, abs(np.diff(keys[order])) <= 1e-12 * abs(keys[order][1:]))
     # The lowest row of each group stays, whatever order the sort left it in.
     leaders = np.minimum.reduceat(order, np.flatnonzero(~same))[(~same).cumsum() - 1]
@@ -71,14 +74,16 @@ def _largest(rows: sp.csr_array) -> Vector:
     return abs(rows).max(axis=1).toarray().ravel()
 
 
-def merge_parallel_rows(model: Model, least_gain: float) -> Reduction:
+def merge_parallel_rows(model: Model, least_gain: float, watch: Callable[[], None]) -> Reduction:
     if not model.A.nnz:
         return Reduction(model)
-    twins = _candidates(model)
+    twins = _candidates(model, watch)
     gain = 2 * np.diff(model.A.indptr)[twins.going].sum() + ROW_COST * len(twins.going)
     if gain <= least_gain * size(model):
         return Reduction(model)
+    watch()
     twins = _confirmed(model, twins)
+    watch()
     for _ in range(2):
         ends = [side[twins.going] / twins.ratios for side in (model.row_lower, model.row_upper)]
         lower, upper, owners = tightest(

@@ -20,13 +20,14 @@ def presolve(model: Model, session: Session) -> Reduction:
         before = size(reduction.model)
         for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:
             session.watch()
-            reduction = reduction.then(stage(reduction.model, LEAST_GAIN))
+            reduction = reduction.then(stage(reduction.model, LEAST_GAIN, session.watch))
             if reduction.witness is not None:
                 return reduction
             if stage is eliminate:
                 before = size(reduction.model)
         if size(reduction.model) >= before:
             break
+    session.watch()
     if reduction.stages:
         rows, columns = reduction.model.A.shape
         nonzeros = reduction.model.A.nnz

@@ -6,6 +6,7 @@ is cut into pieces that use all eight lanes and that threads can share; what rem
 short row of ones that adds up its pieces.
 """
 
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,12 +34,28 @@ PIECE = 1024
 WINDOW = 8192
 ROW_COST = 4  # what updating one element costs, in matrix entries
 BLOCK_COST = 2048
+RUN = 1 << 20  # the entries that a kernel of the set-up takes in one call
 
 
 class Csr(NamedTuple):
     starts: ConstLongs
     indices: ConstInts
     values: ConstFloats
+
+
+def never_stop() -> None:
+    pass
+
+
+def runs_of_rows(starts: ConstLongs, watch: Callable[[], None]) -> Iterator[tuple[int, int]]:
+    """Ranges of rows, with a call of `watch` between them, which may raise to abandon the work."""
+    first, rows = 0, len(starts) - 1
+    while starts[rows] - starts[first] > RUN:
+        end = int(np.searchsorted(starts, starts[first] + RUN))
+        yield first, end
+        watch()
+        first = end
+    yield first, rows
 
 
 class Order(NamedTuple):
@@ -150,9 +167,10 @@ def _fill(
     ints: Ints,
     singles: Singles,
     doubles: Floats,
-) -> None:
+    piece: int,
+) -> int:
+    """Takes the number of the first piece, and returns that of the next."""
     arrays = (shorts, ints, singles, doubles)
-    piece = 0
     for i in range(len(slots)):
         first, last = starts[i], starts[i + 1]
         place, stride = slice_starts[at(slots[i] // LANES)] + slots[i] % LANES, LANES
@@ -166,6 +184,7 @@ def _fill(
         for k in range(first, last):
             _put(arrays, storage, place, other_slots[at(indices[at(k)])], values[at(k)])
             place += stride
+    return piece
 
 
 @kernel
@@ -191,7 +210,14 @@ def _blocks(starts: Longs, row_cost: int, forced: int) -> Longs:
 class PackedSide:
     """One side's packed rows and its fields, with the descriptor that the sweeps read."""
 
-    def __init__(self, matrix: Csr, order: Order, other_slots: Ints, other_size: int) -> None:
+    def __init__(
+        self,
+        matrix: Csr,
+        order: Order,
+        other_slots: Ints,
+        other_size: int,
+        watch: Callable[[], None],
+    ) -> None:
         self.order = order
         piece_starts = np.zeros(order.pieces + 1, np.int64)
         slice_starts = np.zeros(order.size // LANES + 1, np.int64)
@@ -203,10 +229,13 @@ class PackedSide:
         indices = _aligned_zeros(self.entries, np.uint16 if short else np.int32)
         values = _aligned_zeros(self.entries, np.float32 if single else np.float64)
         views = (
-            *(indices.view(kind) for kind in (np.uint16, np.int32)),
-            *(values.view(kind) for kind in (np.float32, np.float64)),
+            *(indices.view(np.uint16), indices.view(np.int32)),
+            *(values.view(np.float32), values.view(np.float64)),
         )
-        _fill(*matrix, order.slots, other_slots, piece_starts, slice_starts, storage, *views)
+        target, piece = (other_slots, piece_starts, slice_starts, storage, *views), 0
+        for first, end in runs_of_rows(matrix.starts, watch):
+            starts, slots = matrix.starts[first : end + 1], order.slots[first:end]
+            piece = _fill(starts, matrix.indices, matrix.values, slots, *target, piece)
         self.matrix_bytes = indices.nbytes + values.nbytes + slice_starts.nbytes
 
         blocks = _blocks(slice_starts, LANES * ROW_COST, order.long_slices)

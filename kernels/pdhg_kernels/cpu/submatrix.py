@@ -1,8 +1,10 @@
 """Cuts a submatrix out of a CSR matrix, transposes one, and carries fields between two layouts."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.cpu.packing import Csr, never_stop, runs_of_rows
 from pdhg_kernels.jit import (
     ConstFloats,
     ConstInts,
@@ -70,25 +72,30 @@ def _transpose(
     new_starts: Longs,
     new_indices: Ints,
     new_values: Floats,
+    first: int,
+    end: int,
 ) -> None:
-    for k in range(len(indices)):
-        new_starts[at(indices[k] + 2)] += 1
-    for j in range(2, len(new_starts)):
-        new_starts[j] += new_starts[j - 1]
-    for i in range(len(starts) - 1):
+    """Moves the rows [first, end). The call that begins at row 0 also lays out the columns."""
+    if first == 0:
+        for k in range(len(indices)):
+            new_starts[at(indices[k] + 2)] += 1
+        for j in range(2, len(new_starts)):
+            new_starts[j] += new_starts[j - 1]
+    for i in range(first, end):
         for k in range(starts[i], starts[i + 1]):
             place = new_starts[at(indices[at(k)] + 1)]
             new_starts[at(indices[at(k)] + 1)] = place + 1
             new_indices[at(place)], new_values[at(place)] = i, values[at(k)]
 
 
-def transpose(matrix: Csr, columns: int) -> Csr:
+def transpose(matrix: Csr, columns: int, watch: Callable[[], None] = never_stop) -> Csr:
     new = (
         np.zeros(columns + 2, np.int64),
         np.empty_like(matrix.indices),
         np.empty_like(matrix.values),
     )
-    _transpose(*matrix, *new)
+    for first, end in runs_of_rows(matrix.starts, watch):
+        _transpose(*matrix, *new, first, end)
     return Csr(new[0][:-1], new[1], new[2])
 
 
