@@ -11,7 +11,7 @@ import pdhg
 
 def _quiet():
     highs = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, "solve_relaxation": True}.items():
+    for name, value in {"output_flag": False, "solve_relaxation": True}.items():
         highs.setOptionValue(name, value)
     highs.setOptionValue("small_matrix_value", 1e-12)
     return highs
@@ -63,8 +63,10 @@ def solve(p):
     for costs in False, True:
         highs = given(p, costs)
         highs.setOptionValue("presolve", "off")
-        found = outcome(highs)
+        if (found := outcome(highs)).status == "unknown":
+            found = outcome(given(p, costs))
         if found.status != "optimal":
+            assert "infeasible" in found.status or "unbounded" in found.status, found.status
             found.status = "unbounded" if costs else "infeasible"
             break
     return found

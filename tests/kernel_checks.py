@@ -145,7 +145,7 @@ def check_resting(make, p):
     engine.run(Program(*halpern.BEGIN_EPOCH.steps, *measures.CHECK.steps))
     gradient, activity = p.c - p.A.T @ y, p.A @ x
     rooms = (
-        np.maximum(np.where(x == p.lower, gradient, -1), np.where(x == p.upper, -gradient, -1)),
+        np.select([x == p.lower, x == p.upper], [gradient, -gradient], -1),
         np.where(y == 0, np.minimum(activity - p.row_lower, p.row_upper - activity), -1),
     )
     rooms[0][p.lower == p.upper] = np.inf

@@ -14,6 +14,8 @@ from tests import models, reference
 from tests.cuda_stand_in import DeviceError
 from tests.test_cuda_kernels import make
 
+pytestmark = pytest.mark.xdist_group("cuda")  # one worker compiles the kernels
+
 METHODS = "halpern", "pdlp", "vanilla"
 
 
@@ -53,7 +55,7 @@ def test_cuda_check_moves_only_scalars(stand_in, method):
         models.generated()[0],
         device="cuda",
         method=method,
-        tol=1e-14,
+        tol=1e-300,
         max_iterations=60 if method == "vanilla" else 640,
         callback=lambda progress: marks.append((progress.restarts, stand_in.counts.copy())),
     )

@@ -14,6 +14,8 @@ from tests import models
 from tests.kernel_checks import CHECKS, PASSES, check_halpern, close
 from tests.ptx.kernel import Kernel, KernelFault
 
+pytestmark = pytest.mark.xdist_group("cuda")
+
 EDGES = [n + more for n in (THREAD_ROW, WARP, WARP_ROW, PIECE) for more in (-1, 0, 1)]
 LENGTHS = [0, 1, *EDGES, 0, *[3, 5, 40] * 9]
 MATRICES = {

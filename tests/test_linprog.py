@@ -14,6 +14,8 @@ NOT_APPLICABLE = {
     "test_integrality_without_highs": "an integer model is refused, not relaxed with a warning",
     "test_cyclic_bland": "its limit of 100 counts pivots, and a first-order method has none",
 }
+# It wants x itself to 1e-8, which residuals of 1e-8 do not imply.
+NEEDS_MORE_DIGITS = {"test_bug_8561"}
 
 
 class TestSciPysOwnCases(theirs.LinprogCommonTests):
@@ -23,6 +25,8 @@ class TestSciPysOwnCases(theirs.LinprogCommonTests):
     def use_pdhg(self, request, monkeypatch):
         if reason := NOT_APPLICABLE.get(request.node.originalname):
             pytest.skip(reason)
+        if request.node.originalname in NEEDS_MORE_DIGITS:
+            self.options = {"tol": 1e-10}
         monkeypatch.setattr(theirs, "linprog", pdhg.linprog)
 
 

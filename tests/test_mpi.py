@@ -14,6 +14,7 @@ from tests import models
 
 MPIEXEC = Path(sys.executable).with_name("mpiexec")
 LOOPBACK = "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo"
+ENVIRONMENT = {"UCX_TLS": "self,sm", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
 needs_mpi = pytest.mark.skipif(
     not (MPIEXEC.exists() and importlib.util.find_spec("mpi4py")), reason="needs mpi4py and mpich"
 )
@@ -22,7 +23,7 @@ needs_mpi = pytest.mark.skipif(
 def job(ranks, *arguments):
     return subprocess.run(
         [MPIEXEC, *LOOPBACK, "-n", str(ranks), sys.executable, "-m", *map(str, arguments)],
-        env=os.environ | {"UCX_TLS": "self,sm", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"},
+        env=os.environ | ENVIRONMENT,
         cwd=models.ROOT,
         stdin=subprocess.DEVNULL,
         capture_output=True,

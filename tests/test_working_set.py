@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 from hypothesis import given, settings
 
@@ -44,7 +46,14 @@ def test_the_set_never_changes_a_verdict(shares, monkeypatch, seed):
 
 
 def test_what_was_wrongly_left_out_comes_back(shares, monkeypatch):
+    sets, pack = [], working_set.WorkingSet._pack
+
+    def spy(self, *arguments):
+        pack(self, *arguments)
+        sets.append(set(self._slots[0]))
+
+    monkeypatch.setattr(working_set.WorkingSet, "_pack", spy)
     monkeypatch.setattr(working_set, "MARGIN", 0.0)
     p, _ = models.generated(200, 1000, 100, resting_columns=0.8)
     reference.assert_optimal(p, pdhg.solve(p, tol=1e-7, presolve=False, device="cpu"), 1e-7)
-    assert shares != sorted(shares, reverse=True), "the set grew again"
+    assert any(later - earlier for earlier, later in itertools.pairwise(sets))

@@ -23,6 +23,8 @@ from pdhg_kernels.cuda import sweep
 from pdhg_kernels.jit import compiling, source_digest
 from pdhg_kernels.program import Pass, Product, specialise, translate
 
+NEWEST_PTX = 80  # later GPUs get the same PTX, assembled for them
+
 _VECTOR, _TABLE, _OFFSETS = float64[::1], float64[:, ::1], int64[::1]
 _MATRIX = _OFFSETS, uint32[::1], _VECTOR, float32[::1]
 _SIGNATURES: dict[Any, tuple[Any, ...]] = {
@@ -117,23 +119,37 @@ def _cache_folder() -> Any:
     return tempfile.TemporaryDirectory(prefix="pdhg-")
 
 
+def _cached(kernel: Kernel, capability: int, suffix: str) -> Path:
+    versions = numba_cuda_mlir.__version__, nvjitlink.version()
+    key = repr((source_digest(Path(__file__).parent), versions, _wants_line_info()))
+    tag = hashlib.sha256(key.encode()).hexdigest()[:10]
+    return Path(_cache_folder().name, f"{kernel.name}-sm_{capability}-{tag}{suffix}")
+
+
+def _wants_line_info() -> bool:
+    return os.environ.get("PDHG_CUDA_LINEINFO", "0") != "0"
+
+
+def _store(path: Path, data: bytes) -> None:
+    draft = path.with_suffix(f".{os.getpid()}")
+    draft.write_bytes(data)
+    draft.replace(path)
+
+
 def cubin_path(kernel: Kernel, capability: int) -> Path:
     """Compile if need be. The same path with .ptx and .log holds the PTX and the report."""
-    line_info = os.environ.get("PDHG_CUDA_LINEINFO", "0") != "0"
     with compiling(), global_compiler_lock:
-        versions = numba_cuda_mlir.__version__, nvjitlink.version()
-        key = repr((source_digest(Path(__file__).parent), versions, line_info))
-        tag = hashlib.sha256(key.encode()).hexdigest()[:10]
-        path = Path(_cache_folder().name, f"{kernel.name}-sm_{capability}-{tag}.cubin")
+        path, target = _cached(kernel, capability, ".cubin"), min(capability, NEWEST_PTX)
         if not path.exists():
-            ptx = to_ptx(kernel, capability, line_info)
-            cubin, report = assemble(ptx, capability, line_info)
-            for suffix, data in (
-                (".ptx", ptx.encode()),
-                (".log", report.encode()),
-                (".cubin", cubin),
-            ):
-                draft = path.with_suffix(f".{os.getpid()}")
-                draft.write_bytes(data)
-                draft.replace(path.with_suffix(suffix))
+            source = _cached(kernel, target, ".ptx")
+            ptx = (
+                source.read_text()
+                if source.exists()
+                else to_ptx(kernel, target, _wants_line_info())
+            )
+            cubin, report = assemble(ptx, capability, _wants_line_info())
+            for place in {source, path.with_suffix(".ptx")}:
+                _store(place, ptx.encode())
+            _store(path.with_suffix(".log"), report.encode())
+            _store(path, cubin)
     return path
