@@ -59,15 +59,21 @@ class Distance(NamedTuple):
     total: float
     squares: float
     metric_squares: float
+    size_squares: float
+
+    @property
+    def relative(self) -> float:
+        """Against the size of the coordinates that moved."""
+        return math.sqrt(self.metric_squares / self.size_squares)
 
 
 def distance_steps(into: int = PASSING) -> list[Step]:
-    return [Step(vectors.epoch_distance, side, into=into + 3 * side) for side in SIDES]
+    return [Step(vectors.epoch_distance, side, into=into + 4 * side) for side in SIDES]
 
 
 def read_distances(engine: Engine, start: int = PASSING) -> tuple[Distance, Distance]:
-    sums = engine.scalars[start : start + 6].tolist()
-    return Distance(*sums[:3]), Distance(*sums[3:])
+    sums = engine.scalars[start : start + 8].tolist()
+    return Distance(*sums[:4]), Distance(*sums[4:])
 
 
 _DATA_NORMS = Program(*(Step(vectors.data_norms, side, into=PASSING + 2 * side) for side in SIDES))

@@ -108,6 +108,9 @@ def check_movement(make, p):
     )
     close(engine.get(COLUMNS, STEP), T * C * C)
     close(engine.get(ROWS, STEP), S * R * R)
+    sizes = (abs(x / C) + abs(x / C + dx)) * (dx > 0)
+    expected = dx.sum(), dx @ dx, dx @ (dx / T), sizes @ (sizes / T)
+    close(measures.read_distances(engine)[COLUMNS], expected)
     assert np.linalg.norm(np.sqrt(S)[:, None] * scaled * np.sqrt(T), 2) <= 1 + 1e-12
     np.testing.assert_allclose(metric.spread, [np.log10(T).std(), np.log10(S).std()], atol=0.03)
 

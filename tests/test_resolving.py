@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 import pdhg
 from pdhg import solver as solver_module
@@ -59,6 +59,7 @@ def test_an_update_may_undo_a_reduction():
 @pytest.mark.parametrize("options", [{}, {"feasibility_tol": 1e-10}])
 @settings(max_examples=100)
 @given(seeds)
+@example(84)  # the duals settle to the last bit long before x does
 def test_any_sequence_of_updates_agrees_with_highs(options, seed):
     rng, p = np.random.default_rng(seed), small_lp(seed)
     solver = pdhg.Solver(p, tol=1e-8, max_iterations=200_000, **options)

@@ -17,7 +17,7 @@ from pdhg_kernels.program import Program
 CHECK_EVERY, EARLY_CHECKS = 64, 10
 SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.8, 0.36
 
-_LATEST_CHECK = measures.PASSING + 6
+_LATEST_CHECK = measures.PASSING + 8
 _MEASURE = (
     *gradient.LATEST,
     *measures.check_steps(_LATEST_CHECK),

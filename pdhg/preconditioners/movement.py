@@ -13,6 +13,7 @@ SAFETY = 0.998
 LEAST_SHARE = 0.03
 PROPORTIONAL, INTEGRAL = 0.8, 0.01  # the gains of the primal weight's controller
 WEIGHT_RANGE = 1e18
+ROUNDING = 1e-13  # relative movement this small is noise
 # The convergence proof needs a last change. Real runs make a few dozen.
 MOST_CHANGES = 500
 
@@ -46,6 +47,7 @@ class Metric:
     def resume(self) -> None:
         """Begin another run with what has been learned."""
         self._drift, self._changes, self._held = 0.0, 0, False
+        self._least, self._most = self._first_omega / WEIGHT_RANGE, self._first_omega * WEIGHT_RANGE
 
     @property
     def frozen(self) -> bool:
@@ -76,12 +78,24 @@ class Metric:
     def _balance(self, x: measures.Distance, y: measures.Distance) -> None:
         if _moved(x) and _moved(y):
             error = math.log(y.metric_squares / x.metric_squares) / 2 - math.log(self.omega)
+            if min(x.relative, y.relative) < ROUNDING and abs(error) < math.log(10):
+                return self._escape_rounding(math.sqrt(x.relative / y.relative))
             self._drift = 0.3 * self._drift + error
             self.omega *= math.exp(PROPORTIONAL * error + INTEGRAL * self._drift)
         elif _moved(x) != _moved(y):  # one side waits for the other
             self.omega *= 4.0 if _moved(y) else 0.25
-        first = self._first_omega
-        self.omega = min(max(self.omega, first / WEIGHT_RANGE), first * WEIGHT_RANGE)
+        self.omega = min(max(self.omega, self._least), self._most)
+
+    def _escape_rounding(self, factor: float) -> None:
+        """One side moves by rounding alone, and the other's long steps magnify just that.
+
+        The two then look balanced at any ω. Go half way to equal noise, and do not come back.
+        """
+        self.omega *= factor
+        if factor > 1:
+            self._least, self._most = self.omega, max(self._most, self.omega)
+        else:
+            self._least, self._most = min(self._least, self.omega), self.omega
 
 
 def _moved(distance: measures.Distance) -> bool:

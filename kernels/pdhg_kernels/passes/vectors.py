@@ -30,12 +30,16 @@ def multiply(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[k, i] = product
 
 
-@fused(sums=3)
+@fused(sums=4)
 def epoch_distance(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
-    """From ANCHOR to POINT: sums the scaled distance, its square, and its square in the metric."""
-    move = v[POINT, i] - v[ANCHOR, i]
+    """From ANCHOR to POINT: sums the scaled distance and its square, and then, in the metric, the
+    squares of the distance and of the size of what has moved.
+    """
+    point, anchor, weight = v[POINT, i], v[ANCHOR, i], 1.0 / v[STEP, i]
+    move = point - anchor
     scaled = abs(move) / v[SCALE, i]
-    return scaled, scaled * scaled, move * move / v[STEP, i]
+    size = where(scaled > 0.0, abs(point) + abs(anchor), 0.0)
+    return scaled, scaled * scaled, move * move * weight, size * size * weight
 
 
 @fused(sums=2)
