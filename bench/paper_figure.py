@@ -31,7 +31,7 @@ def main() -> None:
     options = {"method": "vanilla", "online": online, "criterion": "pdlp", "presolve": False}
     figure, rows = Figure((10, 8), layout="constrained"), []
     for axes, (name, theirs) in zip(figure.subplots(3, 3).flat, IN_THE_PAPER.items(), strict=True):
-        p = found[name].read()
+        p = found[name.lower()].read()
         results = [
             pdhg.solve(p, learning_rate=rate, max_iterations=ITERATIONS, device="cpu", **options)
             for rate in RATES

@@ -51,6 +51,7 @@ class Monitor:
         self._budget = budget
         # After a failed verification: the primal residual, or the iteration, worth another.
         self._retry = math.inf, 0.0
+        self._patience = math.inf  # the iteration from which far bounds may be ignored
         self._next_search, self._best_at_search = 1, math.inf
 
     def block(self, wanted: int) -> int:
@@ -120,6 +121,10 @@ class Monitor:
         with traced("verify"):
             point = self.judge.assess(*self.reduction.restore(*engine.pair(POINT)))
         if self.goal.met_by(point):
+            # A few such bounds soon get reduced costs of the right sign. Many never do at once.
+            self._patience = min(self._patience, 1.5 * self.iterations + 400)
+            if self.iterations < self._patience and point.ignores_far_bounds(self.goal.tol):
+                return False
             self.point = point
             return True
         # The engine's check sees neither the tests on single rows nor the user's problem.

@@ -106,6 +106,8 @@ class Assessment:
             far_squares,
             drift + dot(abs(x), residuals),
         )
+        unreached = np.flatnonzero(~absorbed & np.isfinite(bounds))
+        self._far_share = dot(gradient[unreached], bounds[unreached])
         self._row_drift = drift / (1 + abs(self.errors.objective))
 
     @functools.cached_property
@@ -132,6 +134,11 @@ class Assessment:
         squares, rows = self._world.total(np.array([dot(relative, relative), len(relative)]))
         typical = math.sqrt(squares / max(rows, 1))
         return max(self.worst_row, min(typical, self._row_drift) / PLATEAU_ALLOWANCE)
+
+    def ignores_far_bounds(self, tol: float) -> bool:
+        """Whether the gap passes only because far bounds are taken for infinite."""
+        primal, dual = self.errors.objective, self.errors.dual_objective + self._far_share
+        return self.errors.gap <= tol < abs(primal - dual) / (1 + abs(primal) + abs(dual))
 
     def is_feasible(self, tol: float) -> bool:
         return self.errors.primal <= tol and self.worst_row <= tol

@@ -10,6 +10,7 @@ from pdhg.result import Residuals, Result, Status
 from pdhg.search import Findings, is_polished
 from pdhg.session import Session
 from pdhg.workspace import Workspace
+from pdhg_kernels.layout import FAR
 
 _STOPS = {
     Status.TIME_LIMIT: "The time limit was reached",
@@ -40,6 +41,10 @@ def _decide(problem: Problem, session: Session, findings: Findings) -> tuple[Sta
         options.tol, options.criterion == "strict"
     ):
         message = f"Optimal to a tolerance of {options.tol:g}, verified on the original problem."
+        if point.ignores_far_bounds(options.tol):
+            message += (
+                f" The dual objective takes unreached bounds of {FAR:g} or more for infinite."
+            )
         if (target := options.feasibility_tol) is not None and is_polished(point, target):
             message += f" The residuals meet feasibility_tol, {target:g}."
         elif target is not None:

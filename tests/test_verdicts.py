@@ -82,6 +82,18 @@ def test_a_huge_bound_still_binds(presolve):
     assert pdhg.solve(p, presolve=presolve, tol=1e-7).objective == pytest.approx(-1e15)
 
 
+def test_a_lone_huge_bound_is_taken_at_its_word():
+    p = models.public("miplib", "mas74")
+    reference.assert_optimal(p, result := pdhg.solve(p, online="none"))
+    assert "for infinite" not in result.message
+
+
+def test_the_message_says_when_huge_bounds_are_not():
+    q, _ = models.generated(60, 90)
+    p = models.changed(q, lower=q.lower.clip(-1e15), upper=q.upper.clip(None, 1e15))
+    assert "1e+12 or more for infinite" in pdhg.solve(p, presolve=False).message
+
+
 def test_one_large_side_does_not_hollow_out_the_test():
     p = pdhg.Problem([1, 1], [[1, 2], [2, 1], [1, 1]], [3, 3, -INF], [INF, INF, 1e9])
     weak, strict = (pdhg.solve(p, criterion=name, presolve=False) for name in ("pdlp", "strict"))
