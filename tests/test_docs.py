@@ -1,0 +1,86 @@
+"""Runs the examples, and every code block of the README and the docs."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import pdhg
+from tests.models import ROOT
+from tests.test_mpi import ENVIRONMENT, LOOPBACK, needs_mpi
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+SAVED_AS = re.compile(r"# (\w+\.py)\n")
+
+
+def run_in_shell(commands):
+    commands = commands.replace("mpiexec", " ".join(("mpiexec", *LOOPBACK)))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | ENVIRONMENT | {"PATH": path}
+    subprocess.run(["bash", "-ec", commands], env=environment, stdin=subprocess.DEVNULL, check=True)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[needs_mpi] * (page.stem == "mpi"))
+        for page in PAGES
+        if BLOCK.search(page.read_text())
+    ],
+)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, scripts = {}, "".join(path.read_text() for path in ROOT.glob(".ci/*"))
+    for language, code in BLOCK.findall(page.read_text()):
+        if code.startswith("./run"):  # these make environments, so CI runs them itself
+            assert all(line.partition("#")[0].strip() in scripts for line in code.splitlines())
+        elif language == "sh":
+            run_in_shell(code)
+        elif saved := SAVED_AS.match(code):
+            Path(saved[1]).write_text(code)
+        else:
+            assert language == "python"
+            exec(compile(code, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_the_reference_names_every_option_and_field():
+    text = (ROOT / "docs" / "api.md").read_text()
+    for kind in pdhg.Options, pdhg.Result, pdhg.Progress, pdhg.Residuals:
+        assert [field.name for field in fields(kind) if f"`{field.name}`" not in text] == []
+
+
+def example(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_optimal_transport_finds_the_shift():
+    assert example("optimal_transport")["result"].objective == pytest.approx(25, rel=1e-5)
+
+
+def test_power_prices_are_the_marginal_plants_costs(capsys):
+    example("power_dispatch")
+    hours = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    prices = [(float(hour[3]), float(hour[4])) for hour in hours]
+    assert len(hours) == 24 and [prices[h] for h in (3, 16, 17)] == [(0, 0), (140, 140), (30, 140)]
+
+
+def test_l1_regression_ignores_the_outliers():
+    names = example("l1_regression")
+    assert names["weights"].value == pytest.approx(names["truth"], abs=0.005)
+    assert names["least_squares"] != pytest.approx(names["truth"], abs=0.1)
