@@ -8,7 +8,7 @@ import pytest
 from pdhg.engines.cpu import CpuEngine
 from pdhg.methods import halpern
 from pdhg_kernels.cpu.packing import LONG_ROW, PIECE, WINDOW
-from pdhg_kernels.cpu.team import Team
+from pdhg_kernels.cpu.team import Team, _Mailbox
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, EPOCH, POINT, PRODUCT, ROWS
 from pdhg_kernels.passes.vectors import multiply
 from pdhg_kernels.program import Program, Step
@@ -58,7 +58,10 @@ def test_every_storage_format_multiplies(columns, whole):
     close(engine.get(COLUMNS, PRODUCT), matrix.T @ y)
 
 
-def test_bits_do_not_depend_on_the_thread_count():
+@pytest.mark.parametrize("absent", [(), (1, 4)], ids=["all at work", "two never get a core"])
+def test_bits_do_not_depend_on_the_thread_count(absent, monkeypatch):
+    serve = _Mailbox.serve
+    monkeypatch.setattr(_Mailbox, "serve", lambda box, share: share in absent or serve(box, share))
     problem, _ = models.with_optimum(models.with_lengths([4000, 300, *[9] * 3000], 5000))
     outcomes = set()
     for threads in 1, 2, 3, 7:

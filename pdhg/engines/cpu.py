@@ -15,7 +15,7 @@ from pdhg_kernels.cpu.team import Team, encode
 from pdhg_kernels.layout import COLUMNS, ROWS, SCALE, STEP, WEIGHT
 from pdhg_kernels.program import Program
 
-# An iteration's work, in matrix entries, that makes one more thread worth its barriers.
+# An iteration's work, in matrix entries, that makes one more thread worth waiting for.
 WORK_PER_THREAD = 30_000
 
 

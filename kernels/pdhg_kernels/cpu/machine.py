@@ -46,12 +46,19 @@ def load_acquire(typing: Any, words: Any, index: Any) -> Any:
     )
 
 
-@intrinsic
-def fetch_add(typing: Any, words: Any, index: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "acq_rel")
+def _atomic(operation: str) -> Any:
+    @intrinsic
+    def fetch(typing: Any, words: Any, index: Any, operand: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            word = builder.gep(args[0], [args[1]])
+            return builder.atomic_rmw(operation, word, args[2], "acq_rel")
 
-    return types.int64(words, types.int64, types.int64), generate
+        return types.int64(words, types.int64, types.int64), generate
+
+    return fetch
+
+
+fetch_add, fetch_max = _atomic("add"), _atomic("max")
 
 
 def _external(name: str | None, result: Any, *values: int) -> Any:

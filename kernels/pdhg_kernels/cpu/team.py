@@ -1,6 +1,9 @@
 """Runs a program on a team of threads, in one compiled call.
 
-The workers are plain Python threads that stay inside compiled code and meet at spinning barriers.
+The caller leads: it posts each sweep, runs its own share, and then any share that no worker has
+claimed. So a worker that has lost its core to another process holds nobody up.
+
+The workers are plain Python threads that stay inside compiled code and spin between sweeps.
 Numba's own threading layers are not used: each is unsafe either across threads or across a fork,
 and starting a parallel region costs more than a half-step of a medium-sized problem.
 """
@@ -14,6 +17,7 @@ import numpy as np
 from pdhg_kernels.cpu.machine import (
     call_address,
     fetch_add,
+    fetch_max,
     floats_at,
     load_acquire,
     longs_at,
@@ -36,9 +40,13 @@ from pdhg_kernels.program import Product, Program
 
 # Columns of a program's table.
 _SWEEP, _PIECE_SWEEP, _SIDE, _SOURCE, _K, _INTO, _SUMS, _WIDTH = range(8)
-# Words of the team's mailbox. The counters have cache lines of their own.
-_TABLE, _STEPS, _SIDES, _SCALARS, _THREADS, _CLOSED, _JOBS, _ARRIVED = 0, 1, 2, 4, 5, 6, 16, 32
-_SPINS, _YIELDS = 400, 20_000
+# Words of the team's mailbox, after a sweep's address and its first four arguments. Each counter
+# has cache lines of its own.
+_LINE = 16
+_THREADS, _POSTED, _DONE, _CLAIMS = 5, 6, 2 * _LINE, 3 * _LINE
+_CLOSED = 1 << 62
+# A leader that gives way to another process stops everyone, so it spins for longer.
+_GRACE, _WORKER_SPINS, _LEADER_SPINS, _YIELDS = 50, 400, 20_000, 20_000
 
 
 @functools.lru_cache(maxsize=256)
@@ -53,63 +61,89 @@ def encode(program: Program, long_rows: bool) -> LongTable:
 
 
 @inline
-def _wait_for(mailbox: Any, counter: int, target: int) -> None:
+def _wait_for(mailbox: Any, counter: int, target: int, spins: int) -> None:
     """Spin, then give way, then sleep, so that a crowded machine still makes progress."""
     tries = 0
     while load_acquire(mailbox, counter) < target:
         tries += 1
-        if tries < _SPINS:
+        if tries < spins:
             pause()
-        elif tries < _YIELDS:
+        elif tries < spins + _YIELDS:
             yield_core()
         else:
             nap()
 
 
 @inline
-def _barrier(mailbox: Any, threads: int) -> None:
+def _take_share(mailbox: Any, number: int, share: int) -> None:
+    """Run a share of the posted sweep, unless another thread has claimed it.
+
+    No further sweep is posted until this one is done, so the claim keeps its arguments valid.
+    """
+    if fetch_max(mailbox, _CLAIMS + _LINE * share, number) < number:
+        side, source, scalars, k = mailbox[1], mailbox[2], mailbox[3], mailbox[4]
+        call_address(mailbox[0], side, source, scalars, k, share, mailbox[_THREADS])
+        fetch_add(mailbox, _DONE, 1)
+
+
+@inline
+def _share_out(mailbox: Any, function: int, side: int, source: int, scalars: int, k: int) -> None:
+    threads, number = mailbox[_THREADS], 0
     if threads > 1:
-        _wait_for(mailbox, _ARRIVED, (fetch_add(mailbox, _ARRIVED, 1) // threads + 1) * threads)
+        mailbox[0], mailbox[1], mailbox[2], mailbox[3] = function, side, source, scalars
+        mailbox[4] = k
+        number = fetch_add(mailbox, _POSTED, 1) + 1
+    call_address(function, side, source, scalars, k, 0, threads)
+    target = number * (threads - 1)
+    for _ in range(_GRACE):
+        if load_acquire(mailbox, _DONE) >= target:
+            return
+        pause()
+    for share in range(1, threads):
+        _take_share(mailbox, number, share)
+    _wait_for(mailbox, _DONE, target, _LEADER_SPINS)
 
 
 @kernel
-def _work(address: int, thread: int) -> None:
-    """Thread 0 posts the job in the mailbox and returns when it is done. The others stay on."""
-    mailbox, jobs = longs_at(address), 0
+def _lead(address: int, table: LongTable, columns: int, rows: int, scalars: int) -> None:
+    mailbox, sides = longs_at(address), (columns, rows)
+    for index in range(len(table)):
+        side, k = sides[table[index, _SIDE]], table[index, _K]
+        own, other = longs_at(side), longs_at(sides[1 - table[index, _SIDE]])
+        source = other[FIELDS] + 8 * table[index, _SOURCE] * other[STRIDE]
+        if table[index, _PIECE_SWEEP] and own[PIECE_BLOCKS]:
+            _share_out(mailbox, table[index, _PIECE_SWEEP], side, source, scalars, k)
+        _share_out(mailbox, table[index, _SWEEP], side, source, scalars, k)
+        # Blocks do not depend on the thread count, so neither do the sums' bits.
+        for which in range(table[index, _SUMS]):
+            total = 0.0
+            for block in range(own[BLOCKS]):
+                total += floats_at(own[BLOCK_SUMS])[MAX_SUMS * block + which]
+            floats_at(scalars)[table[index, _INTO] + which] = total
+
+
+@kernel
+def _follow(address: int, share: int) -> None:
+    mailbox, number = longs_at(address), 0
     while True:
-        if thread > 0:
-            jobs += 1
-            _wait_for(mailbox, _JOBS, jobs)
-            if mailbox[_CLOSED]:
-                return
-        elif mailbox[_THREADS] > 1:
-            fetch_add(mailbox, _JOBS, 1)
-            if mailbox[_CLOSED]:
-                return
-        threads, scalars = mailbox[_THREADS], mailbox[_SCALARS]
-        for index in range(mailbox[_STEPS]):
-            step = longs_at(mailbox[_TABLE] + 8 * _WIDTH * index)
-            side = mailbox[_SIDES + step[_SIDE]]
-            own, other = longs_at(side), longs_at(mailbox[_SIDES + 1 - step[_SIDE]])
-            source = other[FIELDS] + 8 * step[_SOURCE] * other[STRIDE]
-            # Read now: after the last barrier, the caller may free the table.
-            k, sums, into = step[_K], step[_SUMS], step[_INTO]
-            if step[_PIECE_SWEEP] and own[PIECE_BLOCKS]:
-                call_address(step[_PIECE_SWEEP], side, source, scalars, k, thread, threads)
-                _barrier(mailbox, threads)
-            call_address(step[_SWEEP], side, source, scalars, k, thread, threads)
-            _barrier(mailbox, threads)
-            if sums:
-                if thread == 0:
-                    # Blocks do not depend on the thread count, so neither do the sums' bits.
-                    for which in range(sums):
-                        total = 0.0
-                        for block in range(own[BLOCKS]):
-                            total += floats_at(own[BLOCK_SUMS])[MAX_SUMS * block + which]
-                        floats_at(scalars)[into + which] = total
-                _barrier(mailbox, threads)
-        if thread == 0:
+        _wait_for(mailbox, _POSTED, number + 1, _WORKER_SPINS)
+        number = load_acquire(mailbox, _POSTED)
+        if number == _CLOSED:
             return
+        _take_share(mailbox, number, share)
+
+
+class _Mailbox:
+    def __init__(self, threads: int) -> None:
+        self._words: Longs = np.zeros(_CLAIMS + _LINE * threads, np.int64)
+        self._words[_THREADS] = self.threads = threads
+        self.address = self._words.ctypes.data
+
+    def serve(self, share: int) -> None:
+        _follow(self.address, share)
+
+    def close(self) -> None:
+        self._words[_POSTED] = _CLOSED
 
 
 class Team:
@@ -118,43 +152,31 @@ class Team:
     def __init__(self, size: int) -> None:
         self.size = size
         self._workers: list[threading.Thread] = []
-        self._alone, self._shared = _Mailbox(), _Mailbox()
-        self._threads = 1
+        self._alone = self._shared = _Mailbox(1)
 
     def run(self, table: LongTable, memory: tuple[int, int, int], threads: int) -> None:
         """Run `table` on the addresses of the two sides' descriptors and of the scalars."""
         # Starting threads again costs more than keeping up to twice as many as would pay.
-        if threads > 1 and not threads <= self._threads <= 2 * threads:
+        if threads > 1 and not threads <= self._shared.threads <= 2 * threads:
             self.rest()
             self._start(threads)
-        mailbox, threads = (self._shared, self._threads) if threads > 1 else (self._alone, 1)
-        mailbox.words[:_CLOSED] = table.ctypes.data, len(table), *memory, threads
-        _work(mailbox.address, 0)
+        _lead((self._shared if threads > 1 else self._alone).address, table, *memory)
 
     def rest(self) -> None:
-        if self._workers:
-            self._shared.words[[_CLOSED, _THREADS]] = 1, 2
-            _work(self._shared.address, 0)
-            for worker in filter(threading.Thread.is_alive, self._workers):
+        if self._shared is not self._alone:
+            self._shared.close()
+            self._shared, workers, self._workers = self._alone, self._workers, []
+            for worker in filter(threading.Thread.is_alive, workers):
                 worker.join()
-            self._workers, self._shared, self._threads = [], _Mailbox(), 1
 
     def _start(self, threads: int) -> None:
-        idle = _Mailbox()
-        _work(idle.address, 0)  # compile here, not in every worker at once
-        for thread in range(1, threads):
+        closed = _Mailbox(1)
+        closed.close()
+        closed.serve(0)  # compile here, not in every worker at once
+        self._shared = _Mailbox(threads)
+        for share in range(1, threads):
             worker = threading.Thread(
-                target=self._shared.serve, args=(thread,), name=f"pdhg-{thread}", daemon=True
+                target=self._shared.serve, args=(share,), name=f"pdhg-{share}", daemon=True
             )
             self._workers.append(worker)
             worker.start()
-        self._threads = threads
-
-
-class _Mailbox:
-    def __init__(self) -> None:
-        self.words: Longs = np.zeros(48, np.int64)
-        self.address = self.words.ctypes.data
-
-    def serve(self, thread: int) -> None:
-        _work(self.address, thread)
