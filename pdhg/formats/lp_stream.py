@@ -8,7 +8,7 @@ import numpy as np
 
 from pdhg.errors import InputError, printable
 from pdhg.formats.mps_records import not_a_number
-from pdhg.formats.mps_sections import Parts
+from pdhg.formats.parts import Parts
 from pdhg.formats.source import Source
 from pdhg_kernels.text import lp_tokens as token
 from pdhg_kernels.text.names import NameTable
@@ -105,16 +105,13 @@ class Tokens:
         values[names] = table.add(text, starts[names], stops[names])
         return kinds.copy(), values, lines
 
-    def _uses(self, names: Iterable[int]) -> np.ndarray:
-        wanted = np.zeros(len(self.names), bool)
-        wanted[list(names)] = True
-        places = np.flatnonzero(self.kinds == token.NAME)
-        return places[wanted[self.values[places].astype(np.int32)]]
+    def _uses(self, names: list[int]) -> np.ndarray:
+        return np.flatnonzero(np.isin(self.values, names) & (self.kinds == token.NAME))
 
     def _named(self, *words: str) -> np.ndarray:
         """The tokens that are one of these reserved words, labels aside."""
         numbers = [number for number, word in self._reserved.items() if word in words]
-        places = self._uses(numbers) if numbers else np.empty(0, np.int64)
+        places = self._uses(numbers)
         return places[self.kinds[places + 1] != token.COLON]
 
     def text(self, place: int) -> str:

@@ -22,9 +22,9 @@ from pdhg.formats.mps_sections import (
     PL,
     UI,
     UP,
-    Parts,
     Sections,
 )
+from pdhg.formats.parts import Parts
 from pdhg.validation import INFINITE_BOUND, Vector
 
 

@@ -4,13 +4,13 @@ A section's reader gets many lines at once. It checks them all before it keeps a
 which fail in free format can be offered again in fixed columns.
 """
 
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from pdhg.formats.mps_records import Records
+from pdhg.formats.parts import Parts
 from pdhg.formats.source import Source
 from pdhg_kernels.jit import Floats, Ints, Longs
 from pdhg_kernels.text.names import NameTable
@@ -25,22 +25,6 @@ EXACT_RANGE_LENGTH = 30
 def either_case(*words: bytes) -> NameTable:
     """A table in which a word's number, modulo `len(words)`, ignores case."""
     return NameTable([*words, *map(bytes.lower, words), *map(bytes.capitalize, words)])
-
-
-class Parts:
-    """Parallel arrays that arrive in batches."""
-
-    def __init__(self, *dtypes: Any) -> None:
-        self._batches = [[np.empty(0, dtype)] for dtype in dtypes]
-
-    def append(self, *arrays: Any) -> None:
-        for batches, array in zip(self._batches, arrays, strict=True):
-            batches.append(array.astype(batches[0].dtype, copy=False))
-
-    def take(self) -> Iterator[Any]:
-        """Join each array, letting go of its batches."""
-        while self._batches:
-            yield np.concatenate(self._batches.pop(0))
 
 
 class Sections:
