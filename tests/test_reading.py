@@ -119,6 +119,14 @@ def test_other_ways_to_say_it_in_mps(old, new):
 
 
 @pytest.mark.parametrize(
+    "line, lower", [("FX", 0), ("FR", 0), ("BV", 0), ("UP", 0), ("LO", -2), ("MI", -INF)]
+)
+def test_a_later_set_of_bounds_applies_a_whole_line_or_none_of_it(line, lower):
+    p = read(MPS.replace("ENDATA", f" {line} OTHER windows -2\nENDATA"))
+    assert (p.lower[1], p.upper[1]) == (lower, 9)
+
+
+@pytest.mark.parametrize(
     "old, new",
     [
         ("Maximize", "\\ LP format - for model browsing.\nmax"),

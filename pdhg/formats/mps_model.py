@@ -78,13 +78,19 @@ def _objective_row(sections: Sections, types: Any, named: tuple[bytes, int] | No
     return objective
 
 
+def _in_first_set(indices: Any, sets: Any, size: int) -> Any:
+    """Whether each line belongs to the first set that mentions its place."""
+    first_set = np.full(size, sets.max(initial=0))
+    np.minimum.at(first_set, indices, sets)
+    return sets == first_set[indices]
+
+
 def _assign(sections: Sections, target: Vector, what: str, *given: Any) -> None:
     """Of several values for one place, the last one of the first set stands."""
     indices, values, lines, sets = given
     if sets.any():
-        first_set = np.full(len(target), sets.max())
-        np.minimum.at(first_set, indices, sets)
-        indices, values, lines, _ = (part[sets == first_set[indices]] for part in given)
+        first = _in_first_set(indices, sets, len(target))
+        indices, values, lines = indices[first], values[first], lines[first]
     last = np.full(len(target), -1)
     np.maximum.at(last, indices, np.arange(len(indices)))
     overruled = values != values[last[indices]]
@@ -133,10 +139,15 @@ def _bounds(sections: Sections) -> tuple[Vector, Vector, int]:
     lower, upper = np.zeros(size), np.where(integer, 1.0, np.inf)
     upper[columns] = np.inf  # an integer variable is binary only if BOUNDS never mentions it
 
-    below = np.isin(types, (LO, LI, FX, FR, MI, BV))
+    below, above = (
+        np.isin(types, (LO, LI, FX, FR, MI, BV)),
+        np.isin(types, (UP, UI, FX, FR, PL, BV)),
+    )
+    # Half of a later set's line would make bounds that no set states.
+    half_taken = below & above & ~_in_first_set(columns, sets, size)
+    below[half_taken] = above[half_taken] = False
     lowest = np.select([types == BV, types >= FR], [0.0, -np.inf], values)
     _assign(sections, lower, "lower bound", *(p[below] for p in (columns, lowest, lines, sets)))
-    above = np.isin(types, (UP, UI, FX, FR, PL, BV))
     highest = np.select([types == BV, types >= FR], [1.0, np.inf], values)
     _assign(sections, upper, "upper bound", *(p[above] for p in (columns, highest, lines, sets)))
 
