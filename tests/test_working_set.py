@@ -57,3 +57,10 @@ def test_what_was_wrongly_left_out_comes_back(shares, monkeypatch):
     p, _ = models.generated(200, 1000, 100, resting_columns=0.8)
     reference.assert_optimal(p, pdhg.solve(p, tol=1e-7, presolve=False, device="cpu"), 1e-7)
     assert any(later - earlier for earlier, later in itertools.pairwise(sets))
+
+
+def test_a_set_that_keeps_missing_rows_is_widened_until_it_converges():
+    """With a fixed margin, this model's slack rows take turns to be left out and violated."""
+    p = models.public("miplib", "neos-1122047")
+    reference.assert_optimal(p, result := pdhg.solve(p, max_iterations=20_000, device="cpu"))
+    assert result.objective == pytest.approx(161, rel=1e-3)

@@ -4,6 +4,7 @@ The set is an engine of its own, with the same steps as the whole. A check of th
 brings back whatever wants to move, and is the only kind of check that can end a solve.
 """
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,7 +25,9 @@ from pdhg_kernels.program import Program, Step
 if TYPE_CHECKING:
     from pdhg.monitor import Monitor
 
-MARGIN = 3.0  # the room, in recent changes, that a resting element needs to be left out
+MARGIN = 3.0  # the least room, in recent changes, that a resting element needs to be left out
+# A set that keeps missing more than it does can cycle for ever, so such a miss widens the margin.
+WIDENING, NARROWING = 2.0, 1.3
 NEGLIGIBLE = 0.2  # of the fixed-point error: what the elements left out may add to it
 LARGEST_SHARE = 0.5  # of the whole's cost
 WORTH_REPACKING = 0.6  # of the cost of the set in use
@@ -70,15 +73,20 @@ class WorkingSet(WholeProblem):
         self._part: CpuEngine | None = None
         self._slots: list[Ints] = []  # of the part's elements in the whole
         self._offset = self._work = self._packed_cost = 0.0
-        self._started = False
+        self._margin, self._started = MARGIN, False
         self._include_all()
 
     def choose(self, restarted: bool, omega: float, error: float) -> Engine:
         whole = self._whole
-        whole.scalars[layout.MARGIN] = MARGIN
+        whole.scalars[layout.MARGIN] = self._margin
         whole.run(_MARK)
         sums = whole.scalars[measures.PASSING : measures.PASSING + 6].tolist()
-        woken = sums[0] / omega + sums[3] * omega > (NEGLIGIBLE * error) ** 2
+        missed = math.sqrt(sums[0] / omega + sums[3] * omega)
+        woken = missed > NEGLIGIBLE * error
+        if missed > error:
+            self._margin *= WIDENING
+        elif not woken:
+            self._margin = max(self._margin / NARROWING, MARGIN)
         cost, self._work = self._estimate(sums), 0.0
         if not self._started or cost > LARGEST_SHARE * whole.cost:
             if self._part is not None and (woken or not self._started):
