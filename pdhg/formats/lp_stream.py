@@ -62,6 +62,13 @@ class Section(NamedTuple):
     stop: int
 
 
+def _may_be_words(pool: bytes) -> np.ndarray:
+    """The names that end as a keyword can. Most names end in a digit or a bracket."""
+    text = np.frombuffer(pool.lower(), np.uint8)
+    last = text[np.flatnonzero(text == ord("\n")) - 1]
+    return np.flatnonzero(np.isin(last, [ord(word[-1]) for word in RESERVED]))
+
+
 class Tokens:
     def __init__(self, source: Source, chunks: Iterable[tuple[int, bytes]]) -> None:
         self.source = source
@@ -71,15 +78,16 @@ class Tokens:
         padding = np.full(_PADDING, token.END), np.zeros(_PADDING), np.full(_PADDING, source.lines)
         parts.append(*padding)
         self.kinds, self.values, self.lines = parts.take()
-        joined = source.decode(table.joined())
+        pool = table.joined()
+        joined = source.decode(pool)
         self.names = joined.split("\n")[:-1]
         if not joined.isascii() and (match := _LOOK_ALIKES.search(joined)):
             place = self._uses([joined.count("\n", 0, match.start())])[0]
             raise self.error(place, f"{{}} holds U+{ord(match[0]):04X}; use plain ASCII for it")
         self._reserved = {
             number: word
-            for number, name in enumerate(self.names)
-            if len(name) < 12 and (word := name.lower()) in RESERVED
+            for number in _may_be_words(pool).tolist()
+            if (word := self.names[number].lower()) in RESERVED
         }
 
     def _split(self, line: int, chunk: bytes, table: NameTable) -> tuple[np.ndarray, ...]:
