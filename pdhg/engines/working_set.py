@@ -25,7 +25,7 @@ from pdhg_kernels.program import Program, Step
 if TYPE_CHECKING:
     from pdhg.monitor import Monitor
 
-MARGIN = 3.0  # the least room, in recent changes, that a resting element needs to be left out
+MARGIN = 1.5  # the least room, in recent changes, that a resting element needs to be left out
 # A set that keeps missing more than it does can cycle for ever, so such a miss widens the margin.
 WIDENING, NARROWING = 2.0, 1.3
 NEGLIGIBLE = 0.2  # of the fixed-point error: what the elements left out may add to it
