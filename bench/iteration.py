@@ -13,6 +13,7 @@ from bench import common
 from bench.common import fastest, sgm
 from pdhg.engines.base import Engine
 from pdhg.engines.cpu import CpuEngine
+from pdhg.methods.halpern import Halpern
 from pdhg.model import Model
 from pdhg.preconditioners import gradient, static
 from pdhg_kernels.layout import ALL_FIELDS
@@ -23,7 +24,7 @@ ITERATIONS, ROUNDS, TRIALS, THREADS_FROM = 400, 5, 40, 200_000
 
 def loaded(engine: Engine, p: pdhg.Problem) -> Engine:
     engine.load(Model.of(p))
-    static.apply_scaling(engine, "ruiz:10,pock-chambolle")
+    static.apply_scaling(engine, Halpern.SCALING)
     engine.start_from(np.zeros(len(p.c)).clip(p.lower, p.upper), np.zeros(p.A.shape[0]))
     return engine
 

@@ -36,7 +36,10 @@ def measure(problem: pdhg.Problem, limits: dict[str, Any]) -> dict[str, Run]:
         )
         return Run(result.status == "optimal", result.iterations, result.seconds)
 
-    runs = {BASELINE: run(method="pdlp", online="none"), DEFAULT: run(working_set=False)}
+    runs = {
+        BASELINE: run(method="pdlp", online="none"),
+        DEFAULT: run(working_set=False, scaling=pdlp.Pdlp.SCALING),
+    }
     for name, variant in VARIANTS.items():
         for rate in RATES:
             runs[f"{name}, α = {rate:g}"] = run(method="pdlp", learning_rate=rate, **variant)

@@ -60,6 +60,15 @@ def check_scaling(make, p):
             np.testing.assert_allclose(actual, expected, rtol=1e-11)
 
 
+def check_sinkhorn(make, p):
+    for rounds in 1, 4:
+        engine = make(p.A)
+        static.apply_scaling(engine, f"sinkhorn:{rounds}")
+        expected = reference.sinkhorn(p.A, rounds)
+        for side in COLUMNS, ROWS:
+            np.testing.assert_allclose(engine.get(side, SCALE), expected[side], rtol=1e-11)
+
+
 def check_norms(make, p):
     engine, _, _ = prepared(make, p)
     C, R = engine.pair(SCALE)
@@ -211,6 +220,7 @@ def check_hypergradient(make, p):
 
 CHECKS = [
     check_scaling,
+    check_sinkhorn,
     check_norms,
     check_halpern,
     check_movement,

@@ -43,6 +43,23 @@ def scaling(matrix, passes):
     return columns, rows
 
 
+def sinkhorn(matrix, rounds):
+    """Column and row multipliers after so many rounds, or once the columns' have settled."""
+    dense = abs(matrix.toarray())
+    columns, rows = np.ones(dense.shape[1]), np.ones(dense.shape[0])
+
+    def inverse_means(scaled):
+        counts = np.count_nonzero(scaled, axis=1)
+        return np.divide(counts, scaled.sum(axis=1), np.ones(len(scaled)), where=counts > 0)
+
+    for _ in range(rounds):
+        rows = inverse_means(dense * columns)
+        before, columns = columns, inverse_means(dense.T * rows)
+        if np.mean(((columns - before) / (columns + before)) ** 2) <= 0.01**2:
+            break
+    return columns, rows
+
+
 def selected(multipliers, lower, upper):
     return np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, 0.0))
 

@@ -23,7 +23,9 @@ def test_every_method_reaches_every_verdict(method, online, presolve):
     reference.assert_unbounded(models.unbounded(), pdhg.solve(models.unbounded(), **options))
 
 
-@pytest.mark.parametrize("scaling", ["none", "ruiz:3", "l2", "ruiz,l2,pock-chambolle:0.5"])
+@pytest.mark.parametrize(
+    "scaling", ["none", "sinkhorn", "ruiz:3", "l2", "ruiz,l2,pock-chambolle:0.5"]
+)
 def test_every_scaling_returns_the_users_units(scaling):
     p = models.rescaled(models.generated()[0], seed=0, decades=1)
     result = pdhg.solve(p, scaling=scaling, tol=1e-6)
@@ -171,3 +173,11 @@ def test_bad_data_names_the_place(changes, message):
 def test_a_bad_option_names_the_nearest_choice(options, message):
     with pytest.raises(pdhg.InputError, match=message):
         pdhg.solve(models.workshop(), **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_users_units_barely_change_the_work(seed):
+    p = models.public("netlib", "e226")
+    other = models.rescaled(p, seed, decades=4)
+    limit = 3 * pdhg.solve(p, presolve=False).iterations
+    reference.assert_optimal(other, pdhg.solve(other, presolve=False, max_iterations=limit))

@@ -34,7 +34,7 @@ def test_a_stopped_solve_returns_its_best_point():
     assert max(found["primal"], found["dual"], found["gap"]) == pytest.approx(best)
 
 
-@pytest.mark.parametrize("looks", [1, 2, 4, 7, 12, 18, 24, 90])
+@pytest.mark.parametrize("looks", [1, 2, 4, 7, 12, 18, 24, 200])
 def test_every_phase_watches_the_one_deadline(looks, monkeypatch):
     clock = SimpleNamespace(perf_counter=itertools.count().__next__)
     monkeypatch.setattr(session, "time", clock)
@@ -42,7 +42,7 @@ def test_every_phase_watches_the_one_deadline(looks, monkeypatch):
     p, _ = models.generated(60, 90)
     result = pdhg.solve(p, time_limit=looks, **ENDLESS)
     assert result.status == "time_limit" and result.seconds <= looks + 2
-    assert (result.iterations > 0) == (looks == 90)
+    assert (result.iterations > 0) == (looks == 200)
     assert result.objective == pytest.approx(reference.measures(p, result.x, result.y)["objective"])
 
 

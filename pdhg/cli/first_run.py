@@ -23,7 +23,7 @@ _FROM_LAST_TO_FIRST = (
     *(halpern.halpern_dual_kept, halpern.halpern_primal_kept),
     *(checks.check_columns, checks.check_rows, vectors.data_norms, vectors.step_spread),
     *(movement.share_steps, scaling.uniform_metric, scaling.scale_by_sum),
-    *(vectors.copy_field, scaling.scale_by_maximum),
+    *(vectors.copy_field, scaling.scale_by_mean, scaling.count_entries),
 )
 _THE_REST = rays.test_ray, rays.form_ray, vectors.multiply, resting.mark_rows, resting.mark_columns
 

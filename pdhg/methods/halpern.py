@@ -36,7 +36,7 @@ BEGIN_EPOCH = Program(*(copy(side, POINT, field) for side in SIDES for field in 
 
 class Halpern(Method):
     FIELDS = HALPERN_FIELDS
-    SCALING = "ruiz:10,pock-chambolle:1"
+    SCALING = "sinkhorn:40,pock-chambolle:1"
 
     def __init__(self, engine: Engine, options: Options) -> None:
         self.engine, self._options = engine, options

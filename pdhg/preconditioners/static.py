@@ -1,4 +1,4 @@
-"""Static scaling: Ruiz, L2 and Pock-Chambolle passes, and the norm of the scaled matrix."""
+"""Static scaling by Sinkhorn, Ruiz, L2 and Pock-Chambolle, and the scaled matrix's norm."""
 
 import functools
 import math
@@ -13,7 +13,14 @@ from pdhg_kernels.passes import scaling
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Pass, Program, Step
 
-_DEFAULT_ARGUMENTS = {"ruiz": 10.0, "pock-chambolle": 1.0, "l2": 0.0, "none": 0.0}
+_DEFAULT_ARGUMENTS = {"sinkhorn": 40.0, "ruiz": 10.0, "pock-chambolle": 1.0, "l2": 0.0, "none": 0.0}
+_REPEATED = {"sinkhorn": scaling.scale_by_mean, "ruiz": scaling.scale_by_maximum}
+SETTLED = 0.01  # the root mean square of (new − old) / (new + old) over the columns' scales
+
+_COUNT = Program(*(Step(scaling.count_entries, side, SCALE, EXPONENT) for side in SIDES))
+_SINKHORN_ROUND = Program(
+    *(Step(scaling.scale_by_mean, side, SCALE, into=SUMS + side) for side in (ROWS, COLUMNS))
+)
 
 
 class ScalingPass(NamedTuple):
@@ -34,10 +41,10 @@ def parse_scaling(text: str) -> list[ScalingPass]:
             value = float(written) if colon else _DEFAULT_ARGUMENTS[name]
         except ValueError:
             value = math.nan
-        if name == "ruiz":
+        if name in _REPEATED:
             if not (0 <= value <= 1000 and value == int(value)):
-                raise InputError(f"scaling: ruiz takes 0 to 1000 passes, not {written!r}")
-            passes.append(ScalingPass(scaling.scale_by_maximum, rounds=int(value)))
+                raise InputError(f"scaling: {name} takes 0 to 1000 passes, not {written!r}")
+            passes.append(ScalingPass(_REPEATED[name], rounds=int(value)))
         elif name == "pock-chambolle":
             if not 0 <= value <= 2:
                 raise InputError(f"scaling: pock-chambolle takes β from 0 to 2, not {written!r}")
@@ -57,12 +64,26 @@ def _equilibrate(kernel: Pass, rounds: int) -> Program:
     return Program(*(measure + [copy(side, SCRATCH, SCALE) for side in SIDES]) * rounds)
 
 
+def _balance_means(engine: Engine, most_rounds: int) -> None:
+    """Sinkhorn's iteration. Unlike Ruiz's, its limit does not depend on the model's units."""
+    engine.scalars[EXPONENT] = 0.0
+    engine.run(_COUNT)
+    for _ in range(most_rounds):
+        engine.watch()
+        engine.run(_SINKHORN_ROUND)
+        if engine.scalars[SUMS + COLUMNS] <= SETTLED**2 * engine.counts[COLUMNS]:
+            break
+
+
 def apply_scaling(engine: Engine, text: str) -> None:
     """Multiply SCALE, which starts at 1, by the passes that `text` names."""
     for kernel, exponents, rounds in parse_scaling(text):
         engine.watch()
-        engine.scalars[EXPONENT : EXPONENT + 2] = exponents
-        engine.run(_equilibrate(kernel, rounds))
+        if kernel is scaling.scale_by_mean:
+            _balance_means(engine, rounds)
+        else:
+            engine.scalars[EXPONENT : EXPONENT + 2] = exponents
+            engine.run(_equilibrate(kernel, rounds))
 
 
 UNIFORM_METRIC = Program(*(Step(scaling.uniform_metric, side) for side in SIDES))
