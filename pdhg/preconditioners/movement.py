@@ -12,6 +12,7 @@ from pdhg_kernels.program import Program, Step
 SAFETY = 0.998
 LEAST_SHARE = 0.03
 PROPORTIONAL, INTEGRAL = 0.8, 0.01  # the gains of the primal weight's controller
+LARGEST_ERROR = math.log(10)  # one side's brief rest would otherwise throw the weight far off
 WEIGHT_RANGE = 1e18
 ROUNDING = 1e-13  # relative movement this small is noise
 # The convergence proof needs a last change. Real runs make a few dozen.
@@ -80,6 +81,7 @@ class Metric:
             error = math.log(y.metric_squares / x.metric_squares) / 2 - math.log(self.omega)
             if min(x.relative, y.relative) < ROUNDING and abs(error) < math.log(10):
                 return self._escape_rounding(math.sqrt(x.relative / y.relative))
+            error = min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
             self._drift = 0.3 * self._drift + error
             self.omega *= math.exp(PROPORTIONAL * error + INTEGRAL * self._drift)
         elif _moved(x) != _moved(y):  # one side waits for the other
