@@ -71,8 +71,10 @@ def build_result(
         status, message = Status.INFEASIBLE, f"No point meets the constraints: {crossed}."
     proof = {Status.INFEASIBLE: findings.farkas, Status.UNBOUNDED: findings.descent}.get(status)
     errors, meaningful = point.errors, status == Status.OPTIMAL or status in _STOPS
-    unknown = np.full_like(point.x, np.nan), np.full_like(point.y, np.nan)
-    steps = unknown if workspace is None else workspace.steps()
+    if workspace is None:
+        steps = np.full_like(point.x, np.nan), np.full_like(point.y, np.nan)
+    else:
+        steps = workspace.steps()
     return Result(
         status=status,
         x=point.x,
