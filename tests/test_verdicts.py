@@ -32,6 +32,15 @@ def test_a_far_optimum_is_not_taken_for_a_ray(size, presolve):
         assert result.objective == pytest.approx(optimum, rel=1e-6, abs=1e-7)
 
 
+def test_steps_that_rounding_swallows_are_lengthened():
+    """The dual is so large that a residual above the tolerance may not change its last bit."""
+    for size in np.geomspace(1e7, 1e11, 200):
+        p = pdhg.Problem([1, 0], [[1, -size], [0, 1]], [0, 1], INF)
+        result = pdhg.solve(p, presolve=False, tol=1e-8, max_iterations=20_000)
+        assert result.status == "optimal", size
+        assert result.objective == pytest.approx(size, rel=1e-6)
+
+
 @either_presolve
 def test_rounding_in_the_data_is_not_a_conflict(presolve):
     p = pdhg.Problem([1, 1], [[1, 1]], 0.3, 0.3, [0.1, 0.2], [0.1, 0.2])

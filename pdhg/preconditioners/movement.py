@@ -15,6 +15,7 @@ PROPORTIONAL, INTEGRAL = 0.8, 0.01  # the gains of the primal weight's controlle
 LARGEST_ERROR = math.log(10)  # one side's brief rest would otherwise throw the weight far off
 WEIGHT_RANGE = 1e18
 ROUNDING = 1e-13  # relative movement this small is noise
+LONGEST_SWING = 16  # of the primal weight while both sides rest, in factors of 4
 # The convergence proof needs a last change. Real runs make a few dozen.
 MOST_CHANGES = 500
 
@@ -48,6 +49,10 @@ class Metric:
     def resume(self) -> None:
         """Begin another run with what has been learned."""
         self._drift, self._changes, self._held = 0.0, 0, False
+        self._rests = 0
+        self._free_weight()
+
+    def _free_weight(self) -> None:
         self._least, self._most = self._first_omega / WEIGHT_RANGE, self._first_omega * WEIGHT_RANGE
 
     @property
@@ -77,7 +82,12 @@ class Metric:
         self._balance(x, y)
 
     def _balance(self, x: measures.Distance, y: measures.Distance) -> None:
-        if _moved(x) and _moved(y):
+        self._rests = self._rests + 1 if x.total == y.total == 0 else 0
+        if self._rests:
+            # Rounding swallows the steps of one side. Try each in turn, with ever longer ones.
+            self._free_weight()
+            self.omega *= (4.0 if self._rests % 2 else 0.25) ** min(self._rests, LONGEST_SWING)
+        elif _moved(x) and _moved(y):
             error = math.log(y.metric_squares / x.metric_squares) / 2 - math.log(self.omega)
             if min(x.relative, y.relative) < ROUNDING and abs(error) < math.log(10):
                 return self._escape_rounding(math.sqrt(x.relative / y.relative))
