@@ -118,3 +118,10 @@ def print_hardware() -> None:
     from pdhg.cli.info import processor
 
     print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True)
+
+
+def count_to_the_first_pass() -> None:
+    """Keep small solves from going on past the tolerance, so that iteration counts compare."""
+    from pdhg import monitor
+
+    monitor.SPARE_WORK = 0

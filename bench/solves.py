@@ -66,6 +66,7 @@ def main() -> None:
     parser.add_argument("--rescale", type=float, default=0, metavar="DECADES")
     parser.add_argument("--repeats", type=int, default=1, help="of solves that take under 1 s")
     arguments = parser.parse_args()
+    common.count_to_the_first_pass()
     options = {"device": "cpu", "threads": 1, "time_limit": 60} | parse_options(arguments.options)
     variants = {"default": {}} | {word: parse_options([word]) for word in arguments.against}
     runs: dict[str, dict[str, Run]] = {label: {} for label in variants}

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pdhg.engines.base import SIDES, Engine
+from pdhg.scales import Typical
 from pdhg.termination import Errors, Norms
 from pdhg_kernels.layout import COLUMNS, POINT, ROWS, SUMS
 from pdhg_kernels.passes import checks, vectors
@@ -37,6 +38,25 @@ class Check(NamedTuple):
             self.far_squares,
             self.row_drift + self.column_drift,
         )
+
+    def typical_residuals(self, typical: Typical) -> tuple[float, float]:
+        return (
+            math.sqrt(self.scaled_violation_squares) / (typical.sides or math.inf),
+            math.sqrt(self.scaled_residual_squares) / (typical.costs or math.inf),
+        )
+
+    def lean(self, typical: Typical) -> float:
+        """How far the primal residual has outgrown the data, over how far the dual one has."""
+        primal, dual = (min(max(1.0, size), 1e30) for size in self.typical_residuals(typical))
+        return primal / dual
+
+    def typical_error(self, typical: Typical, offset: float) -> float:
+        """The residuals and the gap against sizes that no penalty, loose row or constant sets."""
+        primal = self.cost + offset - typical.objective
+        dual = self.row_objective + self.column_objective + offset - typical.objective
+        error = max(self.typical_residuals(typical))
+        size = abs(primal) + abs(dual) + 1e-3 * typical.sides * typical.costs
+        return max(error, abs(primal - dual) / size) if typical.sides * typical.costs else error
 
 
 def check_steps(into: int = _CHECK) -> tuple[Step, Step]:

@@ -1,10 +1,11 @@
 """The phases of one solve: presolve, iterate, and then settle a ray or polish."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pdhg import rounding
 from pdhg.goals import FeasibleDuals, FeasiblePoint, Goal, Optimum
 from pdhg.judge import Judge, Proof
 from pdhg.model import Model
@@ -24,19 +25,29 @@ SLOW_TO_CHECK, CHECKS_IN_RESERVE = 4_000_000, 1.5
 
 @dataclass
 class Findings:
-    """What a solve has found so far. They are evidence: `verdict` turns them into a status."""
+    """What a solve has found so far. They are evidence: `verdict` turns them into a status.
+
+    Attributes:
+        rounded: The proof of a conflict so slight that it is put down to rounding.
+        uncrossed: Bounds or sides that crossed by rounding were made equal.
+    """
 
     point: Assessment | None = None
     farkas: Proof | None = None
     descent: Proof | None = None
     stopped: Status | None = None
+    stalled: bool = False
+    rounded: Proof | None = None
+    uncrossed: bool = False
 
 
 class Search:
     def __init__(
         self, session: Session, judge: Judge, build: EngineBuilder, workspace: Workspace | None
     ) -> None:
-        self._session, self._judge, self._build = session, judge, build
+        self._session, self._build = session, build
+        # The second holds the user's rows even after the first's were widened for rounding.
+        self._judge = self._users_judge = judge
         self._options = options = session.options
         self._optimum = Optimum(options.tol, options.criterion == "strict")
         self._iterating = False
@@ -44,29 +55,47 @@ class Search:
         self.findings = Findings()
 
     def run(self, start: Point | None) -> Findings:
-        findings, options = self.findings, self._options
+        findings, options, strict = self.findings, self._options, self._optimum.strict
         try:
             self._reserve_time()
             if self.workspace is not None:
                 self._adopt(self._judge.model)
-            self._pursue(self._judge.model, self._optimum, start)
+            self._settle(self._optimum, start)
             if findings.descent is not None:
                 self._session.note("Found a ray; looking for a feasible point")
                 self.workspace = None
-                goal = FeasiblePoint(min(options.tol, 1e-8), "feasibility")
-                self._pursue(self._judge.model.without_costs(), goal, None)
+                self._settle(FeasiblePoint(min(options.tol, 1e-8), strict, "feasibility"), None)
             elif findings.point is not None and options.feasibility_tol is not None:
                 self._polish(findings.point, options.feasibility_tol)
         except Stop as stop:
-            findings.stopped = stop.status
+            findings.stopped, findings.stalled = stop.status, stop.stalled
         except KeyboardInterrupt:
             findings.stopped = Status.INTERRUPTED
+        judge = self._users_judge
         if findings.point is None:
             if self.workspace is not None and self._iterating:
                 start = self.workspace.best()
-            judge = self._judge
             findings.point = judge.assess_origin() if start is None else judge.assess(*start)
+        elif judge is not self._judge:
+            findings.point = judge.assess(findings.point.x, findings.point.y)
         return findings
+
+    def _settle(self, goal: Optimum | FeasiblePoint, start: Point | None) -> None:
+        """Pursue the goal, and again with wider rows while they conflict only by rounding."""
+        findings, users = self.findings, self._users_judge
+        mender = rounding.Mender(users.model, users.world)
+        while True:
+            model = self._judge.model
+            self._pursue(model if goal is self._optimum else model.without_costs(), goal, start)
+            if findings.farkas is None or (wider := mender.widen(findings.farkas.ray)) is None:
+                break
+            self._session.note("The rows conflict, but only by rounding; going on with wider ones")
+            findings.rounded, findings.farkas = findings.rounded or findings.farkas, None
+            self._judge, self.workspace = Judge(wider, users.world, users.sign), None
+        if findings.rounded is not None and findings.point is not None:
+            eased = replace(goal, tol=max(goal.tol, rounding.TIGHTEST_TOLERANCE))
+            if eased.verified(users.assess(findings.point.x, findings.point.y)) > 1:
+                findings.farkas = findings.rounded
 
     def _reserve_time(self) -> None:
         """On a large model, returning the best point takes long enough to break the time limit."""
@@ -98,9 +127,13 @@ class Search:
             self._iterating = False
             if self.workspace is None:
                 with traced("presolve"):
-                    reduction = presolve(model, self._session) if reduce else Reduction(model)
+                    reduction = Reduction(model)
+                    if reduce:
+                        self._session.watch()
+                        reduction = presolve(model, self._session, self._judge.scales)
                 if reduction.witness is not None:
-                    if self._keep(self._judge.prove(*reduction.witness, reduction)):
+                    side, ray = reduction.witness
+                    if self._keep(self._judge.prove(side, reduction.restore_ray(side, ray))):
                         return
                     reduction = Reduction(model)
                 self.workspace = Workspace(reduction, self._session, self._build)
@@ -117,6 +150,10 @@ class Search:
         monitor = Monitor(self._session, self._judge, self.workspace.reduction, goal, budget)
         try:
             self.workspace.run(monitor, start)
+        except (Stop, KeyboardInterrupt):
+            if monitor.point is not None and goal.phase == "main":  # on its way past the tolerance
+                self.findings.point = monitor.point
+            raise
         finally:
             self._iterating = monitor.best < math.inf
         return monitor
@@ -143,13 +180,15 @@ class Search:
                 return
             x, y = workspace.engine.pair(POINT)
             workspace.load(model.without_costs(), similar=False)
-            primal = self._iterate(FeasiblePoint(target, "polish"), (x, np.zeros_like(y)), budget)
+            primal = self._iterate(
+                FeasiblePoint(target, False, "polish"), (x, np.zeros_like(y)), budget
+            )
             if primal.point is not None:
                 workspace.load(model.without_sides(), similar=False)
                 dual = self._iterate(FeasibleDuals(target), (np.zeros_like(x), y), budget)
                 if dual.point is not None:
                     point = self._judge.assess(primal.point.x, dual.point.y)
-                    if optimum.met_by(point) and is_polished(point, target):
+                    if optimum.verified(point) <= 1 and is_polished(point, target):
                         self.findings.point = point
                         return
             elif self._keep(primal.proof):
@@ -165,4 +204,4 @@ class Search:
 
 
 def is_polished(point: Assessment, target: float) -> bool:
-    return point.is_feasible(target) and point.errors.dual <= target
+    return max(point.infeasibility(False), point.errors.dual) <= target

@@ -14,8 +14,8 @@ HISTORY_SIZE = 1000
 class Stop(Exception):
     """Ends the solve without an answer."""
 
-    def __init__(self, status: Status) -> None:
-        self.status = status
+    def __init__(self, status: Status, stalled: bool = False) -> None:
+        self.status, self.stalled = status, stalled
 
 
 class Log(Protocol):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdhg import certificates, memory, validation
+from pdhg import explanations, memory, rounding, validation
 from pdhg.engines.choice import build_engine, require_device
 from pdhg.errors import InputError
 from pdhg.judge import Judge
@@ -42,6 +42,13 @@ class Solver:
         self._start = starting_point(problem, self._options.warm_start)
         self._workspace: Workspace | None = None
         require_device(self._options)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy packs its own matrix, as the kernels hold addresses. It keeps the last answer."""
+        return vars(self) | {"_workspace": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _workspace=None)
 
     @property
     def problem(self) -> Problem:
@@ -92,12 +99,15 @@ def run(
 ) -> tuple[Result, Workspace | None]:
     try:
         with np.errstate(all="ignore"):
-            judge = Judge(Model.of(problem), session.world, -1.0 if problem.maximize else 1.0)
-            faults = session.world.gather(certificates.crossed_bounds(problem))
+            model, sign = Model.of(problem), -1.0 if problem.maximize else 1.0
+            model, was_crossed = rounding.uncrossed(model, session.world)
+            judge = Judge(model, session.world, sign)
+            faults = session.world.gather(explanations.crossed_bounds(problem, model))
             if crossed := next(filter(None, faults), None):
                 findings = Findings(judge.assess_origin())
                 return build_result(problem, session, findings, None, crossed), workspace
             search = Search(session, judge, build, workspace)
+            search.findings.uncrossed = was_crossed
             del workspace  # so that the search can free it
             findings = search.run(start)
             return build_result(problem, session, findings, search.workspace), search.workspace

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model import Model, magnitudes
+from pdhg.model import Model
+from pdhg.scales import Scales
+from pdhg.unit_free import Pair, UnitFree
 from pdhg.validation import Vector
 from pdhg.world import World, dot
-from pdhg_kernels.layout import FAR
-
-# In multiples of the tolerance.
-WORST_ROW_ALLOWANCE, PLATEAU_ALLOWANCE = 100, 0.1
+from pdhg_kernels.layout import FAR, PLATEAU_ALLOWANCE, WORST_ROW_ALLOWANCE
 
 
 class Norms(NamedTuple):
@@ -26,6 +25,21 @@ class Norms(NamedTuple):
         return cls(
             math.sqrt(world.total(dot(model.sides, model.sides))), math.sqrt(dot(model.c, model.c))
         )
+
+
+class Yardstick:
+    """A model, who holds its rows, and the sizes that errors are measured against."""
+
+    def __init__(self, model: Model, world: World) -> None:
+        self.model, self.world = model, world
+
+    @functools.cached_property
+    def norms(self) -> Norms:
+        return Norms.of(self.model, self.world)
+
+    @functools.cached_property
+    def scales(self) -> Scales:
+        return Scales.of(self.model, self.world)
 
 
 class Errors(NamedTuple):
@@ -77,20 +91,21 @@ def with_allowed_signs(y: Vector, model: Model) -> Vector:
 class Assessment:
     """A point, moved onto its bounds and signs, and how good it is."""
 
-    def __init__(self, model: Model, world: World, norms: Norms, x: Vector, y: Vector) -> None:
-        self._model, self._world = model, world
+    def __init__(self, yardstick: Yardstick, x: Vector, y: Vector) -> None:
+        model, world = yardstick.model, yardstick.world
+        self._yardstick, self._world = yardstick, world
         self.x = x = np.clip(x, model.lower, model.upper)
         self.y = y = with_allowed_signs(y, model)
         self.activities = model.A @ x
         self.gradient = gradient = model.c - world.total(model.A.T @ y)
-        inside = np.clip(self.activities, model.row_lower, model.row_upper)
-        self.violations = violations = abs(self.activities - inside)
+        slacks = np.minimum(self.activities - model.row_lower, model.row_upper - self.activities)
+        self.violations = violations = np.maximum(-slacks, 0.0)
 
         sides = paired_bounds(y, model.row_lower, model.row_upper)
         far = sides[np.where(y > 0, -sides, sides) >= FAR]
         bounds = paired_bounds(gradient, model.lower, model.upper)
         absorbed = (abs(bounds) < FAR) | (abs(x - bounds) <= abs(x))
-        residuals = np.where(absorbed, 0.0, abs(gradient))
+        self.residuals = residuals = np.where(absorbed, 0.0, abs(gradient))
         by_rows = (
             dot(violations, violations),
             dot(y, sides),
@@ -100,7 +115,7 @@ class Assessment:
         squares, dual, far_squares, drift = world.total(np.array(by_rows)).tolist()
         dual += dot(gradient, np.where(absorbed, bounds, 0.0))
         self.errors = Errors.relative(
-            norms,
+            yardstick.norms,
             (dot(model.c, x) + model.offset, dual + model.offset),
             (squares, dot(residuals, residuals)),
             far_squares,
@@ -109,6 +124,14 @@ class Assessment:
         unreached = np.flatnonzero(~absorbed & np.isfinite(bounds))
         self._far_share = dot(gradient[unreached], bounds[unreached])
         self._row_drift = drift / (1 + abs(self.errors.objective))
+        self._pair = Pair(
+            x, y, gradient, residuals, bounds, violations, slacks, self.activities - sides
+        )
+
+    @functools.cached_property
+    def unit_free(self) -> UnitFree:
+        yardstick = self._yardstick
+        return UnitFree(yardstick.model, yardstick.world, yardstick.scales, self._pair)
 
     @functools.cached_property
     def max_violation(self) -> float:
@@ -117,7 +140,7 @@ class Assessment:
     @functools.cached_property
     def _relative_violations(self) -> Vector:
         """Against the size of each row's own terms."""
-        return self.violations / (1 + magnitudes(self._model.A) @ abs(self.x))
+        return self.violations / (1 + self.unit_free.row_sizes)
 
     @functools.cached_property
     def worst_row(self) -> float:
@@ -140,8 +163,18 @@ class Assessment:
         primal, dual = self.errors.objective, self.errors.dual_objective + self._far_share
         return self.errors.gap <= tol < abs(primal - dual) / (1 + abs(primal) + abs(dual))
 
-    def is_feasible(self, tol: float) -> bool:
-        return self.errors.primal <= tol and self.worst_row <= tol
+    def infeasibility(self, strict: bool) -> float:
+        return max(self.errors.primal, self.worst_row, self.unit_free.rows if strict else 0.0)
+
+    def error(self, strict: bool, enough: float = math.inf) -> float:
+        """The least tolerance at which the point is optimal, or some value above `enough`."""
+        error = self.errors.worst(strict)
+        if strict and error <= enough and error < math.inf:
+            tests = self.unit_free
+            error = float(np.max([error, self.row_error, tests.rows, tests.columns, tests.objective]))
+            if error <= enough:
+                error = max(error, tests.dense_columns)
+        return math.inf if math.isnan(error) else error
 
     def is_optimal(self, tol: float, strict: bool) -> bool:
-        return self.errors.worst(strict) <= tol and (not strict or self.row_error <= tol)
+        return self.error(strict, tol) <= tol

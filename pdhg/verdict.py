@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdhg import certificates
+from pdhg import explanations, rounding
 from pdhg.problem import Problem
 from pdhg.result import Residuals, Result, Status
 from pdhg.search import Findings, is_polished
@@ -23,24 +23,32 @@ _STOPS = {
 def _decide(problem: Problem, session: Session, findings: Findings) -> tuple[Status, str]:
     options, world, point = session.options, session.world, findings.point
     assert point is not None
+    strict, tol = options.criterion == "strict", options.tol
+    if findings.rounded is not None:
+        tol = max(tol, rounding.TIGHTEST_TOLERANCE)
     if findings.farkas is not None:
-        rows = certificates.heaviest_rows(problem, world, findings.farkas.ray)
+        rows = explanations.heaviest_rows(problem, world, findings.farkas.ray)
         return (
             Status.INFEASIBLE,
             f"No point meets the constraints. The conflict lies most in {rows}.",
         )
     stop = _STOPS[findings.stopped] if findings.stopped else ""
+    if findings.stalled:
+        stop = "The iteration stalled"
     if findings.descent is not None:
-        columns = certificates.heaviest_columns(problem, findings.descent.ray)
+        columns = explanations.heaviest_columns(problem, findings.descent.ray)
         ray = f"The objective improves without end along {columns}"
-        if not stop and point.is_feasible(options.tol):
+        if not stop and point.infeasibility(strict) <= tol:
             return Status.UNBOUNDED, f"{ray}."
         if findings.stopped != Status.INTERRUPTED:
             return Status.INFEASIBLE_OR_UNBOUNDED, f"{ray}, if any point is feasible. {stop} first."
-    elif findings.stopped != Status.INTERRUPTED and point.is_optimal(
-        options.tol, options.criterion == "strict"
-    ):
-        message = f"Optimal to a tolerance of {options.tol:g}, verified on the original problem."
+    elif findings.stopped != Status.INTERRUPTED and point.is_optimal(tol, strict):
+        message = f"Optimal to a tolerance of {tol:g}, verified on the original problem."
+        if findings.uncrossed:
+            message += " Bounds or sides that cross only by rounding were taken for equal."
+        if findings.rounded is not None:
+            rows = explanations.heaviest_rows(problem, world, findings.rounded.ray)
+            message += f" The data conflict, but only by rounding, most in {rows}."
         if point.ignores_far_bounds(options.tol):
             message += (
                 f" The dual objective takes unreached bounds of {FAR:g} or more for infinite."
@@ -52,7 +60,10 @@ def _decide(problem: Problem, session: Session, findings: Findings) -> tuple[Sta
             message += f" {stop}." if stop else ""
         return Status.OPTIMAL, message
     assert findings.stopped is not None
-    return findings.stopped, f"{stop}. This is the best point so far, not an optimum."
+    message = f"{stop}. This is the best point so far, not an optimum."
+    if findings.stopped == Status.NUMERICAL_ERROR:
+        message += f" {explanations.likely_cause(problem, world, point)}"
+    return findings.stopped, message
 
 
 def build_result(

@@ -14,6 +14,7 @@ from pdhg.monitor import KEEP_BEST, Monitor
 from pdhg.options import Options
 from pdhg.preconditioners.static import apply_scaling
 from pdhg.presolve.reduction import Reduction
+from pdhg.scales import Scales, Typical
 from pdhg.session import Session
 from pdhg.termination import paired_bounds, with_allowed_signs
 from pdhg.tracing import traced
@@ -72,6 +73,8 @@ class Workspace:
         x[empty] = np.where(np.isfinite(best), best, x[empty])
         engine.watch = monitor.session.watch
         try:
+            scales, zero = Scales(*engine.pair(SCALE)), np.clip(0.0, model.lower, model.upper)
+            monitor.typical = Typical.of(model, monitor.session.world, scales, zero)
             engine.start_from(x, with_allowed_signs(y, model))
             engine.run(KEEP_BEST)
             with traced("iterate"):

@@ -57,3 +57,9 @@ def stand_in(offline_compiler, monkeypatch):
 def gpu(request):
     """A real GPU if there is one (then None), or else the stand-in."""
     return request.getfixturevalue("stand_in") if gpu_choice.why_unusable() else None
+
+
+@pytest.fixture
+def at_tolerance(monkeypatch):
+    """Stop at the first point that passes, as on a large model."""
+    monkeypatch.setattr("pdhg.monitor.SPARE_WORK", 0)

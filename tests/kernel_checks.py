@@ -11,12 +11,13 @@ import numpy as np
 import scipy.sparse as sp
 
 import pdhg
-from pdhg import measures, rays
+from pdhg import measures, rays, screen
 from pdhg.engines import working_set
 from pdhg.methods import halpern
 from pdhg.model import Model
 from pdhg.preconditioners import gradient, movement, static
-from pdhg.termination import Norms
+from pdhg.scales import Scales, Typical
+from pdhg.termination import Assessment, Norms, Yardstick
 from pdhg.world import World
 from pdhg_kernels import layout, passes
 from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
@@ -98,6 +99,18 @@ def check_halpern(make, p):
     close(errors, [expected[name] for name in errors._fields])
     close(check.coupling, dy @ (p.A @ dx))
     close(engine.scalars[halpern._LAST_MOVE :][:2], [(dx * dx / T).sum(), (dy * dy / S).sum()])
+
+
+def check_screen(make, p):
+    engine, x, y = prepared(make, p)
+    engine.run(measures.CHECK)
+    yardstick = Yardstick(Model.of(p), World())
+    yardstick.scales = Scales(*engine.pair(SCALE))
+    point = Assessment(yardstick, x, y)
+    found, tests = screen.screen(engine, Typical(1.0, 1e-30, 0.0), 0.01), point.unit_free
+    for actual, expected in (found.rows, tests.rows), (found.columns, tests.columns):
+        assert 0.999 <= 0.01 * actual / expected <= 1.3
+    assert 0.01 * max(found.gap, found.plateau) >= 0.999 * tests.objective > 0
 
 
 def check_movement(make, p):
@@ -223,6 +236,7 @@ CHECKS = [
     check_sinkhorn,
     check_norms,
     check_halpern,
+    check_screen,
     check_movement,
     check_rays,
     check_resting,

@@ -63,3 +63,25 @@ def test_integers_are_refused_unless_relaxed(kind, relaxed):
 def test_what_is_not_an_lp_is_refused():
     with pytest.raises(cp.SolverError):
         cp.Problem(cp.Minimize(cp.norm2(cp.Variable(2) - 1))).solve(solver=PDHG())
+
+
+def test_no_false_bound_is_put_on_a_helper_variable():
+    w = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.abs(2 * (np.ones(2) @ w) - 1)))
+    assert problem.solve(solver=PDHG()) == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize("attributes", [{}, {"nonneg": True}, {"bounds": [-0.5, 1.5]}])
+@pytest.mark.parametrize("seed", range(8))
+def test_piecewise_linear_models_agree_with_clarabel(seed, attributes):
+    rng, w = np.random.default_rng(seed), cp.Variable(4, **attributes)
+
+    def affine():
+        weights = rng.uniform(0.5, 3, 9)
+        return cp.multiply(weights, 2 * (rng.normal(size=(9, 4)) @ w) - rng.normal(size=9))
+
+    terms = [cp.sum(cp.abs(affine())), cp.sum(cp.pos(1 - affine())), cp.max(affine())]
+    objective = sum(terms[k] for k in rng.permutation(3)[:2]) + cp.norm1(affine())
+    problem = cp.Problem(cp.Minimize(objective), [cp.abs(3 * cp.sum(w) - 1) <= 2])
+    expected = problem.solve(solver=cp.CLARABEL)
+    assert problem.solve(solver=PDHG()) == pytest.approx(expected, rel=1e-5)

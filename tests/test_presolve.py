@@ -11,7 +11,7 @@ from pdhg.model import Model
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
-from pdhg.presolve.reduction import Reduction
+from pdhg.presolve.reduction import Reduction, Terms
 from tests import highs, models, reference
 from tests.models import INF
 from tests.strategies import seeds, small_lp
@@ -27,7 +27,7 @@ def check_stage(stage, p):
     """Returns the reduction, once its answer has been shown to be the original's."""
     model = Model.of(p)
     with np.errstate(all="ignore"):
-        reduction = stage(model, 0.0, lambda: None)
+        reduction = stage(model, Terms(0.0, np.full(len(model.c), np.inf), lambda: None))
     p, expected = as_problem(model), highs.solve(as_problem(model))
     if reduction.witness is not None:
         assert expected.status != "optimal"
@@ -113,7 +113,7 @@ def test_a_reduction_that_misleads_is_abandoned(monkeypatch):
         def restore_y(self, y, ray):
             pass
 
-    def faulty(model, session):
+    def faulty(model, session, scales):
         return Reduction(model, (Shifted(model, *map(np.arange, model.A.shape)),))
 
     monkeypatch.setattr("pdhg.search.presolve", faulty)

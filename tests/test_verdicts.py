@@ -180,7 +180,7 @@ def test_a_frozen_metric_still_converges(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["halpern", "pdlp"])
-def test_polishing_meets_the_constraints_closely(method):
+def test_polishing_meets_the_constraints_closely(method, at_tolerance):
     p, _ = models.generated(60, 90)
     rough = pdhg.solve(p, tol=1e-2, method=method)
     result = pdhg.solve(p, tol=1e-2, feasibility_tol=1e-9, method=method)
@@ -189,7 +189,7 @@ def test_polishing_meets_the_constraints_closely(method):
     assert max(found["primal"], found["dual"]) <= 1e-9 < 1e-6 < rough.residuals.primal
 
 
-def test_a_failed_polish_keeps_the_answer_and_says_so():
+def test_a_failed_polish_keeps_the_answer_and_says_so(at_tolerance):
     p, _ = models.generated(60, 90)
     rough = pdhg.solve(p, tol=1e-2)
     for limits in {"max_iterations": rough.iterations + 5}, {}:

@@ -25,7 +25,7 @@ def shares(monkeypatch):
 
 
 @pytest.mark.parametrize("online", ["movement", "none"])
-def test_most_of_a_wide_model_is_left_out(shares, online):
+def test_most_of_a_wide_model_is_left_out(shares, online, at_tolerance):
     p, optimum = models.generated(200, 3000, 200, resting_columns=0.97)
     options = {"tol": 1e-7, "presolve": False, "online": online, "device": "cpu"}
     plain = pdhg.solve(p, working_set=False, **options)

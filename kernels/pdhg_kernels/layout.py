@@ -59,10 +59,18 @@ NORMALIZE = 22
 ADAPTIVE = 23  # 0 accepts every step and keeps η
 TRIAL_SUMS = 24  # five: ‖Δx‖², ‖g‖², ‖Δy‖², ‖b − Ax‖², ΔyᵀAΔx
 MARGIN = 29  # the room, in recent changes, that a resting element needs to be left out
-SUMS = 30  # from here on, sums that only the driver reads
+TOLERANCE = 30  # that the screen tests against
+PER_ELEMENT = 31  # by side: 1 over the number of elements
+SUMS = 33  # from here on, sums that only the driver reads
 SCALARS = 96
 
 MAX_SUMS = 8  # that one pass may return
 
 # A bound this far out on its own side is taken for a stand-in for infinity until it is approached.
 FAR = 1e12
+
+# The strict criterion's constants, which the screen shares with the host. Allowances are multiples
+# of the tolerance. The floor is the share of the mean terms that every row and column may count on.
+WORST_ROW_ALLOWANCE, PLATEAU_ALLOWANCE = 100.0, 0.1
+ELEMENT_ALLOWANCE, GAP_ALLOWANCE = 20.0, 10.0
+TERMS_FLOOR, GAP_FLOOR = 0.003, 0.01

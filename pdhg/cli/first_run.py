@@ -14,10 +14,11 @@ from numba.core import event
 
 from pdhg.engines.cpu import usable_cores
 from pdhg_kernels.cpu.sweep import sweep
-from pdhg_kernels.passes import checks, halpern, movement, rays, resting, scaling, vectors
+from pdhg_kernels.passes import checks, halpern, movement, rays, resting, scaling, screen, vectors
 
 # The default method's passes. The rest are for larger or harder models.
 _FROM_LAST_TO_FIRST = (
+    *(screen.screen_rows, screen.screen_columns, screen.keep_terms, screen.weigh_rows),
     *(movement.learn_movement, vectors.epoch_distance),
     *(halpern.halpern_dual, halpern.halpern_primal),
     *(halpern.halpern_dual_kept, halpern.halpern_primal_kept),

@@ -30,7 +30,9 @@ class PDHG(ConicSolver):
     `problem.solver_stats.extra_stats` is the `pdhg.Result`.
     """
 
-    BOUNDED_VARIABLES = True
+    # CVXPY would derive bounds for its helper variables too, and some of those are false. As rows,
+    # only the user's own arrive, and presolve turns them back into bounds.
+    BOUNDED_VARIABLES = False
     MIP_CAPABLE = True  # so that the refusal is ours, and can name the remedy
     MI_SUPPORTED_CONSTRAINTS = ConicSolver.SUPPORTED_CONSTRAINTS
 

@@ -48,13 +48,13 @@ class Halpern(Method):
     def run(self, monitor: Monitor) -> None:
         engine, metric = self.engine, self.metric
         working = working_set_for(engine, self._options.working_set)
-        metric.resume()
+        metric.resume(monitor.typical.weight)
         epoch, restart, error = _Epoch(), False, 0.0
         engine.run(BEGIN_EPOCH)
         engine.run(measures.CHECK)
         while not monitor.done(engine, metric.spread):
             if restart:
-                metric.update(epoch.stalled)
+                metric.update(epoch.stalled, measures.read_check(engine).lean(monitor.typical))
                 engine.run(BEGIN_EPOCH)
                 epoch = _Epoch()
                 monitor.session.restarts += 1
@@ -80,6 +80,10 @@ class Halpern(Method):
             x, y = scalars[moves : moves + 2].tolist()
             return math.sqrt(max((omega * x + y / omega) / eta + 2 * check.coupling, 0.0))
 
+        def one_side_rests(moves: int) -> bool:
+            return bool((scalars[moves] == 0) != (scalars[moves + 1] == 0))
+
+        epoch.waits = epoch.length == 0 and all(map(one_side_rests, (_FIRST_MOVE, _LAST_MOVE)))
         if epoch.length == 0:
             epoch.first_error = error(_FIRST_MOVE, measures.read_check(engine, _FIRST_CHECK))
         return error(_LAST_MOVE, measures.read_check(engine))
@@ -88,6 +92,7 @@ class Halpern(Method):
 class _Epoch:
     def __init__(self) -> None:
         self.length = 0
+        self.waits = False  # one side has not moved since it began
         self.first_error = self._last_error = math.inf
 
     @property
@@ -100,6 +105,7 @@ class _Epoch:
         return (
             error <= SUFFICIENT * self.first_error
             or (error <= NECESSARY * self.first_error and rose)
+            or self.waits
             or self.length >= LONG_EPOCH * total
         )
 

@@ -13,6 +13,8 @@ SAFETY = 0.998
 LEAST_SHARE = 0.03
 PROPORTIONAL, INTEGRAL = 0.8, 0.01  # the gains of the primal weight's controller
 LARGEST_ERROR = math.log(10)  # one side's brief rest would otherwise throw the weight far off
+# A side's steps stop growing once its residual has outgrown the data, and the other's, by this.
+LARGEST_LEAN = 100.0
 WEIGHT_RANGE = 1e18
 ROUNDING = 1e-13  # relative movement this small is noise
 LONGEST_SWING = 16  # of the primal weight while both sides rest, in factors of 4
@@ -42,12 +44,12 @@ class Metric:
         """Forget what has been learned."""
         self._engine.run(_START if self._learns else UNIFORM_METRIC)
         self.spread = measures.read_spread(self._engine) if self._learns else (0.0, 0.0)
-        norms = measures.scaled_norms(self._engine)
-        self.omega = self._first_omega = (1 + norms.costs) / (1 + norms.sides)
-        self.resume()
+        self.omega = self._first_omega = 1.0
+        self.resume(1.0)
 
-    def resume(self) -> None:
-        """Begin another run with what has been learned."""
+    def resume(self, weight: float) -> None:
+        """Begin a run with what has been learned, on data that suggest this primal weight."""
+        self.omega, self._first_omega = self.omega / self._first_omega * weight, weight
         self._drift, self._changes, self._held = 0.0, 0, False
         self._rests = 0
         self._free_weight()
@@ -59,11 +61,14 @@ class Metric:
     def frozen(self) -> bool:
         return self._changes >= MOST_CHANGES
 
-    def update(self, stalled: bool = False) -> None:
+    def update(self, stalled: bool = False, lean: float = 1.0) -> None:
         """Learn from the epoch that ends at POINT.
 
         A stall is a long straight journey, where learning helps most, or a ray, which settles only
         under a fixed metric. As they look alike, stalled epochs take turns to hold and to learn.
+
+        Movement feeds on itself: long dual steps make y move, which asks for longer ones. `lean`,
+        the primal residual's growth over the dual's, tells when that has gone too far.
         """
         self._held = stalled and not self._held
         if self._held or self.frozen:
@@ -79,7 +84,10 @@ class Metric:
             engine.run(_LEARN)
             x, y = measures.read_distances(engine)
             self.spread = measures.read_spread(engine)
+        least = self.omega if lean > LARGEST_LEAN else 0.0
+        most = self.omega if lean < 1 / LARGEST_LEAN else math.inf
         self._balance(x, y)
+        self.omega = min(max(self.omega, least, self._least), most, self._most)
 
     def _balance(self, x: measures.Distance, y: measures.Distance) -> None:
         self._rests = self._rests + 1 if x.total == y.total == 0 else 0
@@ -96,7 +104,6 @@ class Metric:
             self.omega *= math.exp(PROPORTIONAL * error + INTEGRAL * self._drift)
         elif _moved(x) != _moved(y):  # one side waits for the other
             self.omega *= 4.0 if _moved(y) else 0.25
-        self.omega = min(max(self.omega, self._least), self._most)
 
     def _escape_rounding(self, factor: float) -> None:
         """One side moves by rounding alone, and the other's long steps magnify just that.

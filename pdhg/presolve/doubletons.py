@@ -1,12 +1,11 @@
 """The stage that uses equalities of two variables to substitute one for the other."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pdhg.model import Model, as_csr, as_scipy
-from pdhg.presolve.reduction import Reduction, Stage, kept_and_numbers, size, tightest
+from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, tightest
 from pdhg.validation import Vector
 from pdhg_kernels.cpu.packing import ROW_COST, Csr
 from pdhg_kernels.jit import Flags, Ints, Longs
@@ -52,7 +51,7 @@ class Substitution(Stage):
             y[p.rows[owners]] -= merged[p.staying[owners]] / (p.factors * p.pivots)[owners]
 
 
-def _find_pairs(model: Model) -> Pairs:
+def _find_pairs(model: Model, ordinary: Flags) -> Pairs:
     A, equal = model.A, (model.row_lower == model.row_upper) & (abs(model.row_lower) < FAR)
     rows = np.flatnonzero(equal & (np.diff(A.indptr) == 2))
     first = A.indptr[rows]
@@ -71,6 +70,7 @@ def _find_pairs(model: Model) -> Pairs:
         constants,
     )
     pairs = pairs.only((abs(factors) <= LARGEST_RATIO) & (abs(factors) >= 1 / LARGEST_RATIO))
+    pairs = pairs.only(ordinary[pairs.going] & ordinary[pairs.staying])
     chosen = np.empty(len(pairs.rows), bool)
     if len(chosen):
         merging.choose_pairs(pairs.going, pairs.staying, np.zeros(len(model.c), np.int32), chosen)
@@ -82,8 +82,14 @@ def _merged_bounds(model: Model, p: Pairs) -> tuple[Vector, Vector, tuple[Longs,
     return tightest(model.lower, model.upper, p.staying, np.minimum(*ends), np.maximum(*ends))
 
 
-def substitute(model: Model, least_gain: float, watch: Callable[[], None]) -> Reduction:
-    p = _find_pairs(model)
+def _less(sides: Vector, shares: Vector | float) -> Vector:
+    """A difference, snapped to zero if it is only rounding."""
+    return np.where(abs(sides - shares) <= 1e-13 * abs(shares), 0.0, sides - shares)
+
+
+def substitute(model: Model, terms: Terms) -> Reduction:
+    least_gain, dearest, watch = terms
+    p = _find_pairs(model, abs(model.c) <= dearest)
     if len(p.rows) * (4 + 2 * ROW_COST) <= least_gain * size(model):
         return Reduction(model)
     lower, upper, owners = _merged_bounds(model, p)
@@ -106,14 +112,14 @@ def substitute(model: Model, least_gain: float, watch: Callable[[], None]) -> Re
     new = np.empty(len(rows) + 1, np.int64), np.empty(model.A.nnz, np.int32), np.empty(model.A.nnz)
     count = merging.merge_columns(*as_csr(model.A), rows, targets, factors, np.full(n, -1), *new)
     shares = model.A @ constants if p.constants.any() else 0.0
-    c, terms = (
+    c, sizes = (
         np.bincount(targets, costs) for costs in (model.c * factors, abs(model.c * factors))
     )
     reduced = Model(
-        np.where(abs(c) <= 1e-13 * terms, 0.0, c),
+        np.where(abs(c) <= 1e-13 * sizes, 0.0, c),
         as_scipy(Csr(new[0], new[1][:count], new[2][:count]), len(columns)),
-        (model.row_lower - shares)[rows],
-        (model.row_upper - shares)[rows],
+        _less(model.row_lower, shares)[rows],
+        _less(model.row_upper, shares)[rows],
         lower[columns],
         upper[columns],
         model.offset + float((model.c[p.going] * p.constants).sum()),

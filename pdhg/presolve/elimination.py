@@ -1,11 +1,9 @@
 """The stage that drops rows and columns but changes no entry."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pdhg.model import Model, as_csr, as_scipy
-from pdhg.presolve.reduction import Reduction, Stage, kept_and_numbers, size, unit_ray
+from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, unit_ray
 from pdhg.validation import Vector
 from pdhg_kernels.cpu.packing import ROW_COST
 from pdhg_kernels.cpu.submatrix import extract
@@ -59,9 +57,10 @@ class Elimination(Stage):
         return (y - self._shifts)[self.rows]
 
 
-def eliminate(model: Model, least_gain: float, watch: Callable[[], None]) -> Reduction:
+def eliminate(model: Model, terms: Terms) -> Reduction:
+    least_gain, dearest, watch = terms
     (m, n), by_row, by_column = model.A.shape, as_csr(model.A), model.by_column(watch)
-    rows, columns = np.zeros((4, m)), np.array([model.lower, model.upper, model.c])
+    rows, columns = np.zeros((4, m)), np.array([model.lower, model.upper, model.c, dearest])
     rows[LOWER], rows[UPPER] = model.row_lower, model.row_upper
     rows_gone, columns_gone = np.zeros(m, bool), np.full(n, KEPT, np.int32)
     rows_awake, columns_awake = np.ones(m, bool), np.ones(n, bool)

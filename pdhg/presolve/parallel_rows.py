@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.model import Model, as_csr, as_scipy
-from pdhg.presolve.reduction import Reduction, Stage, kept_and_numbers, size, tightest
+from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, tightest
 from pdhg.validation import Vector
 from pdhg_kernels.cpu.packing import ROW_COST
 from pdhg_kernels.cpu.submatrix import extract
@@ -74,7 +74,8 @@ def _largest(rows: sp.csr_array) -> Vector:
     return abs(rows).max(axis=1).toarray().ravel()
 
 
-def merge_parallel_rows(model: Model, least_gain: float, watch: Callable[[], None]) -> Reduction:
+def merge_parallel_rows(model: Model, terms: Terms) -> Reduction:
+    least_gain, _, watch = terms
     if not model.A.nnz:
         return Reduction(model)
     twins = _candidates(model, watch)
@@ -84,7 +85,7 @@ def merge_parallel_rows(model: Model, least_gain: float, watch: Callable[[], Non
     watch()
     twins = _confirmed(model, twins)
     watch()
-    for _ in range(2):
+    for _attempt in range(2):
         ends = [side[twins.going] / twins.ratios for side in (model.row_lower, model.row_upper)]
         lower, upper, owners = tightest(
             model.row_lower, model.row_upper, twins.staying, np.minimum(*ends), np.maximum(*ends)

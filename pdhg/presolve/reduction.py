@@ -1,7 +1,9 @@
 """A reduced model, and the way back to the one it came from."""
 
 import abc
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,14 @@ from pdhg.validation import Vector
 from pdhg_kernels.cpu.packing import ROW_COST
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import COLUMNS
+
+
+class Terms(NamedTuple):
+    """What a stage works under."""
+
+    least_gain: float  # the share of an iteration's work that it must save
+    dearest: Vector  # each column's largest cost that may be added to others
+    watch: Callable[[], None]
 
 
 class Stage(abc.ABC):

@@ -6,7 +6,8 @@ from pdhg.model import Model
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
-from pdhg.presolve.reduction import Reduction, size
+from pdhg.presolve.reduction import Reduction, Terms, size
+from pdhg.scales import Scales, largest_ordinary_cost
 from pdhg.session import Session
 
 MOST_ROUNDS = 4
@@ -14,13 +15,17 @@ MOST_ROUNDS = 4
 LEAST_GAIN = 0.01
 
 
-def presolve(model: Model, session: Session) -> Reduction:
+def presolve(model: Model, session: Session, scales: Scales) -> Reduction:
+    dearest = largest_ordinary_cost(model, scales.columns) / scales.columns
     reduction = Reduction(replace(model))
     for round_ in range(MOST_ROUNDS):
         before = size(reduction.model)
         for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:
             session.watch()
-            reduction = reduction.then(stage(reduction.model, LEAST_GAIN, session.watch))
+            step = stage(reduction.model, Terms(LEAST_GAIN, dearest, session.watch))
+            reduction = reduction.then(step)
+            for done in step.stages:
+                dearest = dearest[done.columns]
             if reduction.witness is not None:
                 return reduction
             if stage is eliminate:

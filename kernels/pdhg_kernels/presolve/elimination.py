@@ -24,7 +24,8 @@ from pdhg_kernels.layout import FAR
 
 # Rows of the two state tables. FOLDED is the fixed columns' share of a row, and SHIFT is the
 # multiple of a row that has been taken off the costs. A fixed column's value is left in LOWER.
-LOWER, UPPER, COST = 0, 1, 2
+# A cost above DEAREST is a penalty, which would swamp any that it was added to.
+LOWER, UPPER, COST, DEAREST = 0, 1, 2, 3
 FOLDED, SHIFT = 2, 3
 # An entry of the log is (kind, row, column). Its numbers are a coefficient and up to four more.
 SINGLETON_ROW = 0  # first, second: whether it gave the column its lower, its upper bound
@@ -32,7 +33,7 @@ FORCING_ROW = 1  # first: the sign that its dual may have
 SLACK = 2  # the row's sides, FOLDED added back, and the column's bounds
 KEPT = 2**31 - 1
 
-_ROUNDING, _CONFLICT = 1e-13, 1e-9
+_ROUNDING, _CONFLICT = 1e-13, 1e-11
 
 
 @inline
@@ -115,7 +116,7 @@ def reduce_rows(
         rows_awake[i] = False
         lower, upper = rows[LOWER, i], rows[UPPER, i]
         least, most, size, count, last = _examine_row(matrix, columns, columns_gone, i)
-        allowance = _CONFLICT * (1.0 + size + abs(rows[FOLDED, i]))
+        allowance = _CONFLICT * (size + abs(rows[FOLDED, i]))
         if least > upper + allowance or most < lower - allowance:
             return logged, i, -1.0 if least > upper else 1.0
         at_least = upper < np.inf and less(least, upper) >= 0.0
@@ -226,7 +227,7 @@ def reduce_columns(
                 )
                 rows[FOLDED, i] += share
             _wake(matrix, j, rows_awake)
-        elif count == 1:
+        elif count == 1 and abs(cost) <= columns[DEAREST, j]:
             row, a = indices[last], values[last]
             lower, upper = _slack_sides(rows[LOWER, row], rows[UPPER, row], a, cost, low, high)
             if lower != lower:
