@@ -49,7 +49,9 @@ def main() -> None:
                 worst = np.maximum(worst, errors)
                 wrong += [name] * bool(errors[0] > WRONG_OBJECTIVE or errors[1] > WRONG_ROW)
             else:
-                (wrong if "bounded" in result.status or "feas" in result.status else unsolved).append(name)
+                (
+                    wrong if "bounded" in result.status or "feas" in result.status else unsolved
+                ).append(name)
         listed = (" ".join([str(len(names)), *names]) for names in (wrong, unsolved))
         return [rewrite.__name__, *listed, common.sgm(iterations, 10), *worst.tolist()]
 

@@ -166,7 +166,11 @@ class Monitor:
     def _assess(self, engine: Engine, field: int) -> Assessment:
         with traced("verify"):
             point = self.judge.assess(*self.reduction.restore(*engine.pair(field)))
-            if isinstance(self.goal, Optimum) and self.goal.strict and self.goal.verified(point) > 1:
+            if (
+                isinstance(self.goal, Optimum)
+                and self.goal.strict
+                and self.goal.verified(point) > 1
+            ):
                 point = self.judge.at_its_limit(point, self.goal.tol)
         return point
 

@@ -22,7 +22,9 @@ def _is_whole(values: Vector) -> np.ndarray:
 
 def uncrossed(model: Model, world: World) -> tuple[Model, bool]:
     """Make bounds and sides that cross in their last digits equal. Also says if any did."""
-    if not world.any((model.lower > model.upper).any() or (model.row_lower > model.row_upper).any()):
+    if not world.any(
+        (model.lower > model.upper).any() or (model.row_lower > model.row_upper).any()
+    ):
         return model, False
     C, R = Scales.of(model, world)
     start = np.clip(0.0, model.lower, model.upper)

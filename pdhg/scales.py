@@ -14,6 +14,7 @@ from pdhg_kernels.layout import FAR
 SINKHORN_ROUNDS, SETTLED = 10, 0.1
 # A cost or a side this far above the lower quartile is set aside, unless the start runs into it.
 OUTLIER = 1e4
+PENALTY_CAP = 100  # a penalty may pay, so it counts, as this many times the largest ordinary cost
 WIDE_GAP = 11  # in powers of two
 ROUNDING = 1e-14  # of a sum's terms
 
@@ -75,7 +76,7 @@ def largest_ordinary_cost(model: Model, columns: Vector) -> float:
 class Typical(NamedTuple):
     """The norms of the scaled sides and costs as seen from a start, and the objective there.
 
-    Loose rows and penalties are left out. A norm is 0 if the data set no size.
+    Loose rows are left out, and penalties capped. A norm is 0 if the data set no size.
     """
 
     sides: float
@@ -94,7 +95,8 @@ class Typical(NamedTuple):
         if not sides:
             widths = model.upper - model.lower
             sides = _norm(np.where(widths < FAR, widths, 0.0) / scales.columns, False, World())
-        costs = costs[pushes | (abs(costs) <= largest_ordinary_cost(model, scales.columns))]
+        limit = largest_ordinary_cost(model, scales.columns)
+        costs = np.where(pushes, costs, np.minimum(abs(costs), PENALTY_CAP * limit))
         return cls(sides, math.sqrt(dot(costs, costs)), dot(model.c, start) + model.offset)
 
     @property

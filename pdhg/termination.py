@@ -171,7 +171,9 @@ class Assessment:
         error = self.errors.worst(strict)
         if strict and error <= enough and error < math.inf:
             tests = self.unit_free
-            error = float(np.max([error, self.row_error, tests.rows, tests.columns, tests.objective]))
+            error = float(
+                np.max([error, self.row_error, tests.rows, tests.columns, tests.objective])
+            )
             if error <= enough:
                 error = max(error, tests.dense_columns)
         return math.inf if math.isnan(error) else error

@@ -11,7 +11,13 @@ from pdhg.scales import ROUNDING, Scales, mean, origin, quantile
 from pdhg.validation import Vector
 from pdhg.world import World, dot
 from pdhg_kernels.cpu.magnitudes import add_up_terms
-from pdhg_kernels.layout import ELEMENT_ALLOWANCE, GAP_ALLOWANCE, GAP_FLOOR, PLATEAU_ALLOWANCE, TERMS_FLOOR
+from pdhg_kernels.layout import (
+    ELEMENT_ALLOWANCE,
+    GAP_ALLOWANCE,
+    GAP_FLOOR,
+    PLATEAU_ALLOWANCE,
+    TERMS_FLOOR,
+)
 
 # A free variable this many times the typical size is taken to have a far origin, and to be known
 # to this share of its value.
@@ -70,7 +76,9 @@ class UnitFree:
 
     @functools.cached_property
     def _relative_violations(self) -> Vector:
-        return _relative(self._pair.violations - self._rounding, self._terms, self._scales.rows, self._world)
+        return _relative(
+            self._pair.violations - self._rounding, self._terms, self._scales.rows, self._world
+        )
 
     @functools.cached_property
     def rows(self) -> float:
@@ -95,7 +103,9 @@ class UnitFree:
             return 0.0
         costs = abs(model.c * C)[(model.lower < model.upper) & (model.c != 0)]
         least = costs.min() * mean(distances / C, World()) if len(costs) else 0.0
-        size = np.float64(abs(dot(model.c, moves)) + GAP_FLOOR * (dot(abs(model.c), distances) + least))
+        size = np.float64(
+            abs(dot(model.c, moves)) + GAP_FLOOR * (dot(abs(model.c), distances) + least)
+        )
         plateau = min(typical_row, (drift - rounding) / size) / PLATEAU_ALLOWANCE
         return float(max(error / size / GAP_ALLOWANCE, plateau))
 

@@ -47,7 +47,10 @@ MODELS = {
         pdhg.Problem([3, 5, -1e5], [[1, 2, -1], [3, 2, -1]], -INF, [12, 18], maximize=True),
         31.5,
     ),
-    "a loose row": (pdhg.Problem([1, 1], [[0.001, 0.002], [1, -1]], [0.005, -INF], [INF, 100]), 2.5),
+    "a loose row": (
+        pdhg.Problem([1, 1], [[0.001, 0.002], [1, -1]], [0.005, -INF], [INF, 100]),
+        2.5,
+    ),
     "a clock": (
         pdhg.Problem(
             [0, 0, 1, 1],
@@ -225,7 +228,9 @@ def test_a_stall_ends_early_with_its_cause(monkeypatch):
     assert np.isfinite(result.objective)
 
 
-@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))]
+)
 def test_a_solver_that_has_solved_can_be_copied(clone):
     solver = pdhg.Solver(pdhg.Problem([3, 5], A, -INF, [12, 18], maximize=True))
     solver.solve()

@@ -74,7 +74,9 @@ def screen_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[R
     """Takes |A||x − x⁰| from SCRATCH and its scaled sum from s[k]."""
     activity, terms = v[PRODUCT, i], v[SCRATCH, i]
     violation = abs(activity - clip(activity, v[LOWER, i], v[UPPER, i]))
-    free = where(violation > 0.0, violation / floored_terms(v, i, s[k] * s[PER_ELEMENT + ROWS]), 0.0)
+    free = where(
+        violation > 0.0, violation / floored_terms(v, i, s[k] * s[PER_ELEMENT + ROWS]), 0.0
+    )
     plain = violation / (1.0 + where(terms > abs(activity), terms, abs(activity)))
     first, second = free * (1.0 / ELEMENT_ALLOWANCE), plain * (1.0 / WORST_ROW_ALLOWANCE)
     return raised(where(first > second, first, second), s[TOLERANCE]), plain * plain, free * free
