@@ -12,10 +12,10 @@ import pdhg
 from bench import common
 from bench.common import fastest, sgm
 from pdhg.engines.base import Engine
-from pdhg.engines.cpu import CpuEngine
+from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.methods.halpern import Halpern
-from pdhg.model import Model
-from pdhg.preconditioners import gradient, static
+from pdhg.methods.preconditioners import gradient, static
+from pdhg.model.minimisation import Model
 from pdhg_kernels.layout import ALL_FIELDS
 
 WHOLE = {"presolve": False, "working_set": False, "device": "cpu", "tol": 1e-300}

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bench import common, generated
-from pdhg.distributed.partition import balanced_cuts, share_columns
+from pdhg.engines.mpi.partition import balanced_cuts, share_columns
 from pdhg_kernels.cpu.packing import ROW_COST
 
 RANKS = 2, 4, 8, 16, 32, 64, 128, 256

@@ -5,7 +5,7 @@ import json
 
 from bench import common, generated
 from bench.iteration import seconds_per_iteration
-from tests.test_mpi import job
+from tests.engines.test_mpi import job
 
 
 def on_each_rank(nonzeros: int, iterations: int) -> None:

@@ -17,7 +17,7 @@ from tests.kernel_checks import PASSES
 def step_of(name: str) -> Step:
     kernel, side = PASSES[name], ROWS if "dual" in name or "rows" in name else COLUMNS
     k = {"multiply": layout.PRODUCT, "copy_field": layout.BEST + layout.ALL_FIELDS * layout.POINT}
-    return Step(kernel, side, layout.CURRENT, k.get(name, layout.EXPONENT), layout.SUMS)
+    return Step(kernel, side, layout.CURRENT, k.get(name, layout.EXPONENT))
 
 
 def warmed(engine: Any, p: pdhg.Problem) -> Any:

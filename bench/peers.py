@@ -13,7 +13,7 @@ import numpy as np
 import pdhg
 from bench import common
 from bench.common import Case, sgm
-from pdhg.model import Model
+from pdhg.model.minimisation import Model
 from tests.reference import measures
 
 FIRST_ORDER = "OR-Tools PDLP", "HiGHS pdlp", "HiGHS hipdlp"

@@ -5,7 +5,7 @@ import numpy as np
 import pdhg
 from bench import common
 from bench.common import sgm
-from pdhg.validation import Vector
+from pdhg.model.validation import Vector
 
 OPTIONS = {"device": "cpu", "threads": 1, "max_iterations": 100_000, "time_limit": 10}
 UPDATES = 3

@@ -48,10 +48,10 @@ def main() -> None:
             if result.status == "optimal":
                 worst = np.maximum(worst, errors)
                 wrong += [name] * bool(errors[0] > WRONG_OBJECTIVE or errors[1] > WRONG_ROW)
+            elif "feasible" in result.status or result.status == "unbounded":
+                wrong.append(name)
             else:
-                (
-                    wrong if "bounded" in result.status or "feas" in result.status else unsolved
-                ).append(name)
+                unsolved.append(name)
         listed = (" ".join([str(len(names)), *names]) for names in (wrong, unsolved))
         return [rewrite.__name__, *listed, common.sgm(iterations, 10), *worst.tolist()]
 

@@ -9,9 +9,9 @@ import numpy as np
 import pdhg
 from bench import common, generated
 from bench.iteration import loaded
-from pdhg.engines.cpu import CpuEngine
+from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.methods import halpern
-from pdhg.preconditioners.movement import Metric
+from pdhg.methods.preconditioners.movement import Metric
 from pdhg_kernels.layout import EPOCH, HALPERN_FIELDS
 from pdhg_kernels.program import Program
 from tests.reference import assert_optimal

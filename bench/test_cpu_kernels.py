@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from bench import passes
 from bench.iteration import loaded, trial_steps
-from pdhg.engines.cpu import CpuEngine
+from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.methods.halpern import lean_iteration
 from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program

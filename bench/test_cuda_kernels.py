@@ -3,10 +3,10 @@
 import pytest
 
 from bench import passes
-from pdhg.engines.gpu import why_unusable
+from pdhg.engines.cuda.availability import why_unusable
 from pdhg.methods.halpern import lean_iteration
 from pdhg_kernels.program import Program
-from tests.test_cuda_kernels import make
+from tests.kernels.test_cuda_kernels import make
 
 pytestmark = pytest.mark.skipif(why_unusable() is not None, reason=str(why_unusable()))
 REPEATS = 20

@@ -9,14 +9,15 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from pdhg import memory, solver
-from pdhg.distributed.group import Group
-from pdhg.engines.mpi import MpiEngine
+from pdhg.driver import call
+from pdhg.driver.session import Session
+from pdhg.engines.mpi.engine import MpiEngine
+from pdhg.engines.mpi.group import Group
 from pdhg.errors import InputError
+from pdhg.model import memory
 from pdhg.options import Options
 from pdhg.problem import Problem, require_problem
 from pdhg.result import Progress, Result
-from pdhg.session import Session
 
 __all__ = ["solve"]
 
@@ -47,7 +48,7 @@ def solve(part: Problem, comm: Any, **options: Any) -> Result:
 def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     with group.together():
         options = _distributed_options(keywords)
-        start = solver.starting_point(require_problem(part), options.warm_start)
+        start = call.starting_point(require_problem(part), options.warm_start)
         memory.require(part.A.shape[0], part.A.shape[1] // group.size, part.A.nnz)
     facts = group.gather(_shared_facts(part, options, start))
     with group.together():
@@ -57,9 +58,9 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     if group.any(options.callback):
         options = dataclasses.replace(options, callback=_shared(options.callback, group))
     size = group.total(part.A.shape[0]), part.A.shape[1], group.total(part.A.nnz)
-    session = Session(options, group, solver.open_log(*size, options) if group.rank == 0 else None)
+    session = Session(options, group, call.open_log(*size, options) if group.rank == 0 else None)
     with _interrupt_at_next_check(session):
-        return solver.run(part, session, functools.partial(MpiEngine, group), start)[0]
+        return call.run(part, session, functools.partial(MpiEngine, group), start)[0]
 
 
 def _distributed_options(keywords: dict[str, Any]) -> Options:
@@ -87,12 +88,12 @@ def _shared_facts(part: Problem, options: Options, start: Any) -> dict[str, Any]
 
 
 def _shared(callback: Callable[[Progress], object] | None, group: Group) -> Any:
-    def call(progress: Progress) -> bool:
+    def tell(progress: Progress) -> bool:
         with group.together():
             stop = callback is not None and bool(callback(progress))
         return stop
 
-    return call
+    return tell
 
 
 @contextlib.contextmanager

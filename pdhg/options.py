@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from pdhg.errors import InputError, suggest
-from pdhg.preconditioners.static import parse_scaling
+from pdhg.model.scaling_passes import parse_scaling
 from pdhg.result import Progress
 
 # The first choice is the method's own.

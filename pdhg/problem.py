@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from pdhg import validation
 from pdhg.errors import InputError, printable
-from pdhg.validation import Vector
+from pdhg.model import validation
+from pdhg.model.validation import Vector
 
 VECTORS = {
     "c": "columns",

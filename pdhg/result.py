@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pdhg.errors import printable, suggest
-from pdhg.validation import Vector
+from pdhg.model.validation import Vector
+from pdhg.report.plotting import draw
 
 
 class Status(enum.StrEnum):
@@ -105,9 +106,7 @@ class Result:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Draw the run and return the Matplotlib figure, saving it if given a path."""
-        from pdhg.plotting import draw
-
-        return draw(self, path)
+        return draw(self.history, f"{self.status}, {self.iterations:,} iterations", path)
 
     @functools.cached_property
     def _columns(self) -> dict[str, int]:

@@ -5,19 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdhg import explanations, memory, rounding, validation
+from pdhg import _released  # noqa: F401
+from pdhg.driver.call import open_log, run, starting_point
+from pdhg.driver.session import Session
+from pdhg.driver.workspace import Workspace
 from pdhg.engines.choice import build_engine, require_device
-from pdhg.errors import InputError
-from pdhg.judge import Judge
-from pdhg.model import Model
+from pdhg.model import memory
+from pdhg.model.world import World
 from pdhg.options import Options
 from pdhg.problem import Problem, assemble, checked_vectors, require_problem
 from pdhg.result import Result, Status
-from pdhg.search import Findings, Search
-from pdhg.session import Log, Session
-from pdhg.verdict import build_result
-from pdhg.workspace import EngineBuilder, Point, Workspace
-from pdhg.world import World
 
 
 def solve(problem: Problem, **options: Any) -> Result:
@@ -88,57 +85,3 @@ class Solver:
         """A solve that fails must not leave a half-changed workspace for the next."""
         workspace, self._workspace = self._workspace, None
         return workspace
-
-
-def run(
-    problem: Problem,
-    session: Session,
-    build: EngineBuilder,
-    start: Point | None,
-    workspace: Workspace | None = None,
-) -> tuple[Result, Workspace | None]:
-    try:
-        with np.errstate(all="ignore"):
-            model, sign = Model.of(problem), -1.0 if problem.maximize else 1.0
-            model, was_crossed = rounding.uncrossed(model, session.world)
-            judge = Judge(model, session.world, sign)
-            faults = session.world.gather(explanations.crossed_bounds(problem, model))
-            if crossed := next(filter(None, faults), None):
-                findings = Findings(judge.assess_origin())
-                return build_result(problem, session, findings, None, crossed), workspace
-            search = Search(session, judge, build, workspace)
-            search.findings.uncrossed = was_crossed
-            del workspace  # so that the search can free it
-            findings = search.run(start)
-            return build_result(problem, session, findings, search.workspace), search.workspace
-    finally:
-        if session.log:
-            session.log.close()
-
-
-def open_log(rows: int, columns: int, nonzeros: int, options: Options) -> Log | None:
-    if not options.verbose:
-        return None
-    from pdhg.log import IterationLog
-
-    return IterationLog(rows, columns, nonzeros, options)
-
-
-def starting_point(problem: Problem, given: Any) -> Point | None:
-    """A warm start, as a point of the minimisation."""
-    if given is None:
-        return None
-    if isinstance(given, Result):
-        given = given.x, given.y
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        raise InputError("warm_start must be a Result or a pair (x, y), with either None")
-    rows, columns = problem.A.shape
-    x, y = (
-        np.zeros(size)
-        if part is None
-        else validation.vector(f"warm_start {name}", part, size, counted, finite=True)
-        for part, name, size, counted in zip(
-            given, "xy", (columns, rows), ("columns", "rows"), strict=True
-        )
-    )
-    return x, -y if problem.maximize else y

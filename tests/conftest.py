@@ -6,7 +6,7 @@ from unittest import mock
 import pytest
 from hypothesis import HealthCheck, settings
 
-from pdhg.engines import gpu as gpu_choice
+from pdhg.engines.cuda import availability as gpu_choice
 from tests.cuda_stand_in import StandIn
 
 pytest.register_assert_rewrite("tests.reference", "tests.kernel_checks")
@@ -42,7 +42,7 @@ def stand_in(offline_compiler, monkeypatch):
     """The real engine and the real PTX, with a stand-in for CuPy."""
     if shutil.which("cc") is None:
         pytest.skip("running PTX needs a C compiler")
-    from pdhg.engines import cuda
+    from pdhg.engines.cuda import engine as cuda
 
     _STAND_IN.reset()
     monkeypatch.setattr("cupy.cuda.runtime.getDeviceCount", lambda: 1)
@@ -62,4 +62,4 @@ def gpu(request):
 @pytest.fixture
 def at_tolerance(monkeypatch):
     """Stop at the first point that passes, as on a large model."""
-    monkeypatch.setattr("pdhg.monitor.SPARE_WORK", 0)
+    monkeypatch.setattr("pdhg.driver.monitor.SPARE_WORK", 0)

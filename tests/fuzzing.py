@@ -10,7 +10,7 @@ import sys
 
 import pdhg
 from tests import models
-from tests.test_reading import LP, MPS
+from tests.formats.test_reading import LP, MPS
 
 WORDS = [
     *b"""RHS RANGES BOUNDS ROWS COLUMNS ENDATA OBJSENSE OBJNAME NAME 'MARKER' 'INTORG' N E UP FR BV

@@ -11,14 +11,15 @@ import numpy as np
 import scipy.sparse as sp
 
 import pdhg
-from pdhg import measures, rays, screen
-from pdhg.engines import working_set
+from pdhg.engines import measures, rays, screen
+from pdhg.engines.check import CHECK, Check
+from pdhg.engines.cpu import working_set
 from pdhg.methods import halpern
-from pdhg.model import Model
-from pdhg.preconditioners import gradient, movement, static
-from pdhg.scales import Scales, Typical
-from pdhg.termination import Assessment, Norms, Yardstick
-from pdhg.world import World
+from pdhg.methods.preconditioners import gradient, movement, static
+from pdhg.model.minimisation import Model
+from pdhg.model.scales import Scales, Typical
+from pdhg.model.world import World
+from pdhg.verify.criterion import Assessment, Norms, Yardstick
 from pdhg_kernels import layout, passes
 from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
 from pdhg_kernels.program import Pass, Program
@@ -88,26 +89,26 @@ def check_halpern(make, p):
     engine.run(halpern.BEGIN_EPOCH)
     for done in 0, 3:
         engine.scalars[layout.STEP_SIZE : layout.EPOCH + 1] = 0.45, 2.0, done
-        engine.run(halpern.block(3, done == 0))
+        sums = engine.run(halpern.block(3, done == 0))
     point, (dx, dy) = reference.halpern(p, x, y, 0.45 * T, 2.0 * S, 6)
     for actual, expected in zip(
         engine.pair(POINT) + engine.pair(MOVE), (*point, dx, dy), strict=True
     ):
         close(actual, expected)
-    check, expected = measures.read_check(engine), reference.measures(p, *point)
+    check, expected = sums.gather(Check), reference.measures(p, *point)
     errors = check.errors(Norms.of(Model.of(p), World()), p.offset)
     close(errors, [expected[name] for name in errors._fields])
     close(check.coupling, dy @ (p.A @ dx))
-    close(engine.scalars[halpern._LAST_MOVE :][:2], [(dx * dx / T).sum(), (dy * dy / S).sum()])
+    close([sums["primal_move"], sums["dual_move"]], [(dx * dx / T).sum(), (dy * dy / S).sum()])
 
 
 def check_screen(make, p):
     engine, x, y = prepared(make, p)
-    engine.run(measures.CHECK)
+    check = engine.run(CHECK).gather(Check)
     yardstick = Yardstick(Model.of(p), World())
     yardstick.scales = Scales(*engine.pair(SCALE))
     point = Assessment(yardstick, x, y)
-    found, tests = screen.screen(engine, Typical(1.0, 1e-30, 0.0), 0.01), point.unit_free
+    found, tests = screen.screen(engine, check, Typical(1.0, 1e-30, 0.0), 0.01), point.unit_free
     for actual, expected in (found.rows, tests.rows), (found.columns, tests.columns):
         assert 0.999 <= 0.01 * actual / expected <= 1.3
     assert 0.01 * max(found.gap, found.plateau) >= 0.999 * tests.objective > 0
@@ -132,7 +133,7 @@ def check_movement(make, p):
     close(engine.get(ROWS, STEP), S * R * R)
     sizes = (abs(x / C) + abs(x / C + dx)) * (dx > 0)
     expected = dx.sum(), dx @ dx, dx @ (dx / T), sizes @ (sizes / T)
-    close(measures.read_distances(engine)[COLUMNS], expected)
+    close(measures.distances(engine.run(Program(*measures.DISTANCE_STEPS)))[COLUMNS], expected)
     assert np.linalg.norm(np.sqrt(S)[:, None] * scaled * np.sqrt(T), 2) <= 1 + 1e-12
     np.testing.assert_allclose(metric.spread, [np.log10(T).std(), np.log10(S).std()], atol=0.03)
 
@@ -144,8 +145,8 @@ def check_rays(make, p):
     engine.start_from(-x, -2 * y)
     engine.put(COLUMNS, MOVE, x[::-1])
     engine.put(ROWS, MOVE, y[::-1])
-    engine.run(rays._SCREEN)
-    sums = engine.scalars[measures.PASSING :][:30].reshape(6, 5)
+    found, names = engine.run(rays._SCREEN), ("objective", "terms", "squares", "share", "leftover")
+    sums = np.array([[found[kind, name] for name in names] for kind in rays._KINDS])
     for row, ray in zip(sums[:3], (y[::-1], -3 * y, -2 * y), strict=True):
         ray = np.where(np.isfinite(reference.selected(ray, p.row_lower, p.row_upper)), ray, 0)
         terms, g = ray * reference.selected(ray, p.row_lower, p.row_upper), -(p.A.T @ ray)
@@ -167,7 +168,7 @@ def check_resting(make, p):
     engine, x, y = prepared(make, p)
     y = y * (np.arange(len(y)) % 3 == 0)
     engine.start_from(x, y)
-    engine.run(Program(*halpern.BEGIN_EPOCH.steps, *measures.CHECK.steps))
+    engine.run(Program(*halpern.BEGIN_EPOCH.steps, *CHECK.steps))
     gradient, activity = p.c - p.A.T @ y, p.A @ x
     rooms = (
         np.select([x == p.lower, x == p.upper], [gradient, -gradient], -1),
@@ -179,11 +180,11 @@ def check_resting(make, p):
         engine.put(side, layout.MEMBER, np.arange(len(product)) % 2.0)
         engine.put(side, layout.LENGTH, np.full(len(product), 3.0))
     engine.scalars[layout.MARGIN] = 2.0
-    engine.run(working_set._MARK)
+    found = engine.run(working_set._MARK)
     for side, room in enumerate(rooms):
         keep = room < 0.2
         assert np.array_equal(engine.get(side, layout.SCRATCH), keep)
-        sums = engine.scalars[measures.PASSING + 3 * side :][:3]
+        sums = found.gather(working_set.Marks, side)
         urge = engine.get(side, STEP) * room.clip(None, 0) ** 2
         close(sums, [urge[::2].sum(), keep.sum(), 3 * keep.sum()])
 
@@ -214,7 +215,7 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
         paper.totals, paper.weight, before = [0, 0], 0, paper.accepted
         for _ in range(trials):
             paper.trial()
-        assert stepper.advance(trials, gradient.LATEST) == paper.accepted - before
+        assert stepper.advance(trials, gradient.LATEST)[0] == paper.accepted - before
         for side, scale, point in (COLUMNS, C, paper.x), (ROWS, R, paper.y):
             close(engine.get(side, POINT), point * scale, 1e-6)
             close(engine.get(side, STEP) / scale**2, paper.used[side], 1e-6)

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import pdhg
+from tests.engines.test_mpi import ENVIRONMENT, LOOPBACK, needs_mpi
 from tests.models import ROOT
-from tests.test_mpi import ENVIRONMENT, LOOPBACK, needs_mpi
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -40,6 +40,8 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     for language, code in BLOCK.findall(page.read_text()):
         if code.startswith("./run"):  # these make environments, so CI runs them itself
             assert all(line.partition("#")[0].strip() in scripts for line in code.splitlines())
+        elif language == "text":
+            continue
         elif language == "sh":
             run_in_shell(code)
         elif saved := SAVED_AS.match(code):

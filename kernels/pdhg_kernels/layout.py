@@ -37,31 +37,46 @@ PENDING = 18  # a negative gradient that waits for its step to be accepted
 ALL_FIELDS = 19
 
 # Scalars. A name marked "by side" is followed by its twin for the rows.
-STEP_SIZE = 0  # by side: η/ω and ηω
-EPOCH = 2  # iterations since the restart, when the block began
-EXPONENT = 3  # by side: the power in a scaling pass
-MEAN_MOVE = 5  # by side: mean scaled movement over the epoch
-FLOOR = 7  # the least share of movement that a coordinate is credited with
-ETA = 8
-OMEGA = 9
-TRIALS = 10
-ACCEPTED_STEPS = 11
-ACCEPTED = 12  # 1 if TRIAL waits to become CURRENT
-TRIAL_WEIGHT = 13  # its weight in the average
-FIRST_ETA = 14  # η at the first trial of this iteration
-TOTAL_WEIGHT = 15
-RECORD = 16  # 1 if this trial must leave a gradient in PENDING
-LEARN = 17  # 1 if PENDING is to be applied
-GRADIENT_FACTOR = 18  # by side: what PENDING is multiplied by
-LEARNING_RATE = 20
-UPDATE_EVERY = 21  # 0 turns learning off
-NORMALIZE = 22
-ADAPTIVE = 23  # 0 accepts every step and keeps η
-TRIAL_SUMS = 24  # five: ‖Δx‖², ‖g‖², ‖Δy‖², ‖b − Ax‖², ΔyᵀAΔx
-MARGIN = 29  # the room, in recent changes, that a resting element needs to be left out
-TOLERANCE = 30  # that the screen tests against
-PER_ELEMENT = 31  # by side: 1 over the number of elements
-SUMS = 33  # from here on, sums that only the driver reads
+_taken = [0]
+
+
+def _scalar(count: int = 1) -> int:
+    _taken[0] += count
+    return _taken[0] - count
+
+
+STEP_SIZE = _scalar(2)  # by side: η/ω and ηω
+EPOCH = _scalar()  # iterations since the restart, when the block began
+EXPONENT = _scalar(2)  # by side: the power in a scaling pass
+MEAN_MOVE = _scalar(2)  # by side: mean scaled movement over the epoch
+FLOOR = _scalar()  # the least share of movement that a coordinate is credited with
+ETA = _scalar()
+OMEGA = _scalar()
+TRIALS = _scalar()
+ACCEPTED_STEPS = _scalar()
+ACCEPTED = _scalar()  # 1 if TRIAL waits to become CURRENT
+TRIAL_WEIGHT = _scalar()  # its weight in the average
+FIRST_ETA = _scalar()  # η at the first trial of this iteration
+TOTAL_WEIGHT = _scalar()
+RECORD = _scalar()  # 1 if this trial must leave a gradient in PENDING
+LEARN = _scalar()  # 1 if PENDING is to be applied
+GRADIENT_FACTOR = _scalar(2)  # by side: what PENDING is multiplied by
+LEARNING_RATE = _scalar()
+UPDATE_EVERY = _scalar()  # 0 turns learning off
+NORMALIZE = _scalar()
+ADAPTIVE = _scalar()  # 0 accepts every step and keeps η
+MARGIN = _scalar()  # the room, in recent changes, that a resting element needs to be left out
+TOLERANCE = _scalar()  # that the screen tests against
+PER_ELEMENT = _scalar(2)  # by side: 1 over the number of elements
+
+# Sums that `judge_trial` reads, and which therefore have fixed places.
+PRIMAL_DISTANCE, PRIMAL_NORM = _scalar(), _scalar()  # ‖Δx‖² and ‖g‖²
+DUAL_DISTANCE, DUAL_NORM, TRIAL_COUPLING = _scalar(), _scalar(), _scalar()  # ‖b − Ax‖², ΔyᵀAΔx
+SHARED_SUMS = {
+    ("primal_distance", "primal_norm"): PRIMAL_DISTANCE,
+    ("dual_distance", "dual_norm", "trial_coupling"): DUAL_DISTANCE,
+}
+SUMS = _scalar(0)  # from here on, a program places its own
 SCALARS = 96
 
 MAX_SUMS = 8  # that one pass may return

@@ -2,10 +2,15 @@
 
 import dis
 import enum
+import operator
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+from pdhg_kernels.layout import SCALARS, SHARED_SUMS, SUMS
+
+Record = TypeVar("Record")
 
 # One value on CUDA, eight on the CPU. Passes are written so that either works.
 Real: TypeAlias = Any
@@ -29,22 +34,26 @@ class Pass:
     """One sweep over a side: a sparse product fused with what `body` does to each element.
 
     `body(v, i, product, s, k)` reads and writes element `i` of the fields `v`. It gets the scalars
-    `s` and one integer `k`, and returns a tuple of `sums` terms, which are added up over the side.
-    A `Product.SCALAR` body takes `s` alone.
+    `s` and one integer `k`, and returns a term for each name in `sums`, to be added up over the
+    side. A `Product.SCALAR` body takes `s` alone.
     """
 
     body: Callable[..., Any]
     product: Product
-    sums: int
+    sums: tuple[str, ...]
 
     @property
     def name(self) -> str:
         return self.body.__name__
 
 
-def fused(product: Product = Product.NONE, sums: int = 0) -> Callable[[Callable[..., Any]], Pass]:
-    """Declare the decorated function the body of a pass."""
-    return lambda body: Pass(body, product, sums)
+def fused(product: Product = Product.NONE, sums: str = "") -> Callable[[Callable[..., Any]], Pass]:
+    """Declare the decorated function the body of a pass. Spaces part the names of its sums."""
+    return lambda body: Pass(body, product, tuple(sums.split()))
+
+
+# A sum's name, alone or after the label of its step.
+Sum: TypeAlias = str | tuple[Hashable, str]
 
 
 class Step(NamedTuple):
@@ -53,15 +62,74 @@ class Step(NamedTuple):
     kernel: Pass
     side: int = 0
     source: int = 0  # the other side's field that the product reads
-    k: int = 0
-    into: int = 0  # the scalar that receives the first sum
+    k: int | Sum = 0  # a sum stands for the index of its scalar
+    label: Hashable = None  # tells apart sums of one name
+
+
+class Placed(NamedTuple):
+    """A step as a back end runs it."""
+
+    kernel: Pass
+    side: int
+    source: int
+    k: int
+    into: int  # the scalar that receives the first sum
 
 
 class Program:
-    """A fixed sequence of steps. Back ends cache what they build from one by its identity."""
+    """A fixed sequence of steps, which gives each sum a scalar of its own.
+
+    A step that is repeated overwrites its sums. Back ends cache what they build by identity.
+    """
 
     def __init__(self, *steps: Step) -> None:
         self.steps = steps
+        self.slots: dict[Sum, int] = {}
+        firsts: dict[Hashable, int] = {}
+        for kernel, side, _, _, label in steps:
+            if kernel.sums and (kernel, side, label) not in firsts:
+                firsts[kernel, side, label] = self._place(kernel, label)
+        self.placed = tuple(
+            Placed(
+                kernel,
+                side,
+                source,
+                k if isinstance(k, int) else self.slots[k],
+                firsts.get((kernel, side, label), 0),
+            )
+            for kernel, side, source, k, label in steps
+        )
+        self._getters: dict[Hashable, Any] = {}
+
+    def _place(self, kernel: Pass, label: Hashable) -> int:
+        free = max([SUMS - 1, *self.slots.values()]) + 1
+        first = SHARED_SUMS.get(kernel.sums, free)
+        for slot, name in enumerate(kernel.sums, first):
+            if self.slots.setdefault(name if label is None else (label, name), slot) != slot:
+                raise ValueError(f"two steps sum {name!r}: give them labels")
+        if first + len(kernel.sums) > SCALARS:
+            raise ValueError("the program has more sums than there are scalars")
+        return first
+
+    def getter(self, kind: Any, label: Hashable) -> Any:
+        if (kind, label) not in self._getters:
+            names = kind._fields if label is None else [(label, name) for name in kind._fields]
+            self._getters[kind, label] = operator.itemgetter(*(self.slots[key] for key in names))
+        return self._getters[kind, label]
+
+
+class Sums:
+    """What one run of a program added up."""
+
+    def __init__(self, program: Program, scalars: Any) -> None:
+        self._program, self._values = program, scalars.tolist()
+
+    def __getitem__(self, name: Sum) -> float:
+        return self._values[self._program.slots[name]]
+
+    def gather(self, kind: type[Record], label: Hashable = None) -> Record:
+        """A named tuple, of the sums that its fields name."""
+        return kind(*self._program.getter(kind, label)(self._values))
 
 
 def specialise(function: Any, name: str, names: Mapping[str, Any]) -> Any:

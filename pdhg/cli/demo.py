@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import pdhg
 from pdhg.cli.summary import print_summary
-from pdhg.validation import Vector
+from pdhg.model.validation import Vector
 
 PLANTS, SHOPS, WEEKS, SUPPLIERS = 40, 1000, 12, 7
 HOLDING_COST, LOST_SALE_COST = 0.3, 25.0

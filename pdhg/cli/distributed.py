@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdhg.cli.solve import deliver, prepare
-from pdhg.distributed.partition import balanced_cuts
+from pdhg.engines.mpi.partition import balanced_cuts
 from pdhg.errors import InputError
 from pdhg.problem import Problem, assemble
 from pdhg.result import Result
@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
             "In pdhg's checkout, run pip install '.[mpi]' mpich"
         ) from None
     from pdhg import mpi
-    from pdhg.distributed.group import Group
+    from pdhg.engines.mpi.group import Group
 
     group, first = Group(MPI.COMM_WORLD), MPI.COMM_WORLD.Get_rank() == 0
     try:

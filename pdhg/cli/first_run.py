@@ -12,7 +12,7 @@ from typing import Any
 
 from numba.core import event
 
-from pdhg.engines.cpu import usable_cores
+from pdhg.engines.cpu.engine import usable_cores
 from pdhg_kernels.cpu.sweep import sweep
 from pdhg_kernels.passes import checks, halpern, movement, rays, resting, scaling, screen, vectors
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import llvmlite.binding
 
-from pdhg import memory
 from pdhg._version import __version__
-from pdhg.engines.cpu import usable_cores
-from pdhg.engines.gpu import describe_gpu
+from pdhg.engines.cpu.engine import usable_cores
+from pdhg.engines.cuda.availability import describe_gpu
+from pdhg.model import memory
 
 _FEATURES = "sse4.2", "avx", "avx2", "fma", "avx512f", "neon", "sve"
 _PACKAGES = "numpy", "scipy", "numba", "numba-cuda-mlir", "cupy-cuda12x", "cupy-cuda13x", "mpi4py"

@@ -43,6 +43,10 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def _dispatch(parsed: Any) -> int:
+    if parsed.command == "solve" and parsed.mpi:
+        from pdhg.cli import distributed
+
+        return distributed.run(parsed)
     if parsed.command == "solve":
         from pdhg.cli import solve
 

@@ -11,14 +11,10 @@ from pdhg.cli.summary import print_summary
 from pdhg.engines.choice import require_device
 from pdhg.errors import InputError
 from pdhg.formats import solutions
-from pdhg.formats.target import require_writable
+from pdhg.report.target import require_writable
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.mpi:
-        from pdhg.cli import distributed
-
-        return distributed.run(arguments)
     problem, options = prepare(arguments)
     return deliver(pdhg.solve(problem, **options), arguments)
 
@@ -30,7 +26,7 @@ def prepare(arguments: argparse.Namespace) -> tuple[pdhg.Problem, dict[str, Any]
     if arguments.output is not None:
         solutions.format_of(arguments.output)
     if arguments.plot is not None:
-        from pdhg.plotting import picture_format
+        from pdhg.report.plotting import picture_format
 
         picture_format(arguments.plot)
     for path in arguments.output, arguments.plot:

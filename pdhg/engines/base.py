@@ -2,18 +2,36 @@
 
 import abc
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
-from pdhg.model import Model
-from pdhg.validation import Vector
+from pdhg.engines.check import Check
+from pdhg.model.minimisation import Model
+from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.packing import never_stop
 from pdhg_kernels.layout import COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
-from pdhg_kernels.program import Program
+from pdhg_kernels.program import Program, Sums
 
 SIDES = COLUMNS, ROWS
 # A long program is cut into runs of about this many matrix entries, to stay responsive.
 WORK_BETWEEN_LOOKS = 20_000_000
+
+
+class Epoch(Protocol):
+    """A method's iterations between two restarts, as an engine sees them."""
+
+    length: int
+    error: float  # the fixed-point error after the last block
+    omega: float
+    is_over: bool
+    may_rest: bool  # whether elements may be left out
+
+    def advance(self, engine: "Engine") -> Check:
+        """Run one block of iterations."""
+
+    def wants_check(self, partial: Check, offset: float) -> bool:
+        """Whether a check of a part, whose objective lacks `offset`, calls for one of the whole."""
 
 
 class Engine(abc.ABC):
@@ -21,7 +39,7 @@ class Engine(abc.ABC):
 
     Attributes:
         counts: The numbers of columns and of rows.
-        scalars: The driver writes parameters here before `run`, and reads sums after it.
+        scalars: A method writes parameters here before `run`.
         watch: Called between the parts of a long program. It may raise to abandon it.
     """
 
@@ -32,8 +50,19 @@ class Engine(abc.ABC):
         self.scalars = np.zeros(SCALARS)
         self.watch: Callable[[], None] = never_stop
 
+    def run(self, program: Program) -> Sums:
+        self.execute(program)
+        return Sums(program, self.scalars)
+
+    def iterate(self, epoch: Epoch) -> Check:
+        """Advance until it is time for a check of the whole problem, and return that check.
+
+        An engine may hand the epoch another engine, which holds only what can move.
+        """
+        return epoch.advance(self)
+
     @abc.abstractmethod
-    def run(self, program: Program) -> None: ...
+    def execute(self, program: Program) -> None: ...
 
     @abc.abstractmethod
     def put(self, side: int, field: int, values: Vector) -> None: ...
@@ -46,6 +75,9 @@ class Engine(abc.ABC):
 
     def rest(self) -> None:  # noqa: B027
         """Let go of threads until the next `run`."""
+
+    def set_by_side(self, scalar: int, for_columns: float, for_rows: float) -> None:
+        self.scalars[scalar + COLUMNS], self.scalars[scalar + ROWS] = for_columns, for_rows
 
     def load(self, model: Model) -> None:
         """Take the costs and bounds of a model with this matrix."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg import validation
 from pdhg.errors import InputError, printable
 from pdhg.formats.source import Source
+from pdhg.model import validation
+from pdhg.model.validation import Vector
 from pdhg.problem import Problem, assemble, checked_vectors
-from pdhg.validation import Vector
 
 
 @dataclass

@@ -10,7 +10,7 @@ from pdhg.errors import printable
 from pdhg.formats.draft import Draft, add_up
 from pdhg.formats.lp_stream import Section, Tokens
 from pdhg.formats.source import Source
-from pdhg.validation import Vector
+from pdhg.model.validation import Vector
 from pdhg_kernels.jit import Ints
 from pdhg_kernels.text import lp_grammar as grammar
 from pdhg_kernels.text import lp_tokens as token

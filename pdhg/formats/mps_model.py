@@ -25,7 +25,7 @@ from pdhg.formats.mps_sections import (
     Sections,
 )
 from pdhg.formats.parts import Parts
-from pdhg.validation import INFINITE_BOUND, Vector
+from pdhg.model.validation import INFINITE_BOUND, Vector
 
 
 def build_draft(sections: Sections, named: tuple[bytes, int] | None, maximize: bool) -> Draft:

@@ -16,10 +16,10 @@ from pdhg.errors import InputError, printable
 from pdhg.formats import escapes
 from pdhg.formats.mps_records import not_a_number
 from pdhg.formats.source import Source
-from pdhg.formats.target import atomic
+from pdhg.model.validation import Vector
 from pdhg.problem import Problem
+from pdhg.report.target import atomic
 from pdhg.result import Result
-from pdhg.validation import Vector
 
 VERSION = 1
 _CSV_HEADER = ["kind", "name", "value", "dual"]

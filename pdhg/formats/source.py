@@ -14,8 +14,8 @@ import zlib
 from collections.abc import Generator, Iterator
 from typing import IO, Any
 
-from pdhg import memory
 from pdhg.errors import InputError, printable
+from pdhg.model import memory
 from pdhg_kernels.text.numbers import LONGEST_TOKEN
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]

@@ -12,8 +12,8 @@ from typing import Any
 from pdhg.errors import InputError, printable
 from pdhg.formats import escapes, lp_writer, mps_writer
 from pdhg.formats.solutions import names_of
-from pdhg.formats.target import PathLike, atomic
 from pdhg.problem import Problem, require_problem
+from pdhg.report.target import PathLike, atomic
 from pdhg_kernels.text.numbers import LONGEST_TOKEN
 
 _FORMATS: dict[str, Any] = {

@@ -9,14 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from pdhg import validation
 from pdhg.errors import InputError, suggest
 from pdhg.interfaces._common import has_point
+from pdhg.model import validation
+from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg.problem import Problem
 from pdhg.result import Progress, Result
 from pdhg.solver import solve
-from pdhg.validation import Vector
 
 _SCIPY_METHODS = "highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex"
 _SCIPY_OPTIONS = {"maxiter": "max_iterations", "disp": "verbose"}

@@ -2,28 +2,23 @@
 
 import math
 
-from pdhg import measures
+from pdhg.engines import measures
 from pdhg.engines.base import Engine
-from pdhg.methods.base import Method
-from pdhg.monitor import Monitor
+from pdhg.engines.check import Check, check_steps
+from pdhg.methods.base import Method, Monitor
+from pdhg.methods.preconditioners import gradient
+from pdhg.methods.preconditioners.static import largest_entry
 from pdhg.options import Options
-from pdhg.preconditioners import gradient
-from pdhg.preconditioners.static import largest_entry
-from pdhg.result import Status
-from pdhg.session import Stop
 from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program
 
 CHECK_EVERY, EARLY_CHECKS = 64, 10
 SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.8, 0.36
 
-_LATEST_CHECK = measures.PASSING + 8
 _MEASURE = (
-    *gradient.LATEST,
-    *measures.check_steps(_LATEST_CHECK),
-    *gradient.AVERAGE,
-    *measures.check_steps(),
-    *measures.distance_steps(),
+    *(*gradient.LATEST, *check_steps("latest")),
+    *(*gradient.AVERAGE, *check_steps()),
+    *measures.DISTANCE_STEPS,
 )
 _PICK_LATEST = Program(*gradient.LATEST)
 
@@ -33,7 +28,7 @@ def initial_weight(engine: Engine) -> float:
     return norms.costs / norms.sides if norms.costs > 0 and norms.sides > 0 else 1.0
 
 
-def kkt_error(check: measures.Check, omega: float) -> float:
+def kkt_error(check: Check, omega: float) -> float:
     gap = check.cost - check.row_objective - check.column_objective
     residuals = omega * check.scaled_violation_squares + check.scaled_residual_squares / omega
     return math.sqrt(residuals + gap * gap)
@@ -55,18 +50,15 @@ class Pdlp(Method):
     def run(self, monitor: Monitor) -> None:
         engine, stepper = self.engine, self.stepper
         stepper.begin_epoch(self.omega)
-        stepper.advance(0, _MEASURE)
-        restarts = _Restarts(measures.read_check(engine))
+        _, sums = stepper.advance(0, _MEASURE)
+        restarts = _Restarts(sums.gather(Check))
         while True:
-            average, latest = (
-                measures.read_check(engine),
-                measures.read_check(engine, _LATEST_CHECK),
-            )
-            x, y = measures.read_distances(engine)
-            if monitor.done(engine, measures.read_spread(engine)):
+            average, latest = sums.gather(Check), sums.gather(Check, "latest")
+            x, y = measures.distances(sums)
+            if monitor.done(engine, average, measures.spread(sums, engine)):
                 return
             if not stepper.is_sound:
-                raise Stop(Status.NUMERICAL_ERROR)
+                monitor.give_up()
             candidate = min(average, latest, key=lambda check: kkt_error(check, self.omega))
             if restarts.due(candidate, self.omega, monitor.iterations):
                 if candidate is latest:
@@ -74,17 +66,18 @@ class Pdlp(Method):
                 if 1e-32 < min(x.squares, y.squares) <= max(x.squares, y.squares) < math.inf:
                     self.omega = math.sqrt(self.omega * math.sqrt(y.squares / x.squares))
                 stepper.begin_epoch(self.omega)
-                monitor.session.restarts += 1
+                monitor.count(restarts=1)
             done = monitor.iterations
             wanted = 1 if done < EARLY_CHECKS - 1 else CHECK_EVERY
-            monitor.count(stepper.advance(monitor.block(wanted), _MEASURE))
+            accepted, sums = stepper.advance(monitor.block(wanted), _MEASURE)
+            monitor.count(accepted)
 
 
 class _Restarts:
-    def __init__(self, start: measures.Check) -> None:
+    def __init__(self, start: Check) -> None:
         self._start, self._began, self._ratio = start, 0, 1.0
 
-    def due(self, candidate: measures.Check, omega: float, iterations: int) -> bool:
+    def due(self, candidate: Check, omega: float, iterations: int) -> bool:
         if iterations == self._began:
             return False
         due = iterations - self._began >= LONG_EPOCH * iterations

@@ -1,16 +1,16 @@
 """Plain PDHG as in SimplePDLP: one constant step, with no weight, average or restart."""
 
-from pdhg import measures
+from pdhg.engines import measures
 from pdhg.engines.base import Engine
-from pdhg.methods.base import Method
-from pdhg.monitor import Monitor
+from pdhg.engines.check import Check, check_steps
+from pdhg.methods.base import Method, Monitor
+from pdhg.methods.preconditioners import gradient
+from pdhg.methods.preconditioners.static import spectral_norm
 from pdhg.options import Options
-from pdhg.preconditioners import gradient
-from pdhg.preconditioners.static import spectral_norm
 from pdhg_kernels.layout import ALL_FIELDS
 
 CHECK_EVERY = 5
-_MEASURE = (*gradient.LATEST, *measures.check_steps())
+_MEASURE = (*gradient.LATEST, *check_steps())
 
 
 class Vanilla(Method):
@@ -27,6 +27,7 @@ class Vanilla(Method):
 
     def run(self, monitor: Monitor) -> None:
         self.stepper.begin_epoch(1.0)
-        self.stepper.advance(0, _MEASURE)
-        while not monitor.done(self.engine, measures.read_spread(self.engine)):
-            monitor.count(self.stepper.advance(monitor.block(CHECK_EVERY), _MEASURE))
+        _, sums = self.stepper.advance(0, _MEASURE)
+        while not monitor.done(self.engine, sums.gather(Check), measures.spread(sums, self.engine)):
+            accepted, sums = self.stepper.advance(monitor.block(CHECK_EVERY), _MEASURE)
+            monitor.count(accepted)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model import Model, as_csr, as_scipy
+from pdhg.model.minimisation import Model, as_csr, as_scipy
+from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, tightest
-from pdhg.validation import Vector
 from pdhg_kernels.cpu.packing import ROW_COST, Csr
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import FAR
@@ -84,7 +84,7 @@ def _merged_bounds(model: Model, p: Pairs) -> tuple[Vector, Vector, tuple[Longs,
 
 def _less(sides: Vector, shares: Vector | float) -> Vector:
     """A difference, snapped to zero if it is only rounding."""
-    return np.where(abs(sides - shares) <= 1e-13 * abs(shares), 0.0, sides - shares)
+    return np.where(abs(sides - shares) <= 1e-13 * np.abs(shares), 0.0, sides - shares)
 
 
 def substitute(model: Model, terms: Terms) -> Reduction:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pdhg.model import Model, as_csr, as_scipy
+from pdhg.model.minimisation import Model, as_csr, as_scipy
+from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, unit_ray
-from pdhg.validation import Vector
 from pdhg_kernels.cpu.packing import ROW_COST
 from pdhg_kernels.cpu.submatrix import extract
 from pdhg_kernels.jit import FloatTable, Ints, LongTable

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model import Model
-from pdhg.validation import Vector
+from pdhg.model.minimisation import Model
+from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.packing import ROW_COST
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import COLUMNS

@@ -1,28 +1,28 @@
 """Applies the stages in rounds, while they pay."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from pdhg.model import Model
+from pdhg.model.minimisation import Model
+from pdhg.model.scales import Scales, largest_ordinary_cost
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
 from pdhg.presolve.reduction import Reduction, Terms, size
-from pdhg.scales import Scales, largest_ordinary_cost
-from pdhg.session import Session
 
 MOST_ROUNDS = 4
 # The share of an iteration's work that a stage must save to be worth a copy of the matrix.
 LEAST_GAIN = 0.01
 
 
-def presolve(model: Model, session: Session, scales: Scales) -> Reduction:
+def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reduction:
     dearest = largest_ordinary_cost(model, scales.columns) / scales.columns
     reduction = Reduction(replace(model))
     for round_ in range(MOST_ROUNDS):
         before = size(reduction.model)
         for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:
-            session.watch()
-            step = stage(reduction.model, Terms(LEAST_GAIN, dearest, session.watch))
+            watch()
+            step = stage(reduction.model, Terms(LEAST_GAIN, dearest, watch))
             reduction = reduction.then(step)
             for done in step.stages:
                 dearest = dearest[done.columns]
@@ -32,9 +32,5 @@ def presolve(model: Model, session: Session, scales: Scales) -> Reduction:
                 before = size(reduction.model)
         if size(reduction.model) >= before:
             break
-    session.watch()
-    if reduction.stages:
-        rows, columns = reduction.model.A.shape
-        nonzeros = reduction.model.A.nnz
-        session.note(f"Presolve leaves {rows:,} rows, {columns:,} columns, {nonzeros:,} nonzeros")
+    watch()
     return reduction

@@ -97,7 +97,7 @@ def sweep(kernel: Pass) -> Any:
     names = {
         "BODY": translate(kernel.body, inline, _compiled),
         "PRODUCT": int(kernel.product),
-        "SUMS": kernel.sums,
+        "SUMS": len(kernel.sums),
     }
     template = _once if kernel.product == Product.SCALAR else _sweep
     return compile_cached(numba.cfunc, template, _SIGNATURE, kernel.name, names)

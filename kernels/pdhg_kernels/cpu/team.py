@@ -53,10 +53,10 @@ _GRACE, _WORKER_SPINS, _LEADER_SPINS, _YIELDS = 50, 400, 20_000, 20_000
 def encode(program: Program, long_rows: bool) -> LongTable:
     """Compile a program's passes and list them as the team reads them."""
     table = np.zeros((len(program.steps), _WIDTH), np.int64)
-    for row, (kernel_, side, source, k, into) in zip(table, program.steps, strict=True):
+    for row, (kernel_, side, source, k, into) in zip(table, program.placed, strict=True):
         sparse = long_rows and kernel_.product not in (Product.NONE, Product.SCALAR)
         pieces = piece_sweep(kernel_.product).address if sparse else 0
-        row[:] = sweep(kernel_).address, pieces, side, source, k, into, kernel_.sums
+        row[:] = sweep(kernel_).address, pieces, side, source, k, into, len(kernel_.sums)
     return table
 
 

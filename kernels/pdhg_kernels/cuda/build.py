@@ -50,7 +50,7 @@ FINISH_SUMS = Kernel("finish_sums", sweep.finish_sums)
 
 def pass_kernel(kernel: Pass) -> Kernel:
     template = sweep.on_scalars if kernel.product == Product.SCALAR else sweep.fused_pass
-    return Kernel(kernel.name, template, kernel.body, kernel.product, kernel.sums)
+    return Kernel(kernel.name, template, kernel.body, kernel.product, len(kernel.sums))
 
 
 def piece_kernel(product: Product) -> Kernel:

@@ -9,7 +9,7 @@ from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cuda import build, rows
 from pdhg_kernels.cuda.rows import BLOCK, Classes
 from pdhg_kernels.layout import MAX_SUMS
-from pdhg_kernels.program import Product, Step
+from pdhg_kernels.program import Placed, Product
 
 DeviceArray = Any
 
@@ -62,7 +62,7 @@ class DeviceSide:
         self.fields = zeros((fields, 16 * (len(own.rows) // 16 + 1)))
         self.matrix_bytes = self._starts.nbytes + sum(array.nbytes for array in self._entries)
 
-    def launches(self, step: Step, other: "DeviceSide", scalars: DeviceArray) -> Iterator[Launch]:
+    def launches(self, step: Placed, other: "DeviceSide", scalars: DeviceArray) -> Iterator[Launch]:
         kernel, own, x = step.kernel, self.classes, other.fields[step.source]
         if kernel.product == Product.SCALAR:
             yield Launch(build.pass_kernel(kernel), 1, 1, (scalars,))
@@ -78,4 +78,4 @@ class DeviceSide:
         yield Launch(build.pass_kernel(kernel), grid, BLOCK, (*matrix, *vectors, *numbers))
         if kernel.sums:
             arguments = self._partial_sums, scalars, grid, step.into
-            yield Launch(build.FINISH_SUMS, kernel.sums, BLOCK, arguments)
+            yield Launch(build.FINISH_SUMS, len(kernel.sums), BLOCK, arguments)

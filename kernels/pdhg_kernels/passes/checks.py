@@ -5,7 +5,10 @@ from pdhg_kernels.passes.arithmetic import clip, paired_bound, where, within_rea
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
 
-@fused(Product.DOT, sums=6)
+@fused(
+    Product.DOT,
+    sums="violation_squares scaled_violation_squares row_drift row_objective far_squares coupling",
+)
 def check_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Sums v², scaled v², |y|v, the dual objective, far bounds in use squared, and ΔyᵀAΔx."""
     y, lower, upper = v[POINT, i], v[LOWER, i], v[UPPER, i]
@@ -25,7 +28,9 @@ def check_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Re
     )
 
 
-@fused(Product.DOT, sums=5)
+@fused(
+    Product.DOT, sums="residual_squares scaled_residual_squares column_drift column_objective cost"
+)
 def check_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Sums s², scaled s², |x|s, the dual objective and the primal objective."""
     x, cost = v[POINT, i], v[COST, i]

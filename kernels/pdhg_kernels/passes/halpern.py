@@ -53,7 +53,7 @@ def halpern_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     dual_half(v, i, product, s, k)
 
 
-@fused(Product.DOT, sums=1)
+@fused(Product.DOT, sums="primal_move")
 def halpern_primal_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     """The same step, keeping what a check needs. Sums Δx²/T."""
     new, move = primal_half(v, i, product, s, k)
@@ -62,7 +62,7 @@ def halpern_primal_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) ->
     return (move * move / v[STEP, i],)
 
 
-@fused(Product.DOT, sums=1)
+@fused(Product.DOT, sums="dual_move")
 def halpern_dual_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     """Likewise. Leaves A·x̄ in PRODUCT, from which `check_rows` gets A·Δx."""
     new, move = dual_half(v, i, product, s, k)

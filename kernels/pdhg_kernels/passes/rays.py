@@ -7,7 +7,7 @@ from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 LAST_STEP, EPOCH_MOVEMENT, ITERATE = CANDIDATES = range(3)
 
 
-@fused(sums=3)
+@fused(sums="objective terms squares")
 def form_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Put candidate `k // 2` of side `k % 2` in SCRATCH, with the signs that a ray may have.
 
@@ -30,7 +30,7 @@ def form_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real
     return term, abs(term), scaled * scaled
 
 
-@fused(Product.DOT, sums=2)
+@fused(Product.DOT, sums="share leftover")
 def test_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """Of the other side's ray: sums this side's share of its objective, and scaled leftover²."""
     bound = paired_bound(-product, v[LOWER, i], v[UPPER, i])

@@ -26,7 +26,7 @@ def count_entries(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[SCRATCH, i] = product
 
 
-@fused(Product.ABS, sums=1)
+@fused(Product.ABS, sums="change")
 def scale_by_mean(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     """Make the entries' mean magnitude 1, given their count in SCRATCH. Sums squared changes."""
     old, wanted = v[SCALE, i], v[SCRATCH, i] / product
@@ -53,7 +53,7 @@ def uniform_metric(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None
     v[WEIGHT, i] = v[SCALE, i]
 
 
-@fused(Product.DOT, sums=1)
+@fused(Product.DOT, sums="square")
 def power_step(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     """Half a round of the power iteration. s[k] is the other half's sum; both tend to ‖Ã‖²."""
     scaled = v[SCALE, i] * product / sqrt(where(s[k] > 0.0, s[k], 1.0))

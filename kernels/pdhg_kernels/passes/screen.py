@@ -37,7 +37,7 @@ def floored_terms(v: Fields, i: int, mean: Real) -> Real:
     return v[SCRATCH, i] + TERMS_FLOOR * mean / v[SCALE, i]
 
 
-@fused(sums=1)
+@fused(sums="row_gap")
 def weigh_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     """Leaves |y| in SCRATCH. Sums the rows' share of the gap."""
     y = v[POINT, i]
@@ -45,13 +45,13 @@ def weigh_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Re
     return (y * (v[PRODUCT, i] - paired_bound(y, v[LOWER, i], v[UPPER, i])),)
 
 
-@fused(Product.ABS, sums=1)
+@fused(Product.ABS, sums="terms")
 def keep_terms(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     v[SCRATCH, i] = product
     return (product * v[SCALE, i],)
 
 
-@fused(sums=6)
+@fused(sums="columns column_gap drift gain cost_terms distance")
 def screen_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Takes |A|ᵀ|y| from SCRATCH and its scaled sum from s[k]. Leaves |x − x⁰| there."""
     x, cost, lower, upper = v[POINT, i], v[COST, i], v[LOWER, i], v[UPPER, i]
@@ -69,7 +69,7 @@ def screen_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tupl
     return excess, gap, residual * abs(move), cost * move, abs(cost * move), abs(move) / v[SCALE, i]
 
 
-@fused(sums=3)
+@fused(sums="rows plain_squares free_squares")
 def screen_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Takes |A||x − x⁰| from SCRATCH and its scaled sum from s[k]."""
     activity, terms = v[PRODUCT, i], v[SCRATCH, i]

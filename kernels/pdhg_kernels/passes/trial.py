@@ -13,6 +13,8 @@ from pdhg_kernels.layout import (
     COLUMNS,
     COST,
     CURRENT,
+    DUAL_DISTANCE,
+    DUAL_NORM,
     ETA,
     FIRST_ETA,
     GRADIENT_FACTOR,
@@ -25,6 +27,8 @@ from pdhg_kernels.layout import (
     OMEGA,
     PENDING,
     POINT,
+    PRIMAL_DISTANCE,
+    PRIMAL_NORM,
     RECORD,
     ROWS,
     SCALE,
@@ -34,8 +38,8 @@ from pdhg_kernels.layout import (
     TOTAL,
     TOTAL_WEIGHT,
     TRIAL,
+    TRIAL_COUPLING,
     TRIAL_PRODUCT,
-    TRIAL_SUMS,
     TRIAL_WEIGHT,
     TRIALS,
     UPDATE_EVERY,
@@ -109,7 +113,7 @@ def record_dual(v: Fields, i: int, y: Real, first: Real, product: Real) -> Real:
     return residual * residual
 
 
-@fused(Product.DOT, sums=2)
+@fused(Product.DOT, sums="primal_distance primal_norm")
 def gradient_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """Product, preconditioner update, projection, mask and average. −∇T ∝ g∘g∘𝕀."""
     if s[ACCEPTED] > 0.0:
@@ -125,7 +129,7 @@ def gradient_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tup
     return distance, square
 
 
-@fused(Product.DOT, sums=3)
+@fused(Product.DOT, sums="dual_distance dual_norm trial_coupling")
 def gradient_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """The same for the rows. −∇Σ ∝ (b − Ax)∘(b − A(2x̂ − x))."""
     y, distance, coupling = try_dual(v, i, product, s)
@@ -135,7 +139,7 @@ def gradient_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple
     return distance, square, coupling
 
 
-@fused(Product.DOT, sums=2)
+@fused(Product.DOT, sums="primal_distance primal_norm")
 def hypergradient_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """−∇T ∝ the product of consecutive gradients. Every step is accepted."""
     scale, gradient = v[SCALE, i], v[COST, i] - product
@@ -146,7 +150,7 @@ def hypergradient_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -
     return distance, scale * gradient * scale * gradient
 
 
-@fused(Product.DOT, sums=3)
+@fused(Product.DOT, sums="dual_distance dual_norm trial_coupling")
 def hypergradient_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """−∇Σ ∝ (b − Ax̂)∘(b − A(2x̂ − x))."""
     y, distance, coupling = try_dual(v, i, product, s)
@@ -160,8 +164,8 @@ def judge_trial(s: Scalars) -> None:
     s[TRIALS] += 1.0
     accepted = True
     if s[ADAPTIVE] > 0.0:
-        distance = omega * s[TRIAL_SUMS] + s[TRIAL_SUMS + 2] / omega
-        coupling = 2.0 * abs(s[TRIAL_SUMS + 4])
+        distance = omega * s[PRIMAL_DISTANCE] + s[DUAL_DISTANCE] / omega
+        coupling = 2.0 * abs(s[TRIAL_COUPLING])
         limit = distance / coupling if coupling > 0.0 else INFINITY
         accepted = eta <= limit
         shrunk = (1.0 - power(s[TRIALS] + 1.0, -0.3)) * limit
@@ -175,7 +179,8 @@ def judge_trial(s: Scalars) -> None:
         s[TOTAL_WEIGHT] += s[FIRST_ETA]
         s[FIRST_ETA] = s[ETA]
         for side in range(2):
-            norm = s[TRIAL_SUMS + 1 + 2 * side] + EPSILON if s[NORMALIZE] > 0.0 else 1.0
+            square = s[PRIMAL_NORM] if side == COLUMNS else s[DUAL_NORM]
+            norm = square + EPSILON if s[NORMALIZE] > 0.0 else 1.0
             s[GRADIENT_FACTOR + side] = s[STEP_SIZE + side] / norm
         s[RECORD] = 0.0
         if every > 0.0 and (int(s[ACCEPTED_STEPS]) + 1) % int(every) == 0:

@@ -30,7 +30,7 @@ def multiply(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[k, i] = product
 
 
-@fused(sums=4)
+@fused(sums="total squares metric_squares size_squares")
 def epoch_distance(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """From ANCHOR to POINT: sums the scaled distance and its square, and then, in the metric, the
     squares of the distance and of the size of what has moved.
@@ -42,7 +42,7 @@ def epoch_distance(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tupl
     return scaled, scaled * scaled, move * move * weight, size * size * weight
 
 
-@fused(sums=2)
+@fused(sums="costs bounds")
 def data_norms(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """Sums the squares of the scaled costs and of each element's larger scaled bound."""
     lower, upper, scale = v[LOWER, i], v[UPPER, i], v[SCALE, i]
@@ -53,7 +53,7 @@ def data_norms(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Re
     return cost * cost, bound * bound
 
 
-@fused(sums=2)
+@fused(sums="logarithms log_squares")
 def step_spread(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """Sums ln T and its square, on the scaled problem, for the picture of the run."""
     scale = v[SCALE, i]

@@ -1,1 +1,0 @@
-"""The parts of `pdhg.mpi`: who owns what, and how ranks talk."""

@@ -1,0 +1,87 @@
+"""One call, from the user's problem to a Result."""
+
+from typing import Any
+
+import numpy as np
+
+from pdhg._version import __version__
+from pdhg.driver.search import Search
+from pdhg.driver.session import Log, Session
+from pdhg.driver.workspace import EngineBuilder, Point, Workspace
+from pdhg.errors import InputError
+from pdhg.model import validation
+from pdhg.model.minimisation import Model
+from pdhg.options import Options, online_rule
+from pdhg.problem import Problem
+from pdhg.result import Result
+from pdhg.verify import explanations, rounding
+from pdhg.verify.judge import Judge
+from pdhg.verify.verdict import Effort, Findings, build_result
+
+
+def run(
+    problem: Problem,
+    session: Session,
+    build: EngineBuilder,
+    start: Point | None,
+    workspace: Workspace | None = None,
+) -> tuple[Result, Workspace | None]:
+    world = session.world
+    try:
+        with np.errstate(all="ignore"):
+            model, uncrossed = rounding.uncrossed(Model.of(problem), world)
+            judge = Judge(model, world, -1.0 if problem.maximize else 1.0)
+            faults = world.gather(explanations.crossed_bounds(problem, model))
+            if crossed := next(filter(None, faults), None):
+                findings = Findings(judge.assess_origin(), crossed=crossed)
+                return _result(problem, session, findings, None), workspace
+            search = Search(session, judge, build, workspace)
+            del workspace  # so that the search can free it
+            findings = search.run(start)
+            findings.uncrossed = uncrossed
+            return _result(problem, session, findings, search.workspace), search.workspace
+    finally:
+        if session.log:
+            session.log.close()
+
+
+def _result(
+    problem: Problem, session: Session, findings: Findings, workspace: Workspace | None
+) -> Result:
+    learned = ("cpu", None) if workspace is None else (workspace.engine.device, workspace.steps())
+    effort = Effort(session.iterations, session.seconds(), session.history(), *learned)
+    return build_result(problem, session.options, session.world, findings, effort)
+
+
+def open_log(rows: int, columns: int, nonzeros: int, options: Options) -> Log | None:
+    if not options.verbose:
+        return None
+    from pdhg.report.log import IterationLog
+
+    log = IterationLog()
+    log.note(f"pdhg {__version__}: {rows:,} rows, {columns:,} columns, {nonzeros:,} nonzeros")
+    log.note(
+        f"Method {options.method}, online preconditioner {online_rule(options)}, "
+        f"tolerance {options.tol:g} ({options.criterion})"
+    )
+    return log
+
+
+def starting_point(problem: Problem, given: Any) -> Point | None:
+    """A warm start, as a point of the minimisation."""
+    if given is None:
+        return None
+    if isinstance(given, Result):
+        given = given.x, given.y
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InputError("warm_start must be a Result or a pair (x, y), with either None")
+    rows, columns = problem.A.shape
+    x, y = (
+        np.zeros(size)
+        if part is None
+        else validation.vector(f"warm_start {name}", part, size, counted, finite=True)
+        for part, name, size, counted in zip(
+            given, "xy", (columns, rows), ("columns", "rows"), strict=True
+        )
+    )
+    return x, -y if problem.maximize else y

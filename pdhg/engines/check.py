@@ -1,0 +1,65 @@
+"""The check of a point: what an engine adds up about it, and what follows from those sums."""
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from pdhg.model.scales import Typical
+from pdhg.verify.criterion import Errors, Norms
+from pdhg_kernels.layout import COLUMNS, POINT, ROWS
+from pdhg_kernels.passes.checks import check_columns, check_rows
+from pdhg_kernels.program import Program, Step
+
+
+def check_steps(label: Hashable = None) -> tuple[Step, Step]:
+    return (
+        Step(check_rows, ROWS, POINT, label=label),
+        Step(check_columns, COLUMNS, POINT, label=label),
+    )
+
+
+CHECK = Program(*check_steps())
+
+
+class Check(NamedTuple):
+    """The sums of `check_rows`, then of `check_columns`."""
+
+    violation_squares: float
+    scaled_violation_squares: float
+    row_drift: float
+    row_objective: float
+    far_squares: float
+    coupling: float
+    residual_squares: float
+    scaled_residual_squares: float
+    column_drift: float
+    column_objective: float
+    cost: float
+
+    def errors(self, norms: Norms, offset: float) -> Errors:
+        return Errors.relative(
+            norms,
+            (self.cost + offset, self.row_objective + self.column_objective + offset),
+            (self.violation_squares, self.residual_squares),
+            self.far_squares,
+            self.row_drift + self.column_drift,
+        )
+
+    def typical_residuals(self, typical: Typical) -> tuple[float, float]:
+        return (
+            math.sqrt(self.scaled_violation_squares) / (typical.sides or math.inf),
+            math.sqrt(self.scaled_residual_squares) / (typical.costs or math.inf),
+        )
+
+    def lean(self, typical: Typical) -> float:
+        """How far the primal residual has outgrown the data, over how far the dual one has."""
+        primal, dual = (min(max(1.0, size), 1e30) for size in self.typical_residuals(typical))
+        return primal / dual
+
+    def typical_error(self, typical: Typical, offset: float) -> float:
+        """The residuals and the gap against sizes that no penalty, loose row or constant sets."""
+        primal = self.cost + offset - typical.objective
+        dual = self.row_objective + self.column_objective + offset - typical.objective
+        error = max(self.typical_residuals(typical))
+        size = abs(primal) + abs(dual) + 1e-3 * typical.sides * typical.costs
+        return max(error, abs(primal - dual) / size) if typical.sides * typical.costs else error

@@ -1,0 +1,1 @@
+"""The CPU cores of one process."""

@@ -1,0 +1,146 @@
+"""Iterates only on the rows and columns that can move.
+
+The set is an engine of its own, with the same steps as the whole. A check of the whole problem
+brings back whatever wants to move, and is the only kind of check that can end a solve.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdhg.engines.base import SIDES, Epoch
+from pdhg.engines.check import CHECK, Check
+from pdhg.engines.cpu.engine import CpuEngine, pack
+from pdhg.model.validation import Vector
+from pdhg.model.world import dot
+from pdhg_kernels import layout
+from pdhg_kernels.cpu import submatrix
+from pdhg_kernels.cpu.packing import ROW_COST, Csr, PackedSide
+from pdhg_kernels.cpu.team import Team
+from pdhg_kernels.jit import Ints
+from pdhg_kernels.layout import COLUMNS, MEMBER, POINT, PRODUCT, ROWS, SCRATCH
+from pdhg_kernels.passes.resting import mark_columns, mark_rows
+from pdhg_kernels.passes.vectors import multiply
+from pdhg_kernels.program import Program, Step
+
+MARGIN = 1.5  # the least room, in recent changes, that a resting element needs to be left out
+# A set that keeps missing more than it does can cycle for ever, so such a miss widens the margin.
+WIDENING, NARROWING = 2.0, 1.3
+NEGLIGIBLE = 0.2  # of the fixed-point error: what the elements left out may add to it
+LARGEST_SHARE = 0.5  # of the whole's cost
+WORTH_REPACKING = 0.6  # of the cost of the set in use
+WORK_BETWEEN_CHECKS = 12  # in iterations of the whole
+_BLOCK_OVERHEAD = 5000  # the driver's time for each iteration, in matrix entries
+
+_MARK = Program(Step(mark_columns, COLUMNS, label=COLUMNS), Step(mark_rows, ROWS, label=ROWS))
+_ACTIVITY = Program(Step(multiply, ROWS, POINT, k=PRODUCT))
+_DATA = np.array([layout.COST, layout.LOWER, layout.UPPER, POINT])
+_EPOCH = np.array([layout.STEP, layout.ANCHOR, layout.CURRENT])
+_ITERATE = np.array([layout.CURRENT, POINT, layout.MOVE])
+
+
+class Marks(NamedTuple):
+    """The squared steps that those left out would take, and the size of what is to be kept."""
+
+    urge: float
+    elements: float
+    nonzeros: float
+
+
+class WorkingSetEngine(CpuEngine):
+    def __init__(
+        self, sides: tuple[PackedSide, PackedSide], team: Team, matrices: tuple[Csr, Csr]
+    ) -> None:
+        super().__init__(sides, team)
+        self._columns = matrices[COLUMNS]  # Aᵀ unpacked, to cut the set from
+        for side in SIDES:
+            self.put(side, layout.LENGTH, np.diff(matrices[side].starts).astype(np.float64))
+        self._part: CpuEngine | None = None
+        self._slots: list[Ints] = []  # of the part's elements in the whole
+        self._forget()
+
+    def start_from(self, x: Vector, y: Vector) -> None:
+        super().start_from(x, y)
+        self._forget()
+
+    def iterate(self, epoch: Epoch) -> Check:
+        part = self._part = self._choose(epoch) if epoch.may_rest else None
+        check = epoch.advance(self) if part is None else self._iterate_on(part, epoch)
+        self._error, self._cost = epoch.error, check.cost
+        return check
+
+    def _iterate_on(self, part: CpuEngine, epoch: Epoch) -> Check:
+        began = epoch.length
+        while True:
+            partial = epoch.advance(part)
+            work = (epoch.length - began) * (part.cost + _BLOCK_OVERHEAD)
+            due = epoch.is_over or work >= WORK_BETWEEN_CHECKS * self.cost
+            if due or epoch.wants_check(partial, self._offset):
+                break
+        for source, target, slots in zip(part.sides, self.sides, self._slots, strict=True):
+            submatrix.carry(source.fields, source.order.slots, target.fields, slots, _ITERATE)
+        return self.run(CHECK).gather(Check)
+
+    def _forget(self) -> None:
+        self._offset = self._packed_cost = self._error = self._cost = 0.0
+        self._margin, self._started = MARGIN, False
+        self._include_all()
+
+    def _choose(self, epoch: Epoch) -> CpuEngine | None:
+        """The part for the next blocks, or None for the whole."""
+        self.scalars[layout.MARGIN] = self._margin
+        sums = self.run(_MARK)
+        columns, rows = sums.gather(Marks, COLUMNS), sums.gather(Marks, ROWS)
+        missed = math.sqrt(columns.urge / epoch.omega + rows.urge * epoch.omega)
+        woken, restarted = missed > NEGLIGIBLE * self._error, epoch.length == 0
+        if missed > self._error:
+            self._margin *= WIDENING
+        elif not woken:
+            self._margin = max(self._margin / NARROWING, MARGIN)
+        # Its cost for each iteration, if rows and columns were independent.
+        nonzeros = columns.nonzeros * rows.nonzeros / len(self._columns.values)
+        cost = 2 * nonzeros + ROW_COST * (columns.elements + rows.elements)
+        if not self._started or cost > LARGEST_SHARE * self.cost:
+            if self._part is not None and woken:
+                self._include_all()
+            self._started = True
+        elif self._part is None or woken or cost < WORTH_REPACKING * self._packed_cost:
+            self._pack(int(columns.nonzeros))
+            self._packed_cost, restarted = cost, False
+        if self._part is not None and restarted:
+            self._carry_in(self._part, _EPOCH)
+        return self._part
+
+    def _include_all(self) -> None:
+        self._part = None
+        for side in SIDES:
+            self.fill(side, MEMBER, 1.0)
+
+    def _pack(self, most_nonzeros: int) -> None:
+        self._part, self._slots, selections = None, [], []
+        for side in self.sides:
+            selections.append(submatrix.select(side.fields[SCRATCH], side.order.slots))
+            self._slots.append(side.order.slots[selections[-1][0]])
+            side.fields[MEMBER] = side.fields[SCRATCH]
+        (columns, _), (rows, row_numbers) = selections
+        by_column = submatrix.extract(self._columns, columns, row_numbers, most_nonzeros)
+        matrices = by_column, submatrix.transpose(by_column, len(rows))
+        part = CpuEngine(pack(matrices, layout.WEIGHT + 1, self.watch), self.team)
+        part.watch = self.watch
+        self._carry_in(part, _DATA)
+        self._carry_in(part, _EPOCH)
+
+        # The resting columns' share moves into the rows' sides and the objective's constant.
+        part.run(_ACTIVITY)
+        fields, slots = part.sides[ROWS].fields, part.sides[ROWS].order.slots
+        share = -fields[PRODUCT]
+        share[slots] += self.sides[ROWS].fields[PRODUCT][self._slots[ROWS]]
+        fields[layout.LOWER : layout.UPPER + 1] -= share
+        fields = part.sides[COLUMNS].fields
+        self._offset = self._cost - dot(fields[layout.COST], fields[POINT])
+        self._part = part
+
+    def _carry_in(self, part: CpuEngine, fields: np.ndarray) -> None:
+        for target, source, slots in zip(part.sides, self.sides, self._slots, strict=True):
+            submatrix.carry(source.fields, slots, target.fields, target.order.slots, fields)

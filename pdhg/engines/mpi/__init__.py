@@ -1,0 +1,1 @@
+"""A group of processes. Only `group` imports MPI."""

@@ -1,0 +1,120 @@
+"""The engine for a group of processes: the CPU's fused passes, with an exchange before each.
+
+A rank owns its rows of A and a share of the rows of Aᵀ. To the driver, a vector over the columns
+is whole, and one over the rows is this rank's part.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pdhg.engines.base import WORK_BETWEEN_LOOKS
+from pdhg.engines.cpu.engine import CpuEngine, pack, team_for
+from pdhg.engines.mpi.group import Group
+from pdhg.engines.mpi.partition import localise, share_columns
+from pdhg.model.minimisation import Model
+from pdhg.model.validation import Vector
+from pdhg.options import Options
+from pdhg_kernels.cpu.packing import Csr, PackedSide
+from pdhg_kernels.cpu.submatrix import transpose
+from pdhg_kernels.cpu.team import encode
+from pdhg_kernels.jit import Ints, Longs
+from pdhg_kernels.layout import COLUMNS
+from pdhg_kernels.program import Product, Program
+
+
+class Halo:
+    """The elements of one side that this rank reads but others own, and the other way round."""
+
+    def __init__(self, group: Group, side: PackedSide, ghosts: Longs, cuts: Longs) -> None:
+        self._comm, self._fields = group.comm, side.fields
+        self._ghosts = slice(side.order.size, side.order.size + len(ghosts))
+        self._arriving = np.diff(np.searchsorted(ghosts, cuts))
+        wanted, self._leaving = group.swap(ghosts, self._arriving)
+        self._slots = side.order.slots[wanted - cuts[group.rank]]
+
+    def exchange(self, field: int) -> None:
+        values = self._fields[field]
+        sent = values.take(self._slots), self._leaving
+        self._comm.Alltoallv(sent, (values[self._ghosts], self._arriving))
+
+
+def _own_columns(group: Group, rows: Csr, first_row: int, cuts: Longs) -> tuple[Csr, Longs]:
+    """Send each entry to its column's owner. Returns this rank's rows of Aᵀ, with indices into
+    the list that it also returns, of the global rows that reach them.
+    """
+    owners = np.searchsorted(cuts[1:], rows.indices, "right").astype(np.min_scalar_type(group.size))
+    counts, order = np.bincount(owners, minlength=group.size), np.argsort(owners, kind="stable")
+    row_of_entry = np.arange(first_row, first_row + len(rows.starts) - 1).repeat(
+        np.diff(rows.starts)
+    )
+    row_of_entry, _ = group.swap(row_of_entry[order], counts)
+    columns, values = (group.swap(array[order], counts)[0] for array in (rows.indices, rows.values))
+    del owners, order
+    columns -= cuts[group.rank]
+    starts = np.flatnonzero(np.diff(row_of_entry, prepend=-1))
+    arrived = Csr(np.append(starts, len(values)), columns, values)
+    return transpose(arrived, cuts[group.rank + 1] - cuts[group.rank]), row_of_entry[starts]
+
+
+def _places(order: Ints) -> Ints:
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    return places
+
+
+class MpiEngine(CpuEngine):
+    def __init__(
+        self, group: Group, model: Model, fields: int, options: Options, watch: Callable[[], None]
+    ) -> None:
+        self._group, A, rank = group, model.A, group.rank
+        row_cuts = np.cumsum([0, *group.gather(A.shape[0])])
+        lengths = np.bincount(A.indices, minlength=A.shape[1])
+        self._order, cuts = share_columns(
+            group.total(lengths), group.total(rank * lengths), group.size
+        )
+        self._own, self._shares = self._order[cuts[rank] : cuts[rank + 1]], np.diff(cuts)
+        del lengths
+        watch()
+        rows = Csr(A.indptr.astype(np.int64), _places(self._order)[A.indices], A.data)
+        columns, reached = _own_columns(group, rows, row_cuts[rank], cuts)
+        numbers, ghost_rows = localise(reached, *row_cuts[rank : rank + 2])
+        columns = columns._replace(indices=numbers[columns.indices])
+        numbers, ghost_columns = localise(rows.indices, *cuts[rank : rank + 2])
+        rows = rows._replace(indices=numbers)
+
+        watch()  # not within `pack`: each rank would call it a different number of times
+        sides = pack((columns, rows), fields, ghosts=(len(ghost_columns), len(ghost_rows)))
+        super().__init__(sides, team_for(options.threads))
+        self.counts = A.shape[1], int(row_cuts[-1])
+        self._halos = [
+            Halo(group, *parts)
+            for parts in zip(sides, (ghost_columns, ghost_rows), (cuts, row_cuts), strict=True)
+        ]
+        self._steps_between_looks = max(
+            1, 2 * WORK_BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
+        )
+
+    def execute(self, program: Program) -> None:
+        table = encode(program, self._long_rows)
+        for index, step in enumerate(program.placed):
+            if index and index % self._steps_between_looks == 0:
+                self.watch()
+            if step.kernel.product != Product.NONE:
+                self._halos[1 - step.side].exchange(step.source)
+            self.team.run(table[index : index + 1], self._memory, self.threads)
+            if step.kernel.sums:
+                sums = self.scalars[step.into : step.into + len(step.kernel.sums)]
+                sums[:] = self._group.total(sums)
+
+    def put(self, side: int, field: int, values: Vector) -> None:
+        super().put(side, field, values[self._own] if side == COLUMNS else values)
+
+    def get(self, side: int, field: int) -> Vector:
+        own = super().get(side, field)
+        if side != COLUMNS:
+            return own
+        by_owner, whole = np.empty(len(self._order)), np.empty(len(self._order))
+        self._group.comm.Allgatherv(own, (by_owner, self._shares))
+        whole[self._order] = by_owner
+        return whole

@@ -1,0 +1,85 @@
+"""Lu and Zhang's online preconditioning, on the passes that try a step and then commit it."""
+
+import functools
+from typing import NamedTuple
+
+from pdhg.engines import measures
+from pdhg.engines.base import SIDES, Engine
+from pdhg.methods.preconditioners.static import UNIFORM_METRIC
+from pdhg.options import Options, online_rule
+from pdhg_kernels import layout
+from pdhg_kernels.layout import COLUMNS, POINT, ROWS, TRIAL, TRIAL_PRODUCT
+from pdhg_kernels.passes import trial, vectors
+from pdhg_kernels.program import Program, Step, Sums
+
+
+class Defaults(NamedTuple):
+    learning_rate: float
+    update_every: int
+
+
+LATEST = tuple(Step(trial.pick_latest, side) for side in SIDES)
+AVERAGE = tuple(Step(trial.pick_average, side, k=side) for side in SIDES)
+_BEGIN_EPOCH = Program(
+    *(Step(trial.begin_epoch, side) for side in SIDES),
+    Step(vectors.multiply, ROWS, POINT, k=TRIAL_PRODUCT),
+)
+
+
+@functools.lru_cache(maxsize=128)
+def trials(count: int, hypergradient: bool, afterwards: tuple[Step, ...] = ()) -> Program:
+    primal, dual = trial.gradient_primal, trial.gradient_dual
+    if hypergradient:
+        primal, dual = trial.hypergradient_primal, trial.hypergradient_dual
+    one = (
+        Step(primal, COLUMNS, TRIAL),
+        Step(dual, ROWS, TRIAL),
+        Step(trial.judge_trial),
+    )
+    return Program(*one * count, *afterwards)
+
+
+class Stepper:
+    """Schedules trial steps. T, Σ, η and the decisions on each trial stay with the engine."""
+
+    def __init__(
+        self, engine: Engine, options: Options, defaults: Defaults, adaptive: bool
+    ) -> None:
+        self._engine, rule = engine, online_rule(options)
+        self._hypergradient = rule == "hypergradient"
+        rate = defaults.learning_rate if options.learning_rate is None else options.learning_rate
+        self._every = 0 if rule == "none" else options.update_every or defaults.update_every
+        engine.scalars[layout.LEARNING_RATE] = rate
+        engine.scalars[layout.UPDATE_EVERY] = self._every
+        engine.scalars[layout.NORMALIZE] = options.normalize is not False
+        engine.scalars[layout.ADAPTIVE] = adaptive
+
+    def reset(self, eta: float) -> None:
+        engine, scalars = self._engine, self._engine.scalars
+        engine.run(UNIFORM_METRIC)
+        for side in SIDES:
+            engine.fill(side, layout.SQUARES, 0.0)
+        scalars[[layout.TRIALS, layout.ACCEPTED_STEPS, layout.LEARN]] = 0.0
+        scalars[[layout.ETA, layout.FIRST_ETA]] = eta
+        scalars[layout.RECORD] = self._every == 1
+
+    def begin_epoch(self, omega: float) -> None:
+        """Go on from POINT with an empty average. T, Σ and AdaGrad's sums are kept."""
+        scalars = self._engine.scalars
+        eta = float(scalars[layout.ETA])
+        scalars[layout.OMEGA], scalars[layout.ACCEPTED] = omega, 1.0
+        self._engine.set_by_side(layout.STEP_SIZE, eta / omega, eta * omega)
+        scalars[[layout.TRIAL_WEIGHT, layout.TOTAL_WEIGHT]] = 0.0
+        self._engine.run(_BEGIN_EPOCH)
+
+    def advance(self, count: int, afterwards: tuple[Step, ...]) -> tuple[int, Sums]:
+        """Try that many steps, and return how many were accepted, with the sums."""
+        before = self._engine.scalars[layout.ACCEPTED_STEPS]
+        steps = (*afterwards, *measures.SPREAD_STEPS)
+        sums = self._engine.run(trials(count, self._hypergradient, steps))
+        return int(self._engine.scalars[layout.ACCEPTED_STEPS] - before), sums
+
+    @property
+    def is_sound(self) -> bool:
+        """A step size of zero or NaN would have every trial fail, for ever."""
+        return bool(1e-200 < self._engine.scalars[layout.ETA])

@@ -1,0 +1,82 @@
+"""Static scaling by Sinkhorn, Ruiz, L2 and Pock-Chambolle, and the scaled matrix's norm."""
+
+import functools
+import math
+
+import numpy as np
+
+from pdhg.engines.base import SIDES, Engine
+from pdhg.model.scaling_passes import parse_scaling
+from pdhg_kernels.layout import COLUMNS, EXPONENT, ROWS, SCALE, SCRATCH
+from pdhg_kernels.passes import scaling
+from pdhg_kernels.passes.vectors import copy
+from pdhg_kernels.program import Pass, Program, Step
+
+SETTLED = 0.01  # the root mean square of (new − old) / (new + old) over the columns' scales
+
+_COUNT = Program(*(Step(scaling.count_entries, side, SCALE, EXPONENT) for side in SIDES))
+_SINKHORN_ROUND = Program(
+    *(Step(scaling.scale_by_mean, side, SCALE, label=side) for side in (ROWS, COLUMNS))
+)
+
+
+@functools.lru_cache(maxsize=16)
+def _equilibrate(kernel: Pass, rounds: int) -> Program:
+    """Both sides' factors come from the same matrix."""
+    measure = [Step(kernel, side, SCALE, EXPONENT + side) for side in SIDES]
+    return Program(*(measure + [copy(side, SCRATCH, SCALE) for side in SIDES]) * rounds)
+
+
+def _balance_means(engine: Engine, most_rounds: int) -> None:
+    """Sinkhorn's iteration. Unlike Ruiz's, its limit does not depend on the model's units."""
+    engine.scalars[EXPONENT] = 0.0
+    engine.run(_COUNT)
+    for _ in range(most_rounds):
+        engine.watch()
+        if engine.run(_SINKHORN_ROUND)[COLUMNS, "change"] <= SETTLED**2 * engine.counts[COLUMNS]:
+            break
+
+
+def apply_scaling(engine: Engine, text: str) -> None:
+    """Multiply SCALE, which starts at 1, by the passes that `text` names."""
+    for name, value in parse_scaling(text):
+        engine.watch()
+        if name == "sinkhorn":
+            _balance_means(engine, int(value))
+        elif name == "ruiz":
+            engine.run(_equilibrate(scaling.scale_by_maximum, int(value)))
+        elif name != "none":
+            exponents = (2.0, 2.0) if name == "l2" else (2 - value, value)
+            engine.set_by_side(EXPONENT, *exponents)
+            kernel = scaling.scale_by_sum if exponents == (1, 1) else scaling.scale_by_power
+            engine.run(_equilibrate(kernel, 1))
+
+
+UNIFORM_METRIC = Program(*(Step(scaling.uniform_metric, side) for side in SIDES))
+_LARGEST_ENTRY = Program(Step(scaling.largest_entry, ROWS, SCALE))
+_POWER_ROUNDS = Program(
+    *[
+        Step(scaling.power_step, ROWS, SCRATCH, (COLUMNS, "square"), ROWS),
+        Step(scaling.power_step, COLUMNS, SCRATCH, (ROWS, "square"), COLUMNS),
+    ]
+    * 20
+)
+
+
+def largest_entry(engine: Engine) -> float:
+    engine.run(_LARGEST_ENTRY)
+    return float(engine.get(ROWS, SCRATCH).max(initial=0.0)) or 1.0
+
+
+def spectral_norm(engine: Engine) -> float:
+    """‖Ã‖₂ by power iteration, or 1 for an empty matrix."""
+    start = np.random.default_rng(0).standard_normal(engine.counts[COLUMNS])
+    engine.put(COLUMNS, SCRATCH, start * engine.get(COLUMNS, SCALE))
+    engine.scalars[_POWER_ROUNDS.slots[COLUMNS, "square"]] = previous = 0.0
+    for _ in range(250):
+        engine.watch()
+        square = engine.run(_POWER_ROUNDS)[COLUMNS, "square"]
+        if not square > previous * (1 + 2e-5):
+            break
+        previous = square
+    return math.sqrt(square) or 1.0

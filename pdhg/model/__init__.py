@@ -1,0 +1,1 @@
+"""The minimisation inside: clean arrays, their sizes, and who holds the rows."""

@@ -1,0 +1,92 @@
+"""Names the rows and columns behind a verdict."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdhg.model.minimisation import Model, magnitudes
+from pdhg.model.validation import Vector
+from pdhg.model.world import World
+from pdhg.problem import Problem, describe_column, describe_row
+from pdhg.verify.criterion import Assessment
+
+WIDE_RANGE = 1e4
+ROUNDING_LEVEL = 1e-12
+
+
+def crossed_bounds(problem: Problem, model: Model) -> str | None:
+    """Name a variable or row that no value can satisfy, if there is one."""
+    for lower, upper, describe in (
+        (model.lower, model.upper, describe_column),
+        (model.row_lower, model.row_upper, describe_row),
+    ):
+        crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+        if crossed.any():
+            k = int(crossed.argmax())
+            bounds = f"lower bound {float(lower[k])!r} and upper bound {float(upper[k])!r}"
+            return f"{describe(problem, k)} has {bounds}"
+    return None
+
+
+def heaviest_rows(problem: Problem, world: World, y: Vector) -> str:
+    """The rows that weigh most in a Farkas vector, in terms that do not depend on row scaling."""
+    weights = abs(y) * (magnitudes(problem.A) @ np.ones(len(problem.c)) + Model.of(problem).sides)
+    return _listed_rows(problem, world, weights)
+
+
+def heaviest_columns(problem: Problem, weights: Vector) -> str:
+    names = [describe_column(problem, j) for j in _heaviest(abs(weights))]
+    return _listing(names, int(np.count_nonzero(weights)))
+
+
+def extremes(matrix: sp.csr_array | sp.csc_array) -> tuple[Vector, Vector]:
+    """The least and the greatest magnitude in each row of CSR, or each column of CSC."""
+    filled = np.diff(matrix.indptr) > 0
+    least, most = np.full(len(filled), np.inf), np.zeros(len(filled))
+    least[filled] = np.minimum.reduceat(abs(matrix.data), matrix.indptr[:-1][filled])
+    most[filled] = np.maximum.reduceat(abs(matrix.data), matrix.indptr[:-1][filled])
+    return least, most
+
+
+def likely_cause(problem: Problem, world: World, point: Assessment) -> str:
+    """Why a run stalled or overflowed, as a sentence."""
+    if point.error(True) <= ROUNDING_LEVEL:
+        return "Its errors are down to rounding: the tolerance is more than float64 can give."
+    least, most = extremes(problem.A)
+    by_row = most / least
+    least, most = np.array(world.gather(extremes(problem.A.tocsc()))).swapaxes(0, 1)
+    by_column = most.max(axis=0) / least.min(axis=0)
+    in_rows, in_columns = world.largest(by_row), by_column.max(initial=0.0)
+    if (widest := max(in_rows, in_columns)) >= WIDE_RANGE:
+        if in_rows >= in_columns:
+            places = _listed_rows(problem, world, by_row * (by_row >= WIDE_RANGE))
+        else:
+            places = heaviest_columns(problem, by_column * (by_column >= WIDE_RANGE))
+        return (
+            f"The likely cause is the range of the coefficients, up to {widest:.0e}, in {places}. "
+            "Other units or a nearer origin may help."
+        )
+    suspects = [
+        _listed_rows(problem, world, point.violations),
+        heaviest_columns(problem, point.residuals),
+    ]
+    places = "; ".join(filter(None, suspects)) or heaviest_columns(problem, problem.c * point.x)
+    return f"The likely cause is nearly dependent rows or columns. The error lies most in {places}."
+
+
+def _listed_rows(problem: Problem, world: World, weights: Vector) -> str:
+    listed = [(weights[i], describe_row(problem, i)) for i in _heaviest(weights)]
+    everyone = [
+        (weight, name if world.alone else f"{name} of rank {rank}")
+        for rank, some in enumerate(world.gather(listed))
+        for weight, name in some
+    ]
+    everyone.sort(key=lambda pair: -pair[0])
+    return _listing([name for _, name in everyone[:5]], world.total(np.count_nonzero(weights)))
+
+
+def _heaviest(weights: Vector) -> list[int]:
+    return [int(k) for k in np.argsort(-weights, kind="stable")[:5] if weights[k] > 0]
+
+
+def _listing(names: list[str], count: int) -> str:
+    return ", ".join(names) + (f" and {count - len(names):,} more" if count > len(names) else "")

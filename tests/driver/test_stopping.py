@@ -1,0 +1,102 @@
+"""Limits and interrupts. The clock is simulated: bench/latency.py measures the real delays."""
+
+import itertools
+import os
+import signal
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import pdhg
+from pdhg.driver import search, session
+from pdhg.model import memory
+from pdhg.verify.judge import Judge
+from pdhg_kernels.cpu import packing
+from tests import models, reference
+
+ENDLESS = {"tol": 1e-300, "device": "cpu"}
+
+
+@pytest.mark.parametrize("method", ["halpern", "pdlp", "vanilla"])
+@pytest.mark.parametrize("limit", [0, 1, 77])
+def test_the_iteration_limit_is_exact(method, limit):
+    result = pdhg.solve(models.generated()[0], method=method, max_iterations=limit, **ENDLESS)
+    assert (result.status, result.iterations) == ("iteration_limit", limit)
+
+
+def test_a_stopped_solve_returns_its_best_point():
+    p, _ = models.generated(60, 90)
+    result = pdhg.solve(p, max_iterations=400, criterion="pdlp", presolve=False, **ENDLESS)
+    found = reference.measures(p, result.x, result.y)
+    best = min(max(h.primal, h.dual, h.gap) for h in result.history)
+    assert max(found["primal"], found["dual"], found["gap"]) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("looks", [1, 2, 4, 7, 12, 18, 24, 200])
+def test_every_phase_watches_the_one_deadline(looks, monkeypatch):
+    clock = SimpleNamespace(perf_counter=itertools.count().__next__)
+    monkeypatch.setattr(session, "time", clock)
+    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    p, _ = models.generated(60, 90)
+    result = pdhg.solve(p, time_limit=looks, **ENDLESS)
+    assert result.status == "time_limit" and result.seconds <= looks + 2
+    assert (result.iterations > 0) == (looks == 200)
+    assert result.objective == pytest.approx(reference.measures(p, result.x, result.y)["objective"])
+
+
+def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
+    now, assess = [0.0], Judge.assess
+
+    def slowly(*arguments):
+        now[0] += 10
+        return assess(*arguments)
+
+    def tick(_):
+        now[0] += 1
+
+    monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    monkeypatch.setattr(search, "SLOW_TO_CHECK", 0)
+    monkeypatch.setattr(Judge, "assess", slowly)
+    result = pdhg.solve(models.generated(60, 90)[0], time_limit=40, callback=tick, **ENDLESS)
+    assert result.status == "time_limit" and 30 < result.seconds <= 40
+
+
+def test_a_set_up_in_runs_of_rows_changes_nothing(monkeypatch):
+    p, _ = models.with_optimum(models.with_lengths([1500, 3, 0, 300, *[4] * 40, 1100], 1600))
+    whole = pdhg.solve(p, max_iterations=80, **ENDLESS)
+    monkeypatch.setattr(packing, "RUN", 50)
+    assert np.array_equal(pdhg.solve(p, max_iterations=80, **ENDLESS).x, whole.x)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_and_a_callback_return_the_best_point(threads):
+    def press_ctrl_c(progress):
+        if progress.iterations >= 200:
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(10)
+
+    p, _ = models.generated(4000, 9000, 12)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        pressed = pdhg.solve(p, callback=press_ctrl_c, threads=threads, **ENDLESS)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    asked = pdhg.solve(p, callback=lambda progress: progress.iterations >= 200, **ENDLESS)
+    assert pressed.status == asked.status == "interrupted"
+    assert np.array_equal(pressed.x, asked.x) and asked.residuals.primal < 0.01
+
+
+def test_an_error_in_the_callback_is_the_callers():
+    with pytest.raises(ZeroDivisionError):
+        pdhg.solve(models.workshop(), callback=lambda _: 1 / 0)
+
+
+def test_a_problem_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 20 << 20)
+    p = pdhg.Problem(np.ones(200_000), sp.eye_array(200_000), 1, 2)
+    with pytest.raises(pdhg.InputError, match=r"needs about \d+ MiB of memory, but 20 MiB"):
+        pdhg.solve(p)

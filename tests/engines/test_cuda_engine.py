@@ -1,0 +1,163 @@
+import itertools
+import sys
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import pdhg
+from pdhg.engines import choice
+from pdhg.engines.cuda import availability as gpu_choice
+from pdhg_kernels.layout import COLUMNS, POINT, SCALARS
+from tests import models, reference
+from tests.cuda_stand_in import DeviceError
+from tests.kernels.test_cuda_kernels import make
+
+pytestmark = pytest.mark.xdist_group("cuda")  # one worker compiles the kernels
+
+METHODS = "halpern", "pdlp", "vanilla"
+
+
+@pytest.mark.parametrize(
+    "name, method, online",
+    [("generated", *pair) for pair in models.METHODS]
+    + [(name, method, None) for name in ("afiro", "sc50a") for method in METHODS],
+)
+def test_cuda_solve_agrees_with_the_cpu(gpu, name, method, online):
+    p = models.generated(8, 12, 4)[0] if name == "generated" else models.public("netlib", name)
+    options = {"method": method, "online": online, "presolve": name == "sc50a"}
+    options["max_iterations"] = 30_000
+    here, there = (pdhg.solve(p, device=device, **options) for device in ("cpu", "cuda"))
+    reference.assert_optimal(p, there)
+    assert (here.device, there.device) == ("cpu", "cuda")
+    assert there.objective == pytest.approx(here.objective, rel=1e-3)
+    assert there.history[1].objective == pytest.approx(here.history[1].objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_cuda_proves_infeasibility_and_unboundedness(gpu, method):
+    options = {"device": "cuda", "method": method, "presolve": False, "max_iterations": 5000}
+    reference.assert_infeasible(models.infeasible(), pdhg.solve(models.infeasible(), **options))
+    reference.assert_unbounded(models.unbounded(), pdhg.solve(models.unbounded(), **options))
+
+
+def test_cuda_takes_a_model_with_no_rows(gpu):
+    p = pdhg.Problem([1, -1], np.zeros((0, 2)), [], [], upper=2)
+    for presolve in False, True:
+        assert pdhg.solve(p, device="cuda", presolve=presolve).objective == -2
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_cuda_check_moves_only_scalars(stand_in, method):
+    marks = []
+    pdhg.solve(
+        models.generated()[0],
+        device="cuda",
+        method=method,
+        tol=1e-300,
+        max_iterations=60 if method == "vanilla" else 640,
+        callback=lambda progress: marks.append((progress.restarts, stand_in.counts.copy())),
+    )
+    quiet = []
+    for (restarts, before), (later, after) in itertools.pairwise(marks):
+        moved = after - before
+        for way in "upload", "download":
+            assert moved[f"{way} bytes"] == 8 * SCALARS * moved[way]
+        assert moved["download"] <= 4 and not moved["allocation"] + moved["synchronisation"]
+        if restarts == later:
+            quiet.append((moved["download"], moved["upload"], moved["graph launch"]))
+    downloads, uploads, launches = np.median(quiet, axis=0)
+    assert downloads == 1 and uploads <= 1 and launches <= 2, "a block, and keeping the best point"
+
+
+def test_cuda_stand_in_refuses_what_a_device_refuses(stand_in):
+    engine = make(sp.eye_array(3, format="csr"))
+    fields = engine.sides[COLUMNS].fields
+    for touch in np.asarray, float, lambda array: array[0, 0]:
+        with pytest.raises(DeviceError, match="host touched"):
+            touch(fields)
+    with pytest.raises(DeviceError, match="default stream"):
+        fields.get()
+    with engine.stream:
+        engine.stream.begin_capture()
+        for action in lambda: stand_in.zeros(1), engine.rest, lambda: engine.get(COLUMNS, POINT):
+            with pytest.raises(DeviceError, match="during capture"):
+                action()
+
+
+def test_cuda_arrays_are_accepted(gpu):
+    p = models.workshop()
+    if gpu is None:
+        import cupy
+        import cupyx.scipy.sparse
+
+        c, A = cupy.asarray(p.c), cupyx.scipy.sparse.csr_matrix(sp.csr_matrix(p.A))
+    else:
+        gpu.stream = object()
+        c = gpu.asarray(p.c)
+        A = type("csr_matrix", (), {"__module__": "cupyx.scipy.sparse._csr", "get": p.A.copy})()
+    copy = models.changed(p, c=c, A=A)
+    assert np.array_equal(copy.c, p.c) and (copy.A != p.A).nnz == 0
+
+
+def test_cuda_is_chosen_only_for_a_large_problem(gpu, monkeypatch):
+    p, _ = models.generated(8, 12, 4)
+    assert pdhg.solve(p).device == "cpu"
+    monkeypatch.setattr(choice, "SMALLEST_FOR_GPU", 1)
+    with warnings.catch_warnings(action="error"):
+        assert pdhg.solve(p).device == "cuda"
+    assert "free" in gpu_choice.describe_gpu()
+
+
+def test_cuda_device_that_computes_wrongly_is_not_trusted(stand_in, monkeypatch):
+    from pdhg.engines.cuda.engine import CudaEngine
+
+    p, get = models.generated(8, 12, 4)[0], CudaEngine.get
+    monkeypatch.setattr(CudaEngine, "get", lambda *arguments: 0.5 * get(*arguments))
+    monkeypatch.setattr(choice, "SMALLEST_FOR_GPU", 1)
+    with pytest.warns(UserWarning, match="disagrees with the CPU"):
+        assert pdhg.solve(p).device == "cpu"
+    assert pdhg.solve(p, device="cuda", max_iterations=800).status == "iteration_limit"
+
+
+def test_cuda_memory_shortage_is_explained(stand_in, monkeypatch):
+    p, _ = models.generated()
+    assert gpu_choice.why_untrusted() is None
+    stand_in.free = 1000
+    with pytest.raises(pdhg.InputError, match=r"needs about .* of GPU memory.*device='cpu'"):
+        pdhg.solve(p, device="cuda")
+    monkeypatch.setattr(choice, "SMALLEST_FOR_GPU", 1)
+    with pytest.warns(UserWarning, match="GPU memory"):
+        assert pdhg.solve(p).device == "cpu"
+
+
+@pytest.mark.parametrize(
+    "fault, advice",
+    [
+        (None, r"pip install '\.\[cuda13\]'"),
+        ("cudaErrorInsufficientDriver", "driver is missing"),
+        ("cudaErrorNoDevice", "finds no GPU"),
+    ],
+)
+def test_cuda_absence_is_explained(stand_in, monkeypatch, fault, advice):
+    def fail():
+        raise RuntimeError(fault)
+
+    if fault:
+        monkeypatch.setattr("cupy.cuda.runtime.getDeviceCount", fail)
+    else:
+        monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(pdhg.InputError, match=advice):
+        pdhg.solve(models.workshop(), device="cuda")
+    monkeypatch.setattr(choice, "SMALLEST_FOR_GPU", 1)
+    with warnings.catch_warnings(action="error"):
+        assert pdhg.solve(models.generated()[0]).device == "cpu"
+
+
+def test_cuda_phases_have_nvtx_ranges(gpu, monkeypatch):
+    nvtx, names = pytest.importorskip("nvtx"), set()
+    annotate = nvtx.annotate
+    monkeypatch.setattr(nvtx, "annotate", lambda name, **k: names.add(name) or annotate(name, **k))
+    pdhg.solve(models.generated(8, 12, 4)[0], device="cuda")
+    assert names == {"presolve", "pack", "scale", "iterate", "graph", "verify"}

@@ -1,0 +1,67 @@
+import itertools
+
+import pytest
+from hypothesis import given, settings
+
+import pdhg
+from pdhg.engines import choice
+from pdhg.engines.cpu import working_set
+from tests import highs, models, reference
+from tests.strategies import seeds, small_lp
+from tests.verify.test_properties import assert_agrees
+
+
+@pytest.fixture
+def shares(monkeypatch):
+    """Turns the set on for any size, and lists each packed set's share of the whole's cost."""
+    monkeypatch.setattr(choice, "LEAST_COST_FOR_WORKING_SET", 0)
+    seen, pack = [], working_set.WorkingSetEngine._pack
+
+    def spy(self, *arguments):
+        pack(self, *arguments)
+        seen.append(self._part.cost / self.cost)
+
+    monkeypatch.setattr(working_set.WorkingSetEngine, "_pack", spy)
+    return seen
+
+
+@pytest.mark.parametrize("online", ["movement", "none"])
+def test_most_of_a_wide_model_is_left_out(shares, online, at_tolerance):
+    p, optimum = models.generated(200, 3000, 200, resting_columns=0.97)
+    options = {"tol": 1e-7, "presolve": False, "online": online, "device": "cpu"}
+    plain = pdhg.solve(p, working_set=False, **options)
+    assert not shares
+    reference.assert_optimal(p, result := pdhg.solve(p, **options), 1e-7)
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+    assert min(shares) < 0.2 and result.iterations < 2 * plain.iterations
+
+
+@settings(max_examples=200)
+@given(seed=seeds)
+def test_the_set_never_changes_a_verdict(shares, monkeypatch, seed):
+    monkeypatch.setattr(working_set, "LARGEST_SHARE", 1.0)
+    p = small_lp(seed)
+    assert_agrees(
+        p, pdhg.solve(p, tol=1e-8, presolve=False, max_iterations=200_000), highs.solve(p)
+    )
+
+
+def test_what_was_wrongly_left_out_comes_back(shares, monkeypatch):
+    sets, pack = [], working_set.WorkingSetEngine._pack
+
+    def spy(self, *arguments):
+        pack(self, *arguments)
+        sets.append(set(self._slots[0]))
+
+    monkeypatch.setattr(working_set.WorkingSetEngine, "_pack", spy)
+    monkeypatch.setattr(working_set, "MARGIN", 0.0)
+    p, _ = models.generated(200, 1000, 100, resting_columns=0.8)
+    reference.assert_optimal(p, pdhg.solve(p, tol=1e-7, presolve=False, device="cpu"), 1e-7)
+    assert any(later - earlier for earlier, later in itertools.pairwise(sets))
+
+
+def test_a_set_that_keeps_missing_rows_is_widened_until_it_converges():
+    """With a fixed margin, this model's slack rows take turns to be left out and violated."""
+    p = models.public("miplib", "neos-1122047")
+    reference.assert_optimal(p, result := pdhg.solve(p, max_iterations=20_000, device="cpu"))
+    assert result.objective == pytest.approx(161, rel=1e-3)

@@ -1,0 +1,90 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from pdhg.engines.cpu.engine import CpuEngine
+from pdhg.methods import halpern
+from pdhg_kernels.cpu.packing import LONG_ROW, PIECE, WINDOW
+from pdhg_kernels.cpu.team import Team, _Mailbox
+from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, EPOCH, POINT, PRODUCT, ROWS
+from pdhg_kernels.passes.vectors import multiply, step_spread
+from pdhg_kernels.program import Program, Step
+from tests import models
+from tests.kernel_checks import CHECKS, close, prepared
+
+LENGTHS = [
+    0,
+    1,
+    7,
+    8,
+    9,
+    LONG_ROW,
+    LONG_ROW + 1,
+    0,
+    PIECE,
+    PIECE + 1,
+    2 * PIECE + 3,
+    *[3, 5, 40] * 9,
+]
+MATRICES = {
+    "short": lambda: models.with_lengths([0, *range(12), 5, 5], 21),
+    "long rows": lambda: models.with_lengths(LENGTHS, 2 * PIECE + 11),
+    "long columns, float32": lambda: models.with_lengths(LENGTHS, 2 * PIECE + 11, whole=True).T,
+}
+
+
+def make(matrix):
+    return CpuEngine.of(matrix, ALL_FIELDS, threads=1)
+
+
+@pytest.mark.parametrize("check", CHECKS)
+@pytest.mark.parametrize("matrix", MATRICES)
+def test_pass_matches_numpy(check, matrix):
+    check(make, models.with_optimum(MATRICES[matrix]())[0])
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("columns", [2**16 - 8, 2**16, 2**16 + 1])
+def test_every_storage_format_multiplies(columns, whole):
+    matrix = models.with_lengths([columns, 5000, *np.arange(WINDOW + 99) % 7], columns, whole=whole)
+    engine, rng = make(matrix), np.random.default_rng(0)
+    x, y = rng.normal(size=columns), rng.normal(size=matrix.shape[0])
+    engine.start_from(x, y)
+    engine.run(Program(*(Step(multiply, side, POINT, PRODUCT) for side in (COLUMNS, ROWS))))
+    close(engine.get(ROWS, PRODUCT), matrix @ x)
+    close(engine.get(COLUMNS, PRODUCT), matrix.T @ y)
+
+
+@pytest.mark.parametrize("absent", [(), (1, 4)], ids=["all at work", "two never get a core"])
+def test_bits_do_not_depend_on_the_thread_count(absent, monkeypatch):
+    serve = _Mailbox.serve
+    monkeypatch.setattr(_Mailbox, "serve", lambda box, share: share in absent or serve(box, share))
+    problem, _ = models.with_optimum(models.with_lengths([4000, 300, *[9] * 3000], 5000))
+    outcomes = set()
+    for threads in 1, 2, 3, 7:
+        engine, _, _ = prepared(make, problem)
+        engine.team, engine.threads = Team(threads), threads
+        engine.scalars[: EPOCH + 1] = 1e-3, 1e-3, 0
+        engine.run(halpern.BEGIN_EPOCH)
+        engine.run(halpern.block(10, True))
+        engine.rest()
+        outcomes.add(np.concatenate([*engine.pair(POINT), engine.scalars]).tobytes())
+    assert len(outcomes) == 1
+
+
+def test_kernels_are_right_without_wide_vectors(tmp_path):
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "matches_numpy or storage"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_a_program_refuses_two_sums_of_one_name():
+    steps = [Step(step_spread, side) for side in (COLUMNS, ROWS)]
+    with pytest.raises(ValueError, match="two steps sum 'logarithms'"):
+        Program(*steps)
+    labelled = Program(*(step._replace(label=step.side) for step in steps * 2))
+    assert len(set(labelled.slots.values())) == 4

@@ -1,0 +1,128 @@
+import mmap
+import re
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from pdhg.model.minimisation import as_csr
+from pdhg_kernels.cuda.rows import BLOCK, PIECE, THREAD_ROW, WARP, WARP_ROW
+from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS
+from pdhg_kernels.passes.vectors import multiply
+from pdhg_kernels.program import Product, Program, Step
+from tests import models
+from tests.kernel_checks import CHECKS, PASSES, check_halpern, close
+from tests.ptx.kernel import Kernel, KernelFault
+
+pytestmark = pytest.mark.xdist_group("cuda")
+
+EDGES = [n + more for n in (THREAD_ROW, WARP, WARP_ROW, PIECE) for more in (-1, 0, 1)]
+LENGTHS = [0, 1, *EDGES, 0, *[3, 5, 40] * 9]
+MATRICES = {
+    "every class of row": lambda: models.with_lengths(LENGTHS, PIECE + 11),
+    "of column, float32": lambda: models.with_lengths(LENGTHS, PIECE + 11, whole=True).T,
+}
+
+
+def make(matrix):
+    from pdhg.engines.cuda.engine import CudaEngine
+
+    return CudaEngine((as_csr(matrix.tocsc()), as_csr(matrix)), ALL_FIELDS)
+
+
+def all_kernels():
+    from pdhg_kernels.cuda import build
+
+    products = Product.DOT, Product.ABS, Product.MAX, Product.POWER
+    fused = map(build.pass_kernel, PASSES.values())
+    return [*fused, *map(build.piece_kernel, products), build.FINISH_SUMS]
+
+
+@pytest.mark.parametrize("capability", [80, 90])
+def test_cuda_kernels_fit_their_registers(offline_compiler, capability):
+    from pdhg_kernels.cuda.build import cubin_path
+
+    for kernel in all_kernels():
+        path = cubin_path(kernel, capability)
+        report, ptx = (path.with_suffix(suffix).read_text() for suffix in (".log", ".ptx"))
+        assert f"'{kernel.name}' for 'sm_{capability}'" in report
+        assert set(re.findall(r"(\d+) bytes (?:stack|spill)", report)) == {"0"}, report
+        assert int(re.search(r"Used (\d+) registers", report)[1]) <= 64, report
+        assert not re.search(r"\b(atom|red)\.", ptx), "an atomic would make sums vary"
+
+
+@pytest.mark.parametrize("matrix", MATRICES)
+def test_every_cuda_kernel_matches_numpy(gpu, matrix, monkeypatch):
+    from pdhg.engines.cuda import engine as cuda
+
+    loaded, load = set(), cuda._load
+    monkeypatch.setattr(cuda, "_load", lambda kernel, at: loaded.add(kernel) or load(kernel, at))
+    for check in CHECKS:
+        check(make, models.with_optimum(MATRICES[matrix]())[0])
+    assert loaded == set(all_kernels())
+
+
+def test_cuda_sums_do_not_depend_on_the_order_of_threads(stand_in):
+    problem, engines = models.with_optimum(MATRICES["every class of row"]())[0], []
+    for stand_in.reverse in False, True:
+        check_halpern(lambda matrix: engines.append(make(matrix)) or engines[-1], problem)
+    assert engines[0].scalars.tobytes() == engines[1].scalars.tobytes()
+
+
+@pytest.mark.parametrize("size", [1, BLOCK - 1, BLOCK, BLOCK + 1, BLOCK * BLOCK + PIECE + 1])
+def test_cuda_grids_cover_every_size(gpu, size):
+    """The last size gives a row more pieces than a warp has lanes, and a sum more than a block."""
+    matrix = sp.csr_array(sp.vstack([sp.eye_array(size), np.ones((1, size))]))
+    check_halpern(make, models.with_optimum(matrix)[0])
+
+
+def test_cuda_offsets_reach_past_32_bits(stand_in):
+    """The entries sit at the far end of address space that is reserved but never touched."""
+    from tests.cuda_stand_in import ndarray
+
+    matrix, gap = models.with_lengths([3, 40, PIECE + 5], PIECE + 9, whole=True), 2**32 + 64
+    engine, x = make(matrix), np.arange(PIECE + 9.0)
+    side = engine.sides[ROWS]
+
+    def moved(array):
+        flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_NORESERVE", 0x4000)
+        wide = np.frombuffer(mmap.mmap(-1, 4 * gap + array.nbytes, flags), array._memory.dtype)
+        wide[gap:] = array._memory
+        return ndarray(stand_in, wide)
+
+    indices, doubles, singles = side._entries
+    side._entries = moved(indices), doubles, moved(singles)
+    side._starts._memory += gap
+    side._piece_starts._memory += gap
+    engine.put(COLUMNS, POINT, x)
+    engine.run(Program(Step(multiply, ROWS, POINT, PRODUCT)))
+    close(engine.get(ROWS, PRODUCT), matrix @ x)
+
+
+def test_cuda_line_information_is_added_on_request(offline_compiler, monkeypatch):
+    from pdhg_kernels.cuda import build
+
+    kernel = build.pass_kernel(PASSES["halpern_primal"])
+    assert b".debug_line" not in build.cubin_path(kernel, 80).read_bytes()
+    monkeypatch.setenv("PDHG_CUDA_LINEINFO", "1")
+    path = build.cubin_path(kernel, 80)
+    assert b".debug_line" in path.read_bytes()
+    assert "halpern.py" in path.with_suffix(".ptx").read_text()
+
+
+def test_cuda_faults_are_caught_by_the_ptx_runner(stand_in):
+    from pdhg_kernels.cuda import build
+    from pdhg_kernels.cuda.launches import Launch
+
+    ptx = build.cubin_path(build.FINISH_SUMS, 80).with_suffix(".ptx").read_text()
+
+    def total(ptx, count):
+        partial, sums = np.ones((1, 300)), np.zeros(1)
+        words = Launch(build.FINISH_SUMS, 1, BLOCK, (partial, sums, count, 0)).words()
+        Kernel(ptx).bind(1, BLOCK, words)()
+        return sums[0]
+
+    assert total(ptx, 300) == 300
+    assert np.isnan(total(re.sub(r"bar(rier)?\.sync.*", "", ptx), 300)), "a missing barrier"
+    with pytest.raises(KernelFault, match="out-of-bounds"):
+        total(ptx, 301)

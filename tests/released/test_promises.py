@@ -1,0 +1,115 @@
+"""What was written against a release, or stored with one, keeps working."""
+
+import gzip
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pdhg
+from pdhg.cli.main import main
+from tests import models
+
+STORED = Path(__file__).parent / "7022af9"
+OPTIMUM = 37.5
+
+
+@pytest.fixture
+def stored():
+    return pickle.loads(gzip.decompress((STORED / "objects.pickle.gz").read_bytes()))
+
+
+def test_pickles_open_whole(stored):
+    result = stored["result"]
+    assert result.status is pdhg.Status.OPTIMAL and result.value("doors") == pytest.approx(2)
+    assert result.history[-1].iterations == result.iterations and result.residuals.gap < 1e-9
+    assert stored["options"] == pdhg.Options(tol=1e-6)
+    assert pdhg.solve(stored["problem"], warm_start=result).objective == pytest.approx(OPTIMUM)
+
+
+@pytest.mark.parametrize("name", ["idle", "halpern", "pdlp", "vanilla"])
+def test_a_pickled_solver_goes_on(stored, name):
+    assert stored[name].solve().objective == pytest.approx(OPTIMUM)
+    stored[name].update(c=[1, 1, 0, 0])
+    assert stored[name].solve().objective == pytest.approx(9.5)
+
+
+@pytest.mark.parametrize("name", ["model.mps", "model.lp"])
+@pytest.mark.filterwarnings("error")
+def test_model_files_read_as_they_did(stored, name):
+    models.assert_same(pdhg.read(STORED / name), stored["problem"])
+
+
+@pytest.mark.parametrize("name", ["answer.sol", "answer.json", "answer.csv"])
+def test_solution_files_start_a_solve(name, capsys):
+    words = ["solve", STORED / "model.mps", "--json", "--warm-start", STORED / name]
+    assert main([*map(str, words), "--max-iterations", "0"]) == 0
+    assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(OPTIMUM)
+
+
+def test_a_program_that_uses_every_name(tmp_path):
+    p = pdhg.Problem(
+        c=[3, 5], A=[[1, 0], [0, 2], [3, 2]], row_lower=-np.inf, row_upper=[4, 12, 18], lower=0,
+        upper=np.inf, offset=0, maximize=True, row_names="a b c".split(), col_names=["x", "y"],
+    )  # fmt: skip
+    options = dict(
+        tol=1e-8, criterion="strict", time_limit=60, max_iterations=100_000, method="pdlp",
+        online="gradient", learning_rate=1e-5, update_every=20, normalize=True, scaling="ruiz:10",
+        presolve=False, working_set=False, feasibility_tol=1e-9, device="cpu", threads=1,
+        warm_start=(None, None), callback=lambda progress: None, verbose=False,
+    )  # fmt: skip
+    assert vars(pdhg.Options(**options)).items() >= options.items()
+    pdhg.write(problem=p, path=tmp_path / "m.lp")
+    solver = pdhg.Solver(problem=pdhg.read(file=tmp_path / "m.lp"), **options)
+    solver.update(c=p.c, row_lower=p.row_lower, row_upper=p.row_upper, lower=p.lower, upper=p.upper)
+    models.assert_same(solver.problem, p)
+    for r in solver.solve(), pdhg.solve(problem=p, **options):
+        assert isinstance(r, pdhg.Result) and r.status == "optimal" and r.certificate is None
+        found = [r.objective, r.dual_objective, *r.x, *r.y, *r.reduced_costs, *r.row_activities]
+        assert found == pytest.approx([36, 36, 2, 6, 0, 1.5, 1, 0, 0, 2, 12, 18], abs=1e-5)
+        by_name = r.value("x"), r.reduced_cost("x"), r.dual("b"), r.activity("a")
+        assert by_name == pytest.approx((2, 0, 1.5, 2), abs=1e-5)
+        assert (r.row_names, r.col_names, r.device) == (p.row_names, p.col_names, "cpu")
+        assert r.seconds > 0 and r.message and (len(r.primal_steps), len(r.dual_steps)) == (2, 3)
+    assert isinstance(e := r.residuals, pdhg.Residuals) and isinstance(
+        h := r.history[-1], pdhg.Progress
+    )
+    assert max(e.primal, e.dual, e.gap, e.max_violation, h.primal, h.dual, h.gap) < 1e-5
+    assert (h.iterations, len(h.step_spread)) == (r.iterations, 2) and h.phase in ("main", "polish")
+    assert np.isfinite([h.seconds, h.objective, h.dual_objective, h.restarts]).all()
+    assert r.plot(path=tmp_path / "run.svg").axes and pdhg.__version__
+    assert {status.name.lower() for status in pdhg.Status} >= {
+        *("optimal", "infeasible", "unbounded", "infeasible_or_unbounded"),
+        *("time_limit", "iteration_limit", "interrupted", "numerical_error"),
+    }
+    answer = pdhg.linprog(
+        c=[-1], A_ub=[[1]], b_ub=[2], A_eq=None, b_eq=None, bounds=(0, None), method="highs",
+        callback=None, options={"maxiter": 1000}, x0=[0], integrality=0,
+    )  # fmt: skip
+    assert answer.fun == -2
+    with pytest.raises(pdhg.InputError):
+        pdhg.solve(p, tol=2)
+
+
+def test_the_adapters_keep_their_names():
+    import pdhg.mpi
+
+    assert pdhg.interfaces.cvxpy.PDHG().name() == pdhg.interfaces.pulp.PDHG().name == "PDHG"
+    assert pdhg.interfaces.pyomo.PDHG().available() and callable(pdhg.mpi.solve)
+
+
+def test_the_command_line_keeps_its_flags_and_fields(tmp_path, capsys):
+    flags = (
+        "--json --quiet --tol 1e-6 --criterion pdlp --time-limit 60 --max-iterations 1e5 --method "
+        "pdlp --online gradient --learning-rate 1e-5 --update-every 5 --normalize --scaling l2 "
+        "--no-presolve --no-working-set --feasibility-tol 1e-7 --device cpu --threads 1 "
+        f"--output {tmp_path}/a.sol --plot {tmp_path}/a.png"
+    )
+    assert main(["solve", str(STORED / "model.lp"), *flags.split()]) == 0
+    assert json.loads(capsys.readouterr().out).keys() >= {
+        *("status", "objective", "dual_objective", "residuals"),
+        *("iterations", "seconds", "device", "message"),
+    }
+    assert main(["info"]) == 0

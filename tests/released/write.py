@@ -1,0 +1,39 @@
+"""Run with a release's Python, this stores what a user of that release could have stored.
+
+python tests/released/write.py tests/released/COMMIT
+"""
+
+import gzip
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import pdhg
+from pdhg.cli.main import main
+
+folder = Path(sys.argv[1])
+folder.mkdir()
+problem = pdhg.Problem(
+    [3, 5, 0, -1],
+    [[1, 0, 0, 0], [0, 2, 0, 0], [3, 2, 0, 0], [1, 1, -1, 0], [2, 1, 1, 1], [4, 2, 2, 2]],
+    [-np.inf, -np.inf, 1, 0, 0, 0],
+    [4, 12, 18, 0, 40, 90],
+    [0, 0, -np.inf, 0],
+    [np.inf, 10, np.inf, 1],
+    offset=1.5,
+    maximize=True,
+    row_names=["saw", "lathe", "paint shop", "1", "a/b", "twice;"],
+    col_names=["doors", "x(1,2)", "x/2", "é y"],
+)
+stored = {"problem": problem, "options": pdhg.Options(tol=1e-6), "idle": pdhg.Solver(problem)}
+stored["result"] = pdhg.solve(problem, tol=1e-9)
+for method in "halpern", "pdlp", "vanilla":
+    stored[method] = pdhg.Solver(problem, method=method, tol=1e-7, presolve=method == "halpern")
+    stored[method].solve()
+(folder / "objects.pickle.gz").write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))
+for name in "model.mps", "model.lp":
+    pdhg.write(problem, folder / name)
+for name in "answer.sol", "answer.json", "answer.csv":
+    main(["solve", str(folder / "model.mps"), "--tol", "1e-11", "--output", str(folder / name)])
