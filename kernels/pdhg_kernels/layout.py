@@ -88,4 +88,4 @@ FAR = 1e12
 # of the tolerance. The floor is the share of the mean terms that every row and column may count on.
 WORST_ROW_ALLOWANCE, PLATEAU_ALLOWANCE = 100.0, 0.1
 ELEMENT_ALLOWANCE, GAP_ALLOWANCE = 20.0, 10.0
-TERMS_FLOOR, GAP_FLOOR = 0.01, 0.01
+TERMS_FLOOR, GAP_FLOOR = 0.003, 0.01
