@@ -68,6 +68,7 @@ def _distributed_options(keywords: dict[str, Any]) -> Options:
     for name, allowed in (
         ("presolve", [False]),
         ("working_set", [False]),
+        ("vertex", [False]),
         ("method", ["halpern"]),
         ("device", ["cpu", "auto"]),
     ):

@@ -45,6 +45,7 @@ class Options:
         presolve: Shrink the problem first.
         working_set: Iterate only on the rows and columns that can move (halpern on the CPU).
         feasibility_tol: A tighter target for the residuals than for the gap, met by polishing.
+        vertex: Return an optimal vertex and its basis. Needs the extra `vertex`.
         device: "auto", "cpu" or "cuda".
         threads: The most CPU threads to use. By default, as many as pay.
         warm_start: A Result, or (x, y) with either None.
@@ -65,6 +66,7 @@ class Options:
     presolve: bool = True
     working_set: bool = True
     feasibility_tol: float | None = None
+    vertex: bool = False
     device: str = "auto"
     threads: int | None = None
     warm_start: Any = None

@@ -3,12 +3,17 @@
 import enum
 import functools
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from pdhg.errors import printable, suggest
+import numpy as np
+
+from pdhg.errors import InputError, printable, suggest
+from pdhg.model.statuses import Statuses, codes_of
 from pdhg.model.validation import Vector
+from pdhg.problem import Problem
 from pdhg.report.plotting import draw
+from pdhg.vertex.ranging import Ranges, ranges_of
 
 
 class Status(enum.StrEnum):
@@ -54,6 +59,21 @@ class Progress:
     step_spread: tuple[float, float]
 
 
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Arrays of "basic", "lower", "upper", or "zero" (free and not basic).
+
+    A row's status is that of its activity.
+    """
+
+    columns: np.ndarray
+    rows: np.ndarray
+    _problem: Problem = field(kw_only=True, repr=False)
+
+    def _statuses(self) -> Statuses:
+        return Statuses(codes_of(self.columns), codes_of(self.rows))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """Everything is in the user's order, units and sense, and measured on the user's problem.
@@ -69,6 +89,7 @@ class Result:
         history: Progress over the run, thinned to a bounded size.
         primal_steps: The learned T, on the scaled problem; NaN for a column that presolve removed.
         dual_steps: Likewise Σ, for the rows.
+        basis: Set only for an optimal vertex, which the option `vertex` asks for.
     """
 
     status: Status
@@ -89,24 +110,44 @@ class Result:
     dual_steps: Vector
     row_names: tuple[str, ...] | None
     col_names: tuple[str, ...] | None
+    basis: Basis | None = None
 
     def value(self, name: str) -> float:
         """The value of the variable of that name."""
-        return float(self.x[_find(self._columns, name, "variable")])
+        return float(self.x[self._column(name)])
 
     def reduced_cost(self, name: str) -> float:
-        return float(self.reduced_costs[_find(self._columns, name, "variable")])
+        return float(self.reduced_costs[self._column(name)])
 
     def dual(self, name: str) -> float:
         """The dual value of the row of that name."""
-        return float(self.y[_find(self._rows, name, "row")])
+        return float(self.y[self._row(name)])
 
     def activity(self, name: str) -> float:
-        return float(self.row_activities[_find(self._rows, name, "row")])
+        return float(self.row_activities[self._row(name)])
+
+    def sensitivity(self) -> Ranges:
+        """The range of every cost and side.
+
+        Raises:
+            InputError: if this is not an optimal vertex.
+        """
+        if self.basis is None:
+            raise InputError(
+                "sensitivity ranges need an optimal vertex, which vertex=True asks for. "
+                f"This result has none: {self.message}"
+            )
+        return ranges_of(self.basis._problem, self, self.basis._statuses())
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Draw the run and return the Matplotlib figure, saving it if given a path."""
         return draw(self.history, f"{self.status}, {self.iterations:,} iterations", path)
+
+    def _column(self, name: str) -> int:
+        return _find(self._columns, name, "variable")
+
+    def _row(self, name: str) -> int:
+        return _find(self._rows, name, "row")
 
     @functools.cached_property
     def _columns(self) -> dict[str, int]:

@@ -14,7 +14,9 @@ from pdhg.model import memory
 from pdhg.model.world import World
 from pdhg.options import Options
 from pdhg.problem import Problem, assemble, checked_vectors, require_problem
-from pdhg.result import Result, Status
+from pdhg.result import Basis, Result, Status
+from pdhg.vertex import library
+from pdhg_kernels.jit import compiling
 
 
 def solve(problem: Problem, **options: Any) -> Result:
@@ -26,19 +28,31 @@ def solve(problem: Problem, **options: Any) -> Result:
     return Solver(problem, **options).solve()
 
 
+def require_means(options: Options) -> None:
+    """Fail at once if the options call for a device or a library that is not there."""
+    require_device(options)
+    if options.vertex:
+        with compiling():
+            library.load()
+
+
 class Solver:
     """Solves a problem again and again as its costs and bounds change.
 
-    It keeps the packed matrix, the scaling, the learned steps and the last answer. One Solver
-    serves one thread at a time.
+    It keeps the packed matrix, the scaling, the learned steps, the last answer and its basis. One
+    Solver serves one thread at a time.
     """
+
+    _basis: Basis | None = None
 
     def __init__(self, problem: Problem, **options: Any) -> None:
         self._problem = require_problem(problem)
         self._options = Options._from_keywords(options)
         self._start = starting_point(problem, self._options.warm_start)
         self._workspace: Workspace | None = None
-        require_device(self._options)
+        if isinstance(self._options.warm_start, Result):
+            self._basis = self._options.warm_start.basis
+        require_means(self._options)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy packs its own matrix, as the kernels hold addresses. It keeps the last answer."""
@@ -75,7 +89,11 @@ class Solver:
         if self._workspace is None:
             memory.require(*size)
         session = Session(options, World(), open_log(*size, options))
-        result, workspace = run(problem, session, build_engine, self._start, self._take_workspace())
+        statuses = self._basis and self._basis._statuses()
+        result, workspace = run(
+            problem, session, build_engine, self._start, self._take_workspace(), statuses
+        )
+        self._basis = result.basis or self._basis
         if np.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
             self._start = result.x.copy(), -result.y if problem.maximize else result.y.copy()
             self._workspace = workspace

@@ -12,7 +12,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("tol", "time_limit", "learning_rate", "feasibility_tol"), float),
     **dict.fromkeys(("max_iterations", "update_every", "threads"), float),  # so that 1e6 works
     **dict.fromkeys(("criterion", "method", "online", "scaling", "device"), str),
-    **dict.fromkeys(("normalize", "presolve", "working_set"), bool),
+    **dict.fromkeys(("normalize", "presolve", "working_set", "vertex"), bool),
 }
 
 
@@ -33,6 +33,10 @@ def _help_by_option() -> dict[str, str]:
 def _add_solve_flags(solve: argparse.ArgumentParser) -> None:
     solve.add_argument("file", help="an MPS or LP file, compressed or not, or - for standard input")
     solve.add_argument("--output", metavar="FILE", help="write the solution: .sol, .json or .csv")
+    solve.add_argument("--basis", metavar="FILE", help="write an MPS basis file; implies --vertex")
+    solve.add_argument(
+        "--sensitivity", action="store_true", help="print cost and side ranges; implies --vertex"
+    )
     solve.add_argument("--plot", metavar="FILE", help="draw the run: .png, .svg or .pdf")
     solve.add_argument("--warm-start", metavar="FILE", help="start from a file that --output wrote")
     solve.add_argument("--json", action="store_true", help="print the result as one JSON object")
@@ -72,4 +76,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
 def solver_options(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: value for name in _TYPES if (value := getattr(arguments, name)) is not None}
+    if arguments.basis is not None or arguments.sensitivity:
+        if given.get("vertex") is False:
+            raise InputError("--basis and --sensitivity need a vertex, which --no-vertex forbids")
+        given["vertex"] = True
     return given | {"verbose": not arguments.quiet}

@@ -11,6 +11,7 @@ from pdhg.driver.workspace import EngineBuilder, Point, Workspace
 from pdhg.errors import InputError
 from pdhg.model import validation
 from pdhg.model.minimisation import Model
+from pdhg.model.statuses import Statuses
 from pdhg.options import Options, online_rule
 from pdhg.problem import Problem
 from pdhg.result import Result
@@ -25,6 +26,7 @@ def run(
     build: EngineBuilder,
     start: Point | None,
     workspace: Workspace | None = None,
+    statuses: Statuses | None = None,
 ) -> tuple[Result, Workspace | None]:
     world = session.world
     try:
@@ -37,7 +39,7 @@ def run(
                 return _result(problem, session, findings, None), workspace
             search = Search(session, judge, build, workspace)
             del workspace  # so that the search can free it
-            findings = search.run(start)
+            findings = search.run(start, statuses)
             findings.uncrossed = uncrossed
             return _result(problem, session, findings, search.workspace), search.workspace
     finally:

@@ -44,6 +44,10 @@ class Optimum:
         return point.error(self.strict, self.tol) / self.tol
 
 
+class NearVertex(Optimum):
+    """An optimum for crossover to start from, which a rougher point can stand in for."""
+
+
 @dataclass(frozen=True)
 class FeasiblePoint:
     tol: float

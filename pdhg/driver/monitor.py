@@ -5,10 +5,10 @@ import math
 from typing import NoReturn
 
 from pdhg.driver.acceptance import CLOSE, Acceptance
-from pdhg.driver.goals import Goal
+from pdhg.driver.goals import Goal, NearVertex
 from pdhg.driver.ray_search import RaySearch
 from pdhg.driver.session import Session, Stop
-from pdhg.driver.stall import StallWatch
+from pdhg.driver.stall import HandoverWatch, StallWatch
 from pdhg.engines.base import SIDES, Engine
 from pdhg.engines.check import Check
 from pdhg.engines.screen import screen
@@ -53,7 +53,7 @@ class Monitor:
             Acceptance(judge, reduction, goal),
             RaySearch(judge, reduction),
         )
-        self._stall = StallWatch()
+        self._stall = HandoverWatch() if isinstance(goal, NearVertex) else StallWatch()
 
     @property
     def proof(self) -> Proof | None:
@@ -108,7 +108,7 @@ class Monitor:
         if diverged:
             self.give_up()
         self.session.enforce_limits()
-        if now < self._budget and self._stall.has_stalled(now, error, objective):
+        if now < self._budget and self._stall.has_stalled(now, now, error, objective):
             raise Stop(Status.NUMERICAL_ERROR, stalled=True)
         return now >= self._budget
 

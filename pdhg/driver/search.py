@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdhg.driver.goals import FeasibleDuals, FeasiblePoint, Goal, Optimum
+from pdhg.driver.crossing import HANDOVER_TOLERANCE, Crossing
+from pdhg.driver.goals import FeasibleDuals, FeasiblePoint, Goal, NearVertex, Optimum
 from pdhg.driver.monitor import Monitor
 from pdhg.driver.session import Session, Stop
 from pdhg.driver.workspace import EngineBuilder, Point, Workspace
 from pdhg.model.minimisation import Model
+from pdhg.model.statuses import Statuses
 from pdhg.presolve.reduction import Reduction, size
 from pdhg.presolve.rounds import presolve
 from pdhg.report.tracing import traced
@@ -37,18 +39,21 @@ class Search:
         self.workspace = workspace
         self.findings = Findings()
 
-    def run(self, start: Point | None) -> Findings:
+    def run(self, start: Point | None, statuses: Statuses | None) -> Findings:
         findings, options, strict = self.findings, self._options, self._optimum.strict
         try:
             self._reserve_time()
             if self.workspace is not None:
                 self._adopt(self._judge.model)
-            self._settle(self._optimum, start)
+            if options.vertex:
+                self._seek_vertex(start, statuses)
+            else:
+                self._settle(self._optimum, start)
             if findings.descent is not None:
                 self._session.note("Found a ray; looking for a feasible point")
                 self.workspace = None
                 self._settle(FeasiblePoint(min(options.tol, 1e-8), strict, "feasibility"), None)
-            elif findings.point is not None and options.feasibility_tol is not None:
+            elif findings.point and options.feasibility_tol and findings.statuses is None:
                 self._polish(findings.point, options.feasibility_tol)
         except Stop as stop:
             findings.stopped, findings.stalled = stop.status, stop.stalled
@@ -63,13 +68,35 @@ class Search:
             findings.point = judge.assess(findings.point.x, findings.point.y)
         return findings
 
+    def _seek_vertex(self, start: Point | None, statuses: Statuses | None) -> None:
+        """Get close and let HiGHS finish. Where it cannot, settle for what the iteration finds."""
+        findings, optimum, users = self.findings, self._optimum, self._users_judge
+        crossing = Crossing(self._session, users, findings)
+        if crossing.by_simplex(statuses):
+            return
+        findings.no_vertex = "crossover was not reached"
+        try:
+            self._settle(NearVertex(min(optimum.tol, HANDOVER_TOLERANCE), optimum.strict), start)
+        except Stop as stop:
+            if not stop.stalled and stop.status != Status.ITERATION_LIMIT:
+                raise
+            assert self.workspace is not None
+            findings.point = users.assess(*self.workspace.best())
+            if not stop.stalled and optimum.verified(findings.point) > 1:
+                raise
+        if findings.farkas or findings.descent or (point := findings.point) is None:
+            return
+        if not crossing.from_point(point) and optimum.verified(point) > 1:
+            findings.point = None
+            self._settle(optimum, (point.x, point.y))
+
     def _settle(self, goal: Optimum | FeasiblePoint, start: Point | None) -> None:
         """Pursue the goal, and again with wider rows while they conflict only by rounding."""
         findings, users = self.findings, self._users_judge
         mender = rounding.Mender(users.model, users.world)
         while True:
             model = self._judge.model
-            self._pursue(model if goal is self._optimum else model.without_costs(), goal, start)
+            self._pursue(model if isinstance(goal, Optimum) else model.without_costs(), goal, start)
             if findings.farkas is None or (wider := mender.widen(findings.farkas.ray)) is None:
                 break
             self._session.note("The rows conflict, but only by rounding; going on with wider ones")

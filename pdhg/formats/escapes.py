@@ -4,6 +4,7 @@ A file that relies on either says so in a comment among its first lines. Other s
 same model from it under other names; this package's readers restore the original.
 """
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from urllib.parse import unquote
@@ -34,6 +35,20 @@ def escape_names(
         return _encode(name[:first]) + rest or EMPTY_NAME
 
     return list(map(escape, names))
+
+
+def fit_names(
+    rows: Sequence[str],
+    columns: Sequence[str],
+    bad_character: re.Pattern[str],
+    bad_start: Callable[[str], object],
+) -> tuple[Sequence[str], Sequence[str], bool]:
+    """The names as a model file holds them, and whether they had to be escaped."""
+    every = itertools.chain(rows, columns)
+    if not any(bad_start(name) or bad_character.search(name.replace("%", "_")) for name in every):
+        return rows, columns, False
+    rows, columns = (escape_names(names, bad_character, bad_start) for names in (rows, columns))
+    return rows, columns, True
 
 
 def has_note(head: bytes, note: str) -> bool:

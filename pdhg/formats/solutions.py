@@ -18,8 +18,10 @@ from pdhg.formats.mps_records import not_a_number
 from pdhg.formats.source import Source
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem
+from pdhg.report.tables import labels
 from pdhg.report.target import atomic
 from pdhg.result import Result
+from pdhg.vertex.ranging import Ranges
 
 VERSION = 1
 _CSV_HEADER = ["kind", "name", "value", "dual"]
@@ -35,10 +37,7 @@ Entry = tuple[int | None, str, str, Any]
 def names_of(
     owner: Problem | Result, rows: int, columns: int
 ) -> tuple[Sequence[str], Sequence[str]]:
-    return (
-        owner.row_names or [f"R{i + 1}" for i in range(rows)],
-        owner.col_names or [f"C{j + 1}" for j in range(columns)],
-    )
+    return labels(owner.row_names, "R", rows), labels(owner.col_names, "C", columns)
 
 
 def _plain(value: float) -> float | None:
@@ -56,7 +55,18 @@ def scalar_fields(result: Result) -> dict[str, Any]:
         "seconds": result.seconds,
         "device": result.device,
         "message": result.message,
+        "vertex": result.basis is not None,
     }
+
+
+def range_fields(result: Result, ranges: Ranges) -> dict[str, Any]:
+    """An end that is infinite is None."""
+    rows, columns = names_of(result, len(result.y), len(result.x))
+    costs, sides = (
+        {name: [*map(_plain, ends)] for name, ends in zip(names, table.tolist(), strict=True)}
+        for names, table in ((columns, ranges.costs), (rows, ranges.sides))
+    )
+    return {"costs": costs, "sides": sides, "degenerate": ranges.degenerate}
 
 
 def _as_json(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:

@@ -48,13 +48,8 @@ def write(problem: Problem, path: PathLike) -> None:
             "optionally followed by .gz, .bz2 or .xz"
         )
     lines_of, bad_character, bad_start = _FORMATS[suffix]
-    rows, columns = names_of(problem, *problem.A.shape)
-    escaped = any(
-        bad_start(name) or bad_character.search(name.replace("%", "_"))
-        for name in itertools.chain(rows, columns)
-    )
-    if escaped:
-        rows, columns = (escapes.escape_names(n, bad_character, bad_start) for n in (rows, columns))
+    names = names_of(problem, *problem.A.shape)
+    rows, columns, escaped = escapes.fit_names(*names, bad_character, bad_start)
     for name in itertools.chain(rows, columns):
         if len(name.encode()) > LONGEST_TOKEN:
             raise InputError(f"the name '{printable(name, 40)}' takes over {LONGEST_TOKEN} bytes")

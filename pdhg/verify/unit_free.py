@@ -76,9 +76,14 @@ class UnitFree:
 
     @functools.cached_property
     def _relative_violations(self) -> Vector:
-        return _relative(
-            self._pair.violations - self._rounding, self._terms, self._scales.rows, self._world
-        )
+        return self._against_terms(self._pair.violations)
+
+    def _against_terms(self, errors: Vector) -> Vector:
+        return _relative(errors - self._rounding, self._terms, self._scales.rows, self._world)
+
+    def worst_of(self, errors: Vector) -> float:
+        """The test on the rows, for other errors than their violations."""
+        return self._world.largest(self._against_terms(errors)) / ELEMENT_ALLOWANCE
 
     @functools.cached_property
     def rows(self) -> float:

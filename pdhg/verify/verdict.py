@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdhg.model.minimisation import Model
+from pdhg.model.statuses import NAMES, Statuses
 from pdhg.model.validation import Vector
 from pdhg.model.world import World
 from pdhg.options import Options
 from pdhg.problem import Problem
-from pdhg.result import Progress, Residuals, Result, Status
-from pdhg.verify import explanations, rounding
+from pdhg.result import Basis, Progress, Residuals, Result, Status
+from pdhg.verify import explanations, rounding, vertex
 from pdhg.verify.criterion import Assessment
 from pdhg.verify.judge import Proof
 from pdhg_kernels.layout import FAR
@@ -32,6 +34,8 @@ class Findings:
         rounded: The proof of a conflict so slight that it is put down to rounding.
         uncrossed: Bounds or sides that crossed by rounding were made equal.
         crossed: Names bounds that no value lies between.
+        statuses: The basis of `point`, if it is a vertex; `story` says who found it.
+        no_vertex: Why it is not, if one was asked for.
     """
 
     point: Assessment | None = None
@@ -42,6 +46,9 @@ class Findings:
     rounded: Proof | None = None
     uncrossed: bool = False
     crossed: str | None = None
+    statuses: Statuses | None = None
+    story: str = ""
+    no_vertex: str = ""
 
 
 class Effort(NamedTuple):
@@ -82,6 +89,14 @@ def _decide(
             return Status.INFEASIBLE_OR_UNBOUNDED, f"{ray}, if any point is feasible. {stop} first."
     elif findings.stopped != Status.INTERRUPTED and point.is_optimal(tol, strict):
         message = f"Optimal to a tolerance of {tol:g}, verified on the original problem."
+        if findings.statuses is not None:
+            message = (
+                f"An optimal vertex, verified to {vertex.tolerance(options):g} on the original "
+                f"problem. {findings.story}."
+            )
+        elif options.vertex:
+            message += f" This is the first-order answer, not a vertex: {findings.no_vertex}."
+            message += f" {stop}." if stop and options.feasibility_tol is None else ""
         if findings.uncrossed:
             message += " Bounds or sides that cross only by rounding were taken for equal."
         if findings.rounded is not None:
@@ -99,6 +114,11 @@ def _decide(
         return Status.OPTIMAL, message
     assert findings.stopped is not None
     message = f"{stop}. This is the best point so far, not an optimum."
+    if options.vertex and findings.descent is None and point.is_optimal(tol, strict):
+        message = (
+            f"{stop}. This is the first-order answer, which meets the tolerance of {tol:g} "
+            f"but is not a vertex: {findings.no_vertex}."
+        )
     if findings.stopped == Status.NUMERICAL_ERROR:
         message += f" {explanations.likely_cause(problem, world, point)}"
     return findings.stopped, message
@@ -113,11 +133,16 @@ def build_result(
     proof = {Status.INFEASIBLE: findings.farkas, Status.UNBOUNDED: findings.descent}.get(status)
     errors, meaningful = point.errors, status == Status.OPTIMAL or status in _STOPS
     steps = effort.steps or (np.full_like(point.x, np.nan), np.full_like(point.y, np.nan))
+    basis, gradient = None, point.gradient
+    if status == Status.OPTIMAL and findings.statuses is not None:
+        basis = Basis(*(NAMES[codes] for codes in findings.statuses), _problem=problem)
+        gradient = vertex.exact_reduced_costs(Model.of(problem), point)
     return Result(
+        basis=basis,
         status=status,
         x=point.x,
         y=sign * point.y + 0.0,  # no negative zeros
-        reduced_costs=sign * point.gradient + 0.0,
+        reduced_costs=sign * gradient + 0.0,
         row_activities=point.activities,
         objective=sign * errors.objective + 0.0 if meaningful else math.nan,
         dual_objective=sign * errors.dual_objective + 0.0 if meaningful else math.nan,

@@ -1,0 +1,71 @@
+"""The hand-over to HiGHS, and the check of what comes back."""
+
+from pdhg.driver.session import Session
+from pdhg.model.statuses import Statuses
+from pdhg.report.tracing import traced
+from pdhg.verify.criterion import Assessment
+from pdhg.verify.judge import Judge
+from pdhg.verify.verdict import Findings
+from pdhg.verify.vertex import is_optimal_vertex
+from pdhg.vertex.simplex import Corner, Simplex, without_columns
+
+HANDOVER_TOLERANCE = 1e-7
+SMALL = 20_000  # nonzeros, up to which simplex alone is cheapest
+_TOLERANCES = 1e-7, 1e-9, 1e-10  # HiGHS's, tightened while our own check fails
+
+
+class Crossing:
+    """Each attempt says whether it has left a checked vertex in the findings."""
+
+    def __init__(self, session: Session, judge: Judge, findings: Findings) -> None:
+        self._session, self._judge, self._findings = session, judge, findings
+
+    def by_simplex(self, statuses: Statuses | None) -> bool:
+        """From the last basis, or on a small model, for as many pivots as are likely to pay."""
+        model = self._judge.model
+        (rows, columns), small = model.A.shape, model.A.nnz <= SMALL
+        if not columns:
+            return self._keep(without_columns(model), "The model has no variables")
+        if statuses is None and not small:
+            return False
+        who = "HiGHS's simplex" + (" alone" if statuses is None else ", from the last basis,")
+        self._session.note(f"Trying {who.rstrip(',')}")
+        simplex = self._simplex()
+        if statuses is not None:
+            simplex.start_from(statuses)
+        most_pivots = 1000 + (3 * rows if small else rows // 50)
+        return self._finish(simplex, most_pivots, who + " took {}")
+
+    def from_point(self, point: Assessment) -> bool:
+        self._session.note("Handing over to HiGHS's crossover")
+        self._findings.no_vertex = "crossover did not finish"
+        simplex = self._simplex()
+        with traced("crossover"):
+            simplex.cross_over(point.x, point.y, point.activities, point.gradient)
+        story = f"After {self._session.iterations:,} iterations, HiGHS crossed over and took {{}}"
+        return self._finish(simplex, 2**31 - 1, story)
+
+    def _simplex(self) -> Simplex:
+        return Simplex(self._judge.model, self._judge.scales, self._session.watch)
+
+    def _finish(self, simplex: Simplex, most_pivots: int, story: str) -> bool:
+        for tolerance in _TOLERANCES:
+            if (corner := simplex.finish(tolerance, most_pivots)) is None:
+                failure = f"HiGHS ended with '{simplex.outcome}'"
+                break
+            pivots = f"{simplex.pivots:,} pivot" + "s" * (simplex.pivots != 1)
+            if self._keep(corner, story.format(pivots)):
+                return True
+            failure = "HiGHS's vertex fails the check on the original problem"
+        self._session.note(failure)
+        self._findings.no_vertex = failure
+        return False
+
+    def _keep(self, corner: Corner, story: str) -> bool:
+        judge, findings = self._judge, self._findings
+        point = judge.assess(corner.x, corner.y)
+        if not is_optimal_vertex(judge.model, point, corner.statuses, self._session.options):
+            return False
+        self._session.note(story)
+        findings.point, findings.statuses, findings.story = point, corner.statuses, story
+        return True

@@ -1,0 +1,27 @@
+"""Writes a basis in the MPS basis format."""
+
+import numpy as np
+
+from pdhg.formats import escapes, mps_writer
+from pdhg.formats.solutions import names_of
+from pdhg.report.target import PathLike, atomic
+from pdhg.result import Result
+
+
+def write_basis(result: Result, path: PathLike) -> None:
+    """Each basic column is paired with a row that is not. What is not listed is at its lower bound
+    if it is a column, and basic if it is a row.
+    """
+    basis = result.basis
+    assert basis is not None
+    names = names_of(result, len(result.y), len(result.x))
+    rows, columns, escaped = escapes.fit_names(
+        *names, mps_writer.BAD_CHARACTER, mps_writer.bad_start
+    )
+    pairs = np.flatnonzero(basis.columns == "basic"), np.flatnonzero(basis.rows != "basic")
+    lines = [f"* {escapes.NAMES_NOTE}"] * escaped + ["NAME"]
+    for j, i in zip(*pairs, strict=True):
+        lines.append(f" {'XU' if basis.rows[i] == 'upper' else 'XL'} {columns[j]:<8}  {rows[i]}")
+    lines += [f" UL {columns[j]}" for j in np.flatnonzero(basis.columns == "upper")]
+    with atomic(path) as stream:
+        stream.write("\n".join([*lines, "ENDATA", ""]).encode())

@@ -1,0 +1,26 @@
+"""Where each column and row of a basis stands."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdhg.model.validation import Vector
+
+NAMES = np.array(["lower", "basic", "upper", "zero"])  # in the order of HiGHS's codes
+LOWER, BASIC, UPPER, ZERO = range(4)
+Codes = NDArray[np.int8]
+
+
+class Statuses(NamedTuple):
+    columns: Codes
+    rows: Codes
+
+
+def codes_of(names: np.ndarray) -> Codes:
+    return (names[:, None] == NAMES).argmax(axis=1).astype(np.int8)
+
+
+def resting_places(codes: Codes, lower: Vector, upper: Vector) -> Vector:
+    """Where those that are not basic lie."""
+    return np.where(codes == LOWER, lower, np.where(codes == UPPER, upper, 0.0))

@@ -1,0 +1,65 @@
+"""Imports highspy, and runs its long calls so that they can be stopped."""
+
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from pdhg.errors import InputError
+
+_INSTALL = "In pdhg's checkout, run pip install '.[vertex]'"
+_LOOK_EVERY, _GRACE = 0.01, 0.5
+
+
+def load() -> Any:
+    try:
+        import highspy
+    except ImportError as error:
+        if not isinstance(error, ModuleNotFoundError) and "ortools" in sys.modules:
+            raise InputError(
+                "a vertex needs highspy, which cannot be loaded beside OR-Tools: each brings its "
+                "own HiGHS library under one name. Use them in separate processes"
+            ) from error
+        raise InputError(f"a vertex needs highspy ({error}). {_INSTALL}") from error
+    if not hasattr(highspy.Highs, "crossover"):
+        raise InputError(f"a vertex needs highspy 1.16.1 or later. {_INSTALL}")
+    return highspy
+
+
+def watched(highs: Any, action: Callable[[], Any], watch: Callable[[], None]) -> Any:
+    """The action's outcome. `watch` or Ctrl-C may raise, and HiGHS is then told to stop.
+
+    A thread of its own also keeps HiGHS's scheduler apart from one that the user has started.
+    """
+    outcome: list[Any] = []
+    finished, abandoned = threading.Event(), threading.Event()
+
+    def poll(event: Any) -> None:
+        if abandoned.is_set():
+            event.interrupt()
+
+    def work() -> None:
+        hooks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt
+        try:
+            for hook in hooks:
+                hook.subscribe(poll)
+            outcome.append(action())
+        except Exception as error:
+            outcome.append(error)
+        finally:
+            for hook in hooks:
+                hook.clear()
+            finished.set()
+
+    watch()
+    worker = threading.Thread(target=work, name="pdhg-highs")
+    worker.start()
+    try:
+        while not finished.wait(_LOOK_EVERY):
+            watch()
+    finally:
+        abandoned.set()
+        worker.join(_GRACE)  # a factorisation cannot be stopped, and need not be waited for
+    if isinstance(outcome[0], Exception):
+        raise outcome[0]
+    return outcome[0]
