@@ -69,6 +69,7 @@ def _distributed_options(keywords: dict[str, Any]) -> Options:
         ("presolve", [False]),
         ("working_set", [False]),
         ("vertex", [False]),
+        ("preconditioner", ["diagonal", "auto"]),
         ("method", ["halpern"]),
         ("device", ["cpu", "auto"]),
     ):

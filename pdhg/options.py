@@ -22,6 +22,7 @@ CHOICES = {
     "criterion": ("strict", "pdlp"),
     "method": tuple(ONLINE),
     "online": ("movement", "gradient", "hypergradient", "none"),
+    "preconditioner": ("auto", "diagonal", "factored"),
     "device": ("auto", "cpu", "cuda"),
 }
 _LEARNING = "learning_rate", "update_every", "normalize"
@@ -38,6 +39,7 @@ class Options:
         max_iterations: The most iterations, over all phases.
         method: "halpern", "pdlp" or "vanilla".
         online: The online preconditioner. By default "movement" for halpern, else "gradient".
+        preconditioner: For halpern: "diagonal", "factored", or "auto" to let them compete.
         learning_rate: The rate of the gradient rules. By default 1e-5 for pdlp, 1e-2 for vanilla.
         update_every: Steps between their updates. By default 20 for pdlp, 1 for vanilla.
         normalize: Whether they use the normalised loss. By default they do.
@@ -59,6 +61,7 @@ class Options:
     max_iterations: int = 10_000_000
     method: str = "halpern"
     online: str | None = None
+    preconditioner: str = "auto"
     learning_rate: float | None = None
     update_every: int | None = None
     normalize: bool | None = None
@@ -90,6 +93,14 @@ class Options:
                 raise InputError(
                     f"{name} needs method='pdlp' or 'vanilla': 'halpern' has no use for it"
                 )
+        for name, needed in ("method", "halpern"), ("online", "movement"), ("device", "cpu"):
+            if self.preconditioner == "factored" and getattr(self, name) not in (
+                needed,
+                None,
+                "auto",
+            ):
+                why = ": its triangular solves are sequential" if name == "device" else ""
+                raise InputError(f"preconditioner='factored' needs {name}={needed!r}{why}")
         if self.feasibility_tol is not None and self.feasibility_tol > self.tol:
             raise InputError(f"feasibility_tol must be at most tol, which is {self.tol:g}")
 

@@ -75,7 +75,8 @@ def compiling() -> Iterator[None]:
 def source_digest(folder: Path) -> str:
     """Numba only watches a function's own file; this covers those that it inlines from."""
     root = Path(__file__).parent
-    shared = [] if folder.name in ("text", "presolve") else [*root.glob("passes/*.py")]
+    inlined = {"cpu": "passes", "cuda": "passes", "factored": "cpu"}.get(folder.name)
+    shared = root.glob(f"{inlined}/*.py") if inlined else ()
     digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
     for path in sorted({*root.glob("*.py"), *folder.glob("*.py"), *shared}):
         digest.update(path.read_bytes())

@@ -13,7 +13,7 @@ from pdhg.engines.base import SIDES, Engine
 from pdhg.engines.check import Check
 from pdhg.engines.screen import screen
 from pdhg.model.scales import Typical
-from pdhg.presolve.reduction import Reduction, size
+from pdhg.presolve.reduction import Reduction
 from pdhg.result import Progress, Status
 from pdhg.verify.criterion import Assessment, Errors
 from pdhg.verify.judge import Judge, Proof
@@ -23,9 +23,8 @@ from pdhg_kernels.program import Program
 
 KEEP_BEST = Program(*(copy(side, POINT, BEST) for side in SIDES))
 DIVERGED = 1e100
-# Past the tolerance, a run aims at EXACT. It may spend this much work, in matrix entries, of which
-# each iteration is charged some for the driver.
-EXACT, SPARE_WORK, DRIVER_WORK = 1e-12, 12_000_000, 3000
+# Past the tolerance, a run aims at EXACT. It may spend this much work, in matrix entries.
+EXACT, SPARE_WORK = 1e-12, 12_000_000
 
 
 class Monitor:
@@ -46,7 +45,9 @@ class Monitor:
     ) -> None:
         self.session, self.judge, self.reduction, self.goal = session, judge, reduction, goal
         self.iterations = 0
-        self.best = math.inf
+        self.work, self._most_work = 0.0, math.inf
+        self.best = self.error = math.inf
+        self.target = goal.tol
         self.typical = Typical(0.0, 0.0, 0.0)
         self._budget = budget
         self._acceptance, self._rays = (
@@ -72,10 +73,14 @@ class Monitor:
     def block(self, wanted: int) -> int:
         return min(wanted, self.session.options.max_iterations - self.session.iterations)
 
-    def count(self, iterations: int = 0, restarts: int = 0) -> None:
+    def count(self, iterations: int = 0, restarts: int = 0, work: float = 0.0) -> None:
+        self.work += work
         self.iterations += iterations
         self.session.iterations += iterations
         self.session.restarts += restarts
+
+    def note(self, text: str) -> None:
+        self.session.note(text)
 
     def give_up(self) -> NoReturn:
         raise Stop(Status.NUMERICAL_ERROR)
@@ -88,6 +93,7 @@ class Monitor:
     def done(self, engine: Engine, check: Check, spread: tuple[float, float]) -> bool:
         now, acceptance = self.iterations, self._acceptance
         errors, distance, error = self._errors(check, 0.0)
+        self.error = error
         if error < self.best:
             engine.run(KEEP_BEST)
             self.best = error
@@ -95,7 +101,7 @@ class Monitor:
         if acceptance.is_due(now, distance, error):
             on_engine = functools.partial(screen, engine, check, self.typical)
             acceptance.test(engine, on_engine, now, distance, error)
-            if acceptance.misled or (self.point is not None and not self._goes_on(error)):
+            if acceptance.misled or (self.point is not None and not self._goes_on(engine, error)):
                 return True
         objective = max(abs(errors.objective), abs(errors.dual_objective))
         diverged = not max(errors.worst(True), objective) < DIVERGED
@@ -108,7 +114,7 @@ class Monitor:
         if diverged:
             self.give_up()
         self.session.enforce_limits()
-        if now < self._budget and self._stall.has_stalled(now, now, error, objective):
+        if now < self._budget and self._stall.has_stalled(now, self.work, error, objective):
             raise Stop(Status.NUMERICAL_ERROR, stalled=True)
         return now >= self._budget
 
@@ -140,17 +146,17 @@ class Monitor:
             )
         )
 
-    def _goes_on(self, error: float) -> bool:
+    def _goes_on(self, engine: Engine, error: float) -> bool:
         """Whether to go past the tolerance, as is done where that costs only milliseconds."""
         if not (self.goal.strict and self.goal.phase == "main" and error > CLOSE):
             return False
-        spare = SPARE_WORK // (self.judge.world.total(size(self.reduction.model)) + DRIVER_WORK)
-        self._budget = self.iterations + spare
-        return spare >= max(200, self.iterations / 2) and not self._has_gone_far_enough()
+        self._most_work, self.target = self.work + SPARE_WORK, EXACT
+        cheap = SPARE_WORK >= max(200 * engine.work, self.work / 3)
+        return cheap and not self._has_gone_far_enough()
 
     def _has_gone_far_enough(self) -> bool:
         try:
             self.session.enforce_limits()
         except Stop:  # it came too late to take the answer away
             return True
-        return self.best <= EXACT or self.iterations >= self._budget
+        return self.best <= EXACT or self.work >= self._most_work

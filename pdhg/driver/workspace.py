@@ -8,7 +8,7 @@ from pdhg.driver.monitor import KEEP_BEST, Monitor
 from pdhg.driver.session import Session
 from pdhg.engines.base import SIDES, Engine
 from pdhg.methods.base import Method
-from pdhg.methods.halpern import Halpern
+from pdhg.methods.contest import Contest
 from pdhg.methods.pdlp import Pdlp
 from pdhg.methods.preconditioners.static import apply_scaling
 from pdhg.methods.vanilla import Vanilla
@@ -22,7 +22,7 @@ from pdhg.verify.criterion import paired_bounds, with_allowed_signs
 from pdhg_kernels.cpu.packing import never_stop
 from pdhg_kernels.layout import BEST, SCALE, STEP
 
-METHODS: dict[str, type[Method]] = {"halpern": Halpern, "pdlp": Pdlp, "vanilla": Vanilla}
+METHODS: dict[str, type[Method]] = {"halpern": Contest, "pdlp": Pdlp, "vanilla": Vanilla}
 
 Point = tuple[Vector, Vector]
 EngineBuilder = Callable[[Model, int, Options, Callable[[], None]], Engine]
@@ -43,7 +43,7 @@ class Workspace:
             with traced("scale"):
                 engine.load(model)
                 apply_scaling(engine, options.scaling or method.SCALING)
-                self.method = method(engine, options)
+                self.method = method(engine, options, model.A)
         finally:
             self._rest()
 

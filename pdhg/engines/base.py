@@ -16,6 +16,7 @@ from pdhg_kernels.program import Program, Sums
 SIDES = COLUMNS, ROWS
 # A long program is cut into runs of about this many matrix entries, to stay responsive.
 WORK_BETWEEN_LOOKS = 20_000_000
+DRIVER_WORK = 3000  # the driver's time for each iteration, in matrix entries
 
 
 class Epoch(Protocol):
@@ -39,16 +40,24 @@ class Engine(abc.ABC):
 
     Attributes:
         counts: The numbers of columns and of rows.
+        cost: The work of one iteration in this process, in matrix entries.
         scalars: A method writes parameters here before `run`.
         watch: Called between the parts of a long program. It may raise to abandon it.
     """
 
     device: str
+    cost: int
+    may_factor = False  # whether the factored preconditioner can work beside it
 
     def __init__(self, counts: tuple[int, int]) -> None:
         self.counts = counts
         self.scalars = np.zeros(SCALARS)
         self.watch: Callable[[], None] = never_stop
+
+    @property
+    def work(self) -> float:
+        """Of one iteration, with the driver's share. The same in every process."""
+        return self.cost + DRIVER_WORK
 
     def run(self, program: Program) -> Sums:
         self.execute(program)

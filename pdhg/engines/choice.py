@@ -18,7 +18,8 @@ def build_engine(model: Model, fields: int, options: Options, watch: Callable[[]
     matrices = model.by_column(watch), as_csr(model.A)
     model.forget_columns()  # from here on, only a working set has a use for it
     watch()
-    if options.device == "cuda" or (options.device == "auto" and model.A.nnz >= SMALLEST_FOR_GPU):
+    suits_gpu = model.A.nnz >= SMALLEST_FOR_GPU and options.preconditioner != "factored"
+    if options.device == "cuda" or (options.device == "auto" and suits_gpu):
         on_gpu = gpu_engine(matrices, fields, required=options.device == "cuda")
         if on_gpu is not None:
             return on_gpu

@@ -2,6 +2,8 @@
 
 from typing import ClassVar, NoReturn, Protocol
 
+import scipy.sparse as sp
+
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check
 from pdhg.model.scales import Typical
@@ -10,12 +12,17 @@ from pdhg.options import Options
 
 class Monitor(Protocol):
     iterations: int
+    work: float  # in matrix entries
     typical: Typical
+    error: float  # at the last check
+    target: float  # the error that is sought
 
     def block(self, wanted: int) -> int:
         """How many iterations to run before the next check."""
 
-    def count(self, iterations: int = 0, restarts: int = 0) -> None: ...
+    def count(self, iterations: int = 0, restarts: int = 0, work: float = 0.0) -> None: ...
+
+    def note(self, text: str) -> None: ...
 
     def wants_check(self, partial: Check, offset: float) -> bool:
         """Whether a check of part of the problem calls for one of the whole."""
@@ -30,8 +37,8 @@ class Method(Protocol):
     FIELDS: ClassVar[int]
     SCALING: ClassVar[str]
 
-    def __init__(self, engine: Engine, options: Options) -> None:
-        """Set up the steps on an engine that is loaded and scaled."""
+    def __init__(self, engine: Engine, options: Options, matrix: sp.csr_array) -> None:
+        """Set up the steps on an engine that holds this matrix, and is loaded and scaled."""
 
     def reset(self) -> None:
         """Forget what has been learned, for data unlike the last."""

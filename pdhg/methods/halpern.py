@@ -2,11 +2,11 @@
 
 import functools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 from pdhg.engines.base import SIDES, Engine
-from pdhg.engines.check import CHECK, Check, check_steps
-from pdhg.methods.base import Method, Monitor
+from pdhg.engines.check import Check, check_steps
+from pdhg.methods.base import Monitor
 from pdhg.methods.preconditioners.movement import Metric
 from pdhg.options import Options, online_rule
 from pdhg_kernels.layout import (
@@ -14,7 +14,6 @@ from pdhg_kernels.layout import (
     COLUMNS,
     CURRENT,
     EPOCH,
-    HALPERN_FIELDS,
     POINT,
     ROWS,
     STEP_SIZE,
@@ -31,37 +30,37 @@ STALL_LENGTH, STALL_RATIO = 200, 0.9
 BEGIN_EPOCH = Program(*(copy(side, POINT, field) for side in SIDES for field in (ANCHOR, CURRENT)))
 
 
-class Halpern(Method):
-    FIELDS = HALPERN_FIELDS
-    SCALING = "sinkhorn:40,pock-chambolle:1"
+class Halpern:
+    """With diagonal steps."""
 
     def __init__(self, engine: Engine, options: Options) -> None:
         self.engine = engine
         self.metric = Metric(engine, learns=online_rule(options) == "movement")
 
-    def reset(self) -> None:
-        self.metric.reset()
+    @property
+    def spread(self) -> tuple[float, float]:
+        return self.metric.spread
 
-    def run(self, monitor: Monitor) -> None:
+    def checks(self, monitor: Monitor, earlier: int = 0) -> Iterator[Check]:
+        """Iterate from POINT, as if after that many iterations."""
         engine, metric = self.engine, self.metric
         metric.resume(monitor.typical.weight)
-        epoch = Epoch(engine, metric, monitor)
-        check = engine.run(CHECK).gather(Check)
-        while not monitor.done(engine, check, metric.spread):
-            if epoch.is_over:
-                metric.update(epoch.stalled, check.lean(monitor.typical))
-                epoch = Epoch(engine, metric, monitor)
-                monitor.count(restarts=1)
-            check = engine.iterate(epoch)
+        while True:
+            epoch = Epoch(engine, metric, monitor, earlier)
+            while not epoch.is_over:
+                yield (check := engine.iterate(epoch))
+            metric.update(epoch.stalled, check.lean(monitor.typical))
+            monitor.count(restarts=1)
+            earlier += epoch.length
 
 
 class Epoch:
     """The iterations from one anchor, which is the engine's POINT when it begins."""
 
-    def __init__(self, engine: Engine, metric: Metric, monitor: Monitor) -> None:
+    def __init__(self, engine: Engine, metric: Metric, monitor: Monitor, earlier: int) -> None:
         engine.run(BEGIN_EPOCH)
         self._eta, self.omega, self.may_rest = metric.eta, metric.omega, not metric.frozen
-        self._monitor = monitor
+        self._monitor, self._earlier = monitor, earlier
         self.length, self.is_over = 0, False
         self._first_error = self.error = math.inf
 
@@ -77,7 +76,7 @@ class Epoch:
         engine.scalars[EPOCH] = self.length
         sums = engine.run(block(iterations, first))
         self.length += iterations
-        monitor.count(iterations)
+        monitor.count(iterations, work=iterations * engine.work)
 
         check, x, y = sums.gather(Check), sums["primal_move"], sums["dual_move"]
         error, one_side_waits = self._fixed_point_error(x, y, check.coupling), False
@@ -86,7 +85,7 @@ class Epoch:
             self._first_error = self._fixed_point_error(x0, y0, sums["first", "coupling"])
             one_side_waits = (x0 == 0) != (y0 == 0) and (x == 0) != (y == 0)
         self.is_over = one_side_waits or should_restart(
-            error, self.error, self._first_error, self.length / monitor.iterations
+            error, self.error, self._first_error, self.length / (self._earlier + self.length)
         )
         self.error = error
         return check

@@ -2,6 +2,8 @@
 
 import math
 
+import scipy.sparse as sp
+
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_steps
@@ -38,7 +40,7 @@ class Pdlp(Method):
     FIELDS = ALL_FIELDS
     SCALING = "ruiz:10,pock-chambolle:1"
 
-    def __init__(self, engine: Engine, options: Options) -> None:
+    def __init__(self, engine: Engine, options: Options, matrix: sp.csr_array) -> None:
         self.engine = engine
         self.stepper = gradient.Stepper(engine, options, gradient.Defaults(1e-5, 20), adaptive=True)
         self.reset()
@@ -70,7 +72,7 @@ class Pdlp(Method):
             done = monitor.iterations
             wanted = 1 if done < EARLY_CHECKS - 1 else CHECK_EVERY
             accepted, sums = stepper.advance(monitor.block(wanted), _MEASURE)
-            monitor.count(accepted)
+            monitor.count(accepted, work=accepted * self.engine.work)
 
 
 class _Restarts:

@@ -119,3 +119,12 @@ def test_a_reduction_that_misleads_is_abandoned(monkeypatch):
     monkeypatch.setattr("pdhg.driver.search.presolve", faulty)
     p, _ = models.generated()
     reference.assert_optimal(p, pdhg.solve(p))
+
+
+def test_vast_duals_along_a_forcing_chain_do_not_spoil_the_gap():
+    """x₀ = 0 and xₖ ≤ 3.3 xₖ₋₁ force zeros, which only duals of 1e30 can prove."""
+    count = 60
+    chain = np.eye(count) - 3.3 * np.eye(count, k=-1)
+    p = pdhg.Problem(np.full(count, -0.7), chain, -np.inf, 0, upper=1)
+    result = pdhg.solve(p, tol=1e-9, max_iterations=100)
+    assert (result.status, result.objective, result.dual_objective) == ("optimal", 0, 0)

@@ -196,7 +196,7 @@ def fits_single(values: ConstFloats) -> bool:
     return True
 
 
-def _aligned_zeros(count: int, dtype: Any) -> Any:
+def aligned_zeros(count: int, dtype: Any) -> Any:
     spare = np.zeros(count + 64, dtype)
     first = -spare.ctypes.data % 64 // spare.itemsize
     return spare[first : first + count]
@@ -226,8 +226,8 @@ class PackedSide:
         single = fits_single(matrix.values)
         storage = SHORT_INDICES * short + SINGLE_VALUES * single
         self.entries = int(slice_starts[-1])
-        indices = _aligned_zeros(self.entries, np.uint16 if short else np.int32)
-        values = _aligned_zeros(self.entries, np.float32 if single else np.float64)
+        indices = aligned_zeros(self.entries, np.uint16 if short else np.int32)
+        values = aligned_zeros(self.entries, np.float32 if single else np.float64)
         views = (
             *(indices.view(np.uint16), indices.view(np.int32)),
             *(values.view(np.float32), values.view(np.float64)),
@@ -261,7 +261,7 @@ class PackedSide:
         """Give the side zeroed fields of at least `slots` elements."""
         # An odd number of cache lines keeps the fields from competing for the same cache sets.
         stride = LANES * (-(-slots // LANES) | 1)
-        self.fields = _aligned_zeros(fields * stride, np.float64).reshape(fields, stride)
+        self.fields = aligned_zeros(fields * stride, np.float64).reshape(fields, stride)
         self._descriptor[sweep.FIELDS] = self.fields.ctypes.data
         self._descriptor[sweep.STRIDE] = stride
 

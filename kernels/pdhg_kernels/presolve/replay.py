@@ -13,6 +13,10 @@ from pdhg_kernels.jit import (
 )
 from pdhg_kernels.presolve.elimination import FORCING_ROW, SINGLETON_ROW
 
+# Along a chain of rows the duals can grow vast. Each then overshoots, so that the rounding of its
+# terms cannot give a reduced cost the wrong sign, and with it a vast share of the gap.
+_OVERSHOOT = 1 + 2.0**-44
+
 
 @kernel
 def restore_slacks(
@@ -52,10 +56,11 @@ def restore_duals(
     columns_gone: ConstInts,
     gradient: Floats,
     y: Floats,
+    vast: float,
 ) -> None:
     """Move each reduced cost that rests on a row's word onto that row's dual."""
     for entry in range(len(log) - 1, -1, -1):
-        row, change = log[entry, 1], 0.0
+        row, change, reduced = log[entry, 1], 0.0, 0.0
         if log[entry, 0] == SINGLETON_ROW:
             reduced = gradient[log[entry, 2]]
             if numbers[entry, 1 if reduced > 0 else 2]:
@@ -64,8 +69,9 @@ def restore_duals(
             for k in range(starts[row], starts[row + 1]):
                 needed = gradient[indices[k]] / values[k]
                 if columns_gone[indices[k]] > entry and (needed - change) * numbers[entry, 1] > 0:
-                    change = needed
+                    change, reduced = needed, gradient[indices[k]]
         if change != 0.0 and abs(change) < np.inf:
+            change *= _OVERSHOOT if abs(reduced) > vast else 1.0
             y[row] += change
             for k in range(starts[row], starts[row + 1]):
                 gradient[indices[k]] -= values[k] * change

@@ -25,6 +25,7 @@ def usable_cores() -> int:
 
 class CpuEngine(Engine):
     device = "cpu"
+    may_factor = True
 
     def __init__(self, sides: tuple[PackedSide, PackedSide], team: Team) -> None:
         super().__init__((len(sides[COLUMNS].order.slots), len(sides[ROWS].order.slots)))

@@ -9,7 +9,7 @@ import numpy as np
 from pdhg.engines.base import SIDES, Engine
 from pdhg.model.validation import Vector
 from pdhg.report.tracing import traced
-from pdhg_kernels.cpu.packing import Csr, fits_single
+from pdhg_kernels.cpu.packing import ROW_COST, Csr, fits_single
 from pdhg_kernels.cuda import build, rows
 from pdhg_kernels.cuda.launches import DeviceSide
 from pdhg_kernels.jit import compiling
@@ -38,6 +38,7 @@ class CudaEngine(Engine):
 
     def __init__(self, matrices: tuple[Csr, Csr], fields: int) -> None:
         super().__init__((len(matrices[COLUMNS].starts) - 1, len(matrices[ROWS].starts) - 1))
+        self.cost = 2 * len(matrices[ROWS].values) + ROW_COST * sum(self.counts)
         self._device = cupy.cuda.Device()
         self.stream = cupy.cuda.Stream(non_blocking=True)
         self._graphs: dict[Program, Any] = {}

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdhg.engines.base import WORK_BETWEEN_LOOKS
+from pdhg.engines.base import DRIVER_WORK, WORK_BETWEEN_LOOKS
 from pdhg.engines.cpu.engine import CpuEngine, pack, team_for
 from pdhg.engines.mpi.group import Group
 from pdhg.engines.mpi.partition import localise, share_columns
@@ -64,6 +64,8 @@ def _places(order: Ints) -> Ints:
 
 
 class MpiEngine(CpuEngine):
+    may_factor = False
+
     def __init__(
         self, group: Group, model: Model, fields: int, options: Options, watch: Callable[[], None]
     ) -> None:
@@ -91,9 +93,14 @@ class MpiEngine(CpuEngine):
             Halo(group, *parts)
             for parts in zip(sides, (ghost_columns, ghost_rows), (cuts, row_cuts), strict=True)
         ]
+        self._whole_cost = group.total(self.cost)
         self._steps_between_looks = max(
             1, 2 * WORK_BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
         )
+
+    @property
+    def work(self) -> float:
+        return self._whole_cost + DRIVER_WORK
 
     def execute(self, program: Program) -> None:
         table = encode(program, self._long_rows)

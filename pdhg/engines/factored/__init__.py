@@ -1,0 +1,1 @@
+"""The vectors and the factor of the factored preconditioner, beside a CPU engine."""
