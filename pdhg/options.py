@@ -23,6 +23,7 @@ CHOICES = {
     "method": tuple(ONLINE),
     "online": ("movement", "gradient", "hypergradient", "none"),
     "preconditioner": ("auto", "diagonal", "factored"),
+    "precision": ("auto", "double", "mixed"),
     "device": ("auto", "cpu", "cuda"),
 }
 _LEARNING = "learning_rate", "update_every", "normalize"
@@ -40,6 +41,7 @@ class Options:
         method: "halpern", "pdlp" or "vanilla".
         online: The online preconditioner. By default "movement" for halpern, else "gradient".
         preconditioner: For halpern: "diagonal", "factored", or "auto" to let them compete.
+        precision: Of halpern's diagonal steps: "double", "mixed" (float32 offsets), or "auto".
         learning_rate: The rate of the gradient rules. By default 1e-5 for pdlp, 1e-2 for vanilla.
         update_every: Steps between their updates. By default 20 for pdlp, 1 for vanilla.
         normalize: Whether they use the normalised loss. By default they do.
@@ -62,6 +64,7 @@ class Options:
     method: str = "halpern"
     online: str | None = None
     preconditioner: str = "auto"
+    precision: str = "auto"
     learning_rate: float | None = None
     update_every: int | None = None
     normalize: bool | None = None
@@ -101,6 +104,8 @@ class Options:
             ):
                 why = ": its triangular solves are sequential" if name == "device" else ""
                 raise InputError(f"preconditioner='factored' needs {name}={needed!r}{why}")
+        if self.precision == "mixed" and self.method != "halpern":
+            raise InputError("precision='mixed' needs method='halpern'")
         if self.feasibility_tol is not None and self.feasibility_tol > self.tol:
             raise InputError(f"feasibility_tol must be at most tol, which is {self.tol:g}")
 

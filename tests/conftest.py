@@ -21,7 +21,8 @@ _loader = functools.cache(functools.cache)  # keeps the stand-in's kernels apart
 
 def _forget_the_device():
     gpu_choice.why_unusable.cache_clear()
-    gpu_choice.why_untrusted.cache_clear()
+    gpu_choice.agrees_with_the_cpu.cache_clear()
+    gpu_choice._used_in.clear()
 
 
 @pytest.fixture
@@ -47,6 +48,7 @@ def stand_in(offline_compiler, monkeypatch):
     _STAND_IN.reset()
     monkeypatch.setattr("cupy.cuda.runtime.getDeviceCount", lambda: 1)
     monkeypatch.setattr(cuda, "cupy", _STAND_IN)
+    monkeypatch.setattr(cuda, "_idle_streams", {})
     monkeypatch.setattr(cuda, "_load", _loader(cuda._load.__wrapped__))
     _forget_the_device()
     yield _STAND_IN

@@ -6,6 +6,8 @@ A kernel is the PTX that its cubin was assembled from, run by `tests.ptx`.
 import collections
 import contextlib
 import functools
+import os
+import weakref
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,8 +16,23 @@ import numpy as np
 from tests.ptx.kernel import Kernel
 
 
-class DeviceError(RuntimeError):
-    pass
+class DeviceError(AssertionError):
+    """A misuse, which the engine must not take for a failure of the device."""
+
+
+def real_error(name):
+    from cupy.cuda import driver, memory, runtime
+
+    return {
+        "runtime out of memory": lambda: runtime.CUDARuntimeError(2),
+        "pool out of memory": lambda: memory.OutOfMemoryError(1 << 30, 0),
+        "illegal address": lambda: runtime.CUDARuntimeError(700),
+        "not initialised": lambda: runtime.CUDARuntimeError(3),
+        # Its constructor asks the driver for the text.
+        "driver out of memory": lambda: driver.CUDADriverError.__new__(
+            driver.CUDADriverError, "CUDA_ERROR_OUT_OF_MEMORY: out of memory"
+        ),
+    }[name]()
 
 
 class StandIn:
@@ -25,6 +42,7 @@ class StandIn:
         self.reset()
         runtime = SimpleNamespace(
             memGetInfo=lambda: (self.free, self.free),
+            runtimeGetVersion=lambda: 13000,
             getDeviceProperties=lambda _: {"name": b"Stand-in"},
         )
         self.cuda = SimpleNamespace(
@@ -33,7 +51,24 @@ class StandIn:
 
     def reset(self):
         self.free, self.reverse, self.stream, self.capturing = 2**30, False, None, False
-        self.counts = collections.Counter()
+        self.counts, self.process = collections.Counter(), os.getpid()
+        self.faults = {}  # for a kind of work: how much of it succeeds, and the error after that
+        self.uploads = []  # that have not yet read their sources
+
+    def fail(self, what, error, after=0):
+        self.faults[what] = self.counts[what] + after, error
+
+    def attempt(self, what):
+        if os.getpid() != self.process:
+            raise real_error("not initialised")
+        if what in self.faults and self.counts[what] >= self.faults[what][0]:
+            raise real_error(self.faults[what][1])
+
+    def wait(self):
+        uploads, self.uploads = self.uploads, []
+        for source, snapshot in uploads:
+            if source() is None or source().tobytes() != snapshot:
+                raise DeviceError("an upload's source was freed or changed before it was read")
 
     def enqueue(self, what, size=0):
         """Note work that needs the engine's stream and that cannot be captured."""
@@ -43,10 +78,13 @@ class StandIn:
             raise DeviceError(
                 f"{what} on the default stream, which is not ordered with the kernels"
             )
+        self.attempt(what)
+        if what in ("synchronisation", "download"):
+            self.wait()
         self.counts.update({what: 1, f"{what} bytes": size})
 
-    def zeros(self, shape):
-        return self._allocate(np.zeros(shape))
+    def zeros(self, shape, dtype=np.float64):
+        return self._allocate(np.zeros(shape, dtype))
 
     def asarray(self, host):
         self.enqueue("upload", host.nbytes)
@@ -55,7 +93,7 @@ class StandIn:
     def _allocate(self, memory):
         self.enqueue("allocation", memory.nbytes)
         if self.counts["allocation bytes"] > self.free:
-            raise MemoryError
+            raise real_error("pool out of memory")
         return ndarray(self, memory)
 
     def get_default_memory_pool(self):
@@ -87,6 +125,8 @@ class Device(contextlib.nullcontext):
 
 class Stream:
     def __init__(self, gpu, *, non_blocking):
+        gpu.attempt("stream")
+        gpu.counts["stream"] += 1
         self._gpu, self.recorded = gpu, None
 
     def __enter__(self):
@@ -105,6 +145,7 @@ class Stream:
 
     def end_capture(self):
         launches, self.recorded, self._gpu.capturing = self.recorded, None, False
+        self._gpu.enqueue("instantiation")
 
         def launch(stream):
             assert stream is self._gpu.stream
@@ -134,6 +175,7 @@ class ndarray:
     def set(self, host):
         assert (host.shape, host.dtype) == (self.shape, self._memory.dtype)
         self._gpu.enqueue("upload", self.nbytes)
+        self._gpu.uploads.append((weakref.ref(host), host.tobytes()))
         self._memory[...] = host
 
     def get(self, out=None):

@@ -14,7 +14,7 @@ import pdhg
 from pdhg.engines import measures, rays, screen
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu import working_set
-from pdhg.methods import halpern
+from pdhg.methods import blocks
 from pdhg.methods.preconditioners import gradient, movement, static
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, Typical
@@ -82,24 +82,42 @@ def check_norms(make, p):
     )
 
 
-def check_halpern(make, p):
+def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     engine, x, y = prepared(make, p)
     movement.Metric(engine, learns=True)
     T, S = engine.pair(STEP)
-    engine.run(halpern.BEGIN_EPOCH)
-    for done in 0, 3:
-        engine.scalars[layout.STEP_SIZE : layout.EPOCH + 1] = 0.45, 2.0, done
-        sums = engine.run(halpern.block(3, done == 0))
+    engine.set_by_side(layout.STEP_SIZE, 0.45, 2.0)
+    engine.run(blocks.BEGIN_EPOCH)
+    blocks.set_weights(engine, 0, 1)
+    engine.run(blocks.FIRST_STEP)
+    assert passes is blocks.DOUBLE or blocks.shift_to_anchor(engine, 1.0)
+    for done, count in (1, 2), (3, 3):
+        blocks.set_weights(engine, done, count)
+        sums = engine.run(blocks.block(passes, count))
     point, (dx, dy) = reference.halpern(p, x, y, 0.45 * T, 2.0 * S, 6)
     for actual, expected in zip(
         engine.pair(POINT) + engine.pair(MOVE), (*point, dx, dy), strict=True
     ):
-        close(actual, expected)
+        close(actual, expected, rtol)
     check, expected = sums.gather(Check), reference.measures(p, *point)
     errors = check.errors(Norms.of(Model.of(p), World()), p.offset)
-    close(errors, [expected[name] for name in errors._fields])
-    close(check.coupling, dy @ (p.A @ dx))
-    close([sums["primal_move"], sums["dual_move"]], [(dx * dx / T).sum(), (dy * dy / S).sum()])
+    close(errors, [expected[name] for name in errors._fields], rtol)
+    close(check.coupling, dy @ (p.A @ dx), rtol)
+    close(
+        [sums["primal_move"], sums["dual_move"]], [(dx * dx / T).sum(), (dy * dy / S).sum()], rtol
+    )
+    for found, expected, bound in (
+        (engine.get(COLUMNS, POINT), point[0], p.lower),
+        (engine.get(ROWS, POINT), point[1], 0),
+    ):
+        assert np.array_equal(found == bound, expected == bound)
+
+
+def check_mixed(make, p):
+    """Also with the cheaper branches: no upper bounds, and equalities only."""
+    sides = p.A @ np.ones(len(p.c))
+    for problem in p, pdhg.Problem(p.c, p.A, sides, sides):
+        check_halpern(make, problem, blocks.MIXED, 1e-3)
 
 
 def check_screen(make, p):
@@ -118,7 +136,7 @@ def check_movement(make, p):
     engine, x, y = prepared(make, p)
     metric = movement.Metric(engine, learns=True)
     C, R = engine.pair(SCALE)
-    engine.run(halpern.BEGIN_EPOCH)
+    engine.run(blocks.BEGIN_EPOCH)
     rng = np.random.default_rng(2)
     dx, dy = (rng.random(len(v)) * (rng.random(len(v)) < 0.5) for v in (x, y))
     engine.start_from(x + C * dx, y - R * dy)
@@ -135,13 +153,17 @@ def check_movement(make, p):
     expected = dx.sum(), dx @ dx, dx @ (dx / T), sizes @ (sizes / T)
     close(measures.distances(engine.run(Program(*measures.DISTANCE_STEPS)))[COLUMNS], expected)
     assert np.linalg.norm(np.sqrt(S)[:, None] * scaled * np.sqrt(T), 2) <= 1 + 1e-12
-    np.testing.assert_allclose(metric.spread, [np.log10(T).std(), np.log10(S).std()], atol=0.03)
+    for spread in (
+        metric.spread,
+        measures.spread(engine.run(Program(*measures.SPREAD_STEPS)), engine),
+    ):
+        np.testing.assert_allclose(spread, [np.log10(T).std(), np.log10(S).std()], atol=0.03)
 
 
 def check_rays(make, p):
     engine, x, y = prepared(make, p)
     C, R = engine.pair(SCALE)
-    engine.run(halpern.BEGIN_EPOCH)
+    engine.run(blocks.BEGIN_EPOCH)
     engine.start_from(-x, -2 * y)
     engine.put(COLUMNS, MOVE, x[::-1])
     engine.put(ROWS, MOVE, y[::-1])
@@ -168,7 +190,7 @@ def check_resting(make, p):
     engine, x, y = prepared(make, p)
     y = y * (np.arange(len(y)) % 3 == 0)
     engine.start_from(x, y)
-    engine.run(Program(*halpern.BEGIN_EPOCH.steps, *CHECK.steps))
+    engine.run(Program(*blocks.BEGIN_EPOCH.steps, *CHECK.steps))
     gradient, activity = p.c - p.A.T @ y, p.A @ x
     rooms = (
         np.select([x == p.lower, x == p.upper], [gradient, -gradient], -1),
@@ -237,6 +259,7 @@ CHECKS = [
     check_sinkhorn,
     check_norms,
     check_halpern,
+    check_mixed,
     check_screen,
     check_movement,
     check_rays,

@@ -1,13 +1,14 @@
 """Where the passes keep their data.
 
 Each side of the problem (columns, rows) owns one two-dimensional array of float64 with a row per
-*field*. One short array of *scalars* is shared by both sides. Iterates are in the user's units.
+*field*, and one of float32. One short array of *scalars* is shared by both sides.
+Iterates are in the user's units.
 """
 
 COLUMNS, ROWS = 0, 1
 
 # Fields of every method.
-COST = 0  # columns only
+COST = ANCHOR_ACTIVITY = 0  # c for columns; Ax⁰ for rows, in mixed precision
 LOWER = 1
 UPPER = 2
 SCALE = 3  # static scaling: C for columns, R for rows
@@ -32,9 +33,20 @@ TRIAL = 13
 TRIAL_PRODUCT = 14  # rows: A times the trial x
 HELD = 15  # at CURRENT: c − Aᵀy for columns, Ax for rows
 TOTAL = 16  # weighted sum of the epoch's iterates
-SQUARES = 17  # AdaGrad's sum of squared gradients
-PENDING = 18  # a negative gradient that waits for its step to be accepted
-ALL_FIELDS = 19
+ALL_FIELDS = 17
+
+# The float32 fields. Mixed precision keeps the epoch there, as seen from its anchor.
+OFFSET = 0  # CURRENT less ANCHOR
+SHIFTED_STEP = 1  # with the step size and the primal weight
+SHIFTED_LOWER = 2
+SHIFTED_UPPER = 3
+SHIFTED_COST = SHIFTED_ZERO = 4  # c − Aᵀy⁰ for columns, −y⁰ for rows
+SINGLE_FIELDS = 5
+
+# In their place, the state of the paper's preconditioner.
+SQUARES = 0  # AdaGrad's sum of squared gradients
+PENDING = 1  # a negative gradient that waits for its step to be accepted
+SINGLE_SCALE = 2
 
 # Scalars. A name marked "by side" is followed by its twin for the rows.
 _taken = [0]
@@ -46,7 +58,7 @@ def _scalar(count: int = 1) -> int:
 
 
 STEP_SIZE = _scalar(2)  # by side: η/ω and ηω
-EPOCH = _scalar()  # iterations since the restart, when the block began
+GENERAL = _scalar(2)  # by side: 0 if no column has an upper bound, or all rows are equalities
 EXPONENT = _scalar(2)  # by side: the power in a scaling pass
 MEAN_MOVE = _scalar(2)  # by side: mean scaled movement over the epoch
 FLOOR = _scalar()  # the least share of movement that a coordinate is credited with
@@ -77,7 +89,9 @@ SHARED_SUMS = {
     ("dual_distance", "dual_norm", "trial_coupling"): DUAL_DISTANCE,
 }
 SUMS = _scalar(0)  # from here on, a program places its own
-SCALARS = 96
+WEIGHTS = 96  # and from here, Halpern's k/(k + 1) for each iteration of the block, and one more
+LONGEST_BLOCK = 240
+SCALARS = WEIGHTS + LONGEST_BLOCK + 1
 
 MAX_SUMS = 8  # that one pass may return
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from pdhg_kernels.layout import SCALARS, SHARED_SUMS, SUMS
+from pdhg_kernels.layout import SHARED_SUMS, SUMS, WEIGHTS
 
 Record = TypeVar("Record")
 
@@ -27,6 +27,7 @@ class Product(enum.IntEnum):
     MAX = 3  # max(|a|·x)
     POWER = 4  # sum((|a|·x)^p) over the nonzeros, with p = scalars[k]
     SCALAR = 5  # no rows at all: the body runs once, on the scalars
+    SINGLE = 6  # sum(a·x) in float32, with x among the float32 fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +37,38 @@ class Pass:
     `body(v, i, product, s, k)` reads and writes element `i` of the fields `v`. It gets the scalars
     `s` and one integer `k`, and returns a term for each name in `sums`, to be added up over the
     side. A `Product.SCALAR` body takes `s` alone.
+
+    With `singles`, the float32 fields `w` follow `v`.
     """
 
     body: Callable[..., Any]
     product: Product
     sums: tuple[str, ...]
+    singles: bool
 
     @property
     def name(self) -> str:
         return self.body.__name__
 
 
-def fused(product: Product = Product.NONE, sums: str = "") -> Callable[[Callable[..., Any]], Pass]:
+def fused(
+    product: Product = Product.NONE, sums: str = "", singles: bool = False
+) -> Callable[[Callable[..., Any]], Pass]:
     """Declare the decorated function the body of a pass. Spaces part the names of its sums."""
-    return lambda body: Pass(body, product, tuple(sums.split()))
+    return lambda body: Pass(
+        body, product, tuple(sums.split()), singles or product == Product.SINGLE
+    )
+
+
+BODY: Any = None  # replaced in each compiled copy of the two ways to call one
+
+
+def with_doubles(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> Any:
+    return BODY(v, i, product, s, k)
+
+
+def with_both_tables(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> Any:
+    return BODY(v, w, i, product, s, k)
 
 
 # A sum's name, alone or after the label of its step.
@@ -107,7 +126,7 @@ class Program:
         for slot, name in enumerate(kernel.sums, first):
             if self.slots.setdefault(name if label is None else (label, name), slot) != slot:
                 raise ValueError(f"two steps sum {name!r}: give them labels")
-        if first + len(kernel.sums) > SCALARS:
+        if first + len(kernel.sums) > WEIGHTS:
             raise ValueError("the program has more sums than there are scalars")
         return first
 
@@ -122,7 +141,7 @@ class Sums:
     """What one run of a program added up."""
 
     def __init__(self, program: Program, scalars: Any) -> None:
-        self._program, self._values = program, scalars.tolist()
+        self._program, self._values = program, scalars[:WEIGHTS].tolist()
 
     def __getitem__(self, name: Sum) -> float:
         return self._values[self._program.slots[name]]

@@ -11,7 +11,9 @@ from pdhg.options import Options
 _TYPES: dict[str, Any] = {
     **dict.fromkeys(("tol", "time_limit", "learning_rate", "feasibility_tol"), float),
     **dict.fromkeys(("max_iterations", "update_every", "threads"), float),  # so that 1e6 works
-    **dict.fromkeys(("criterion", "method", "online", "preconditioner", "scaling", "device"), str),
+    **dict.fromkeys(
+        ("criterion", "method", "online", "precision", "preconditioner", "scaling", "device"), str
+    ),
     **dict.fromkeys(("normalize", "presolve", "working_set", "vertex"), bool),
 }
 

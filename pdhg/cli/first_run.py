@@ -14,19 +14,33 @@ from numba.core import event
 
 from pdhg.engines.cpu.engine import usable_cores
 from pdhg_kernels.cpu.sweep import sweep
-from pdhg_kernels.passes import checks, halpern, movement, rays, resting, scaling, screen, vectors
+from pdhg_kernels.passes import (
+    checks,
+    halpern,
+    mixed,
+    movement,
+    rays,
+    resting,
+    scaling,
+    screen,
+    vectors,
+)
 
 # The default method's passes. The rest are for larger or harder models.
 _FROM_LAST_TO_FIRST = (
     *(screen.screen_rows, screen.screen_columns, screen.keep_terms, screen.weigh_rows),
     *(movement.learn_movement, vectors.epoch_distance),
-    *(halpern.halpern_dual, halpern.halpern_primal),
+    *(mixed.mixed_dual_kept, mixed.mixed_primal_kept, mixed.mixed_dual, mixed.mixed_primal),
+    *(mixed.shift_rows, mixed.shift_columns),
     *(halpern.halpern_dual_kept, halpern.halpern_primal_kept),
-    *(checks.check_columns, checks.check_rows, vectors.data_norms, vectors.step_spread),
+    *(checks.check_columns, checks.check_rows, halpern.drop_anchor),
     *(movement.share_steps, scaling.uniform_metric, scaling.scale_by_sum),
     *(vectors.copy_field, scaling.scale_by_mean, scaling.count_entries),
 )
-_THE_REST = rays.test_ray, rays.form_ray, vectors.multiply, resting.mark_rows, resting.mark_columns
+_THE_REST = (
+    *(halpern.halpern_dual, halpern.halpern_primal, rays.test_ray, rays.form_ray),
+    *(vectors.multiply, resting.mark_rows, resting.mark_columns),
+)
 
 
 class _FirstCompile(event.Listener):

@@ -13,6 +13,7 @@ from pdhg.engines.base import SIDES, Engine
 from pdhg.engines.check import Check
 from pdhg.engines.screen import screen
 from pdhg.model.scales import Typical
+from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction
 from pdhg.result import Progress, Status
 from pdhg.verify.criterion import Assessment, Errors
@@ -23,6 +24,7 @@ from pdhg_kernels.program import Program
 
 KEEP_BEST = Program(*(copy(side, POINT, BEST) for side in SIDES))
 DIVERGED = 1e100
+FIRST_COPY = 2000  # iterations; the next is made each time that they double
 # Past the tolerance, a run aims at EXACT. It may spend this much work, in matrix entries.
 EXACT, SPARE_WORK = 1e-12, 12_000_000
 
@@ -32,6 +34,7 @@ class Monitor:
 
     Attributes:
         best: The least error so far, which is that of the engine's BEST.
+        copy: A recent BEST, on the host, if the engine may fail.
         typical: The sizes of the data that the engine holds.
     """
 
@@ -49,7 +52,8 @@ class Monitor:
         self.best = self.error = math.inf
         self.target = goal.tol
         self.typical = Typical(0.0, 0.0, 0.0)
-        self._budget = budget
+        self.copy: tuple[Vector, Vector] | None = None
+        self._budget, self._next_copy = budget, FIRST_COPY
         self._acceptance, self._rays = (
             Acceptance(judge, reduction, goal),
             RaySearch(judge, reduction),
@@ -97,6 +101,8 @@ class Monitor:
         if error < self.best:
             engine.run(KEEP_BEST)
             self.best = error
+        if engine.may_fail and now >= self._next_copy:
+            self.copy, self._next_copy = engine.pair(BEST), 2 * now
         self._report(errors, spread)
         if acceptance.is_due(now, distance, error):
             on_engine = functools.partial(screen, engine, check, self.typical)

@@ -1,6 +1,7 @@
 """The phases of one solve: presolve, iterate, and then settle a ray or polish."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from pdhg.driver.goals import FeasibleDuals, FeasiblePoint, Goal, NearVertex, Op
 from pdhg.driver.monitor import Monitor
 from pdhg.driver.session import Session, Stop
 from pdhg.driver.workspace import EngineBuilder, Point, Workspace
+from pdhg.engines.base import DeviceFailure
+from pdhg.engines.cuda.availability import refusal
 from pdhg.model.minimisation import Model
 from pdhg.model.statuses import Statuses
 from pdhg.presolve.reduction import Reduction, size
@@ -36,10 +39,25 @@ class Search:
         self._options = options = session.options
         self._optimum = Optimum(options.tol, options.criterion == "strict")
         self._iterating = False
+        self._copy: Point | None = None
         self.workspace = workspace
         self.findings = Findings()
 
     def run(self, start: Point | None, statuses: Statuses | None) -> Findings:
+        """If a GPU fails that was not demanded, the CPU goes on from what the host holds."""
+        try:
+            return self._run(start, statuses)
+        except DeviceFailure as failure:
+            if self._options.device == "cuda":
+                raise refusal(failure) from failure
+            self._session.note(text := f"Using the CPU, because {failure}")
+            warnings.warn(text[0].lower() + text[1:], stacklevel=2)
+        point = self.findings.point
+        self._session.options = replace(self._options, device="cpu")
+        self.workspace, self._judge, self.findings = None, self._users_judge, Findings()
+        return self._run((point.x, point.y) if point else self._copy or start, statuses)
+
+    def _run(self, start: Point | None, statuses: Statuses | None) -> Findings:
         findings, options, strict = self.findings, self._options, self._optimum.strict
         try:
             self._reserve_time()
@@ -170,6 +188,10 @@ class Search:
         except (Stop, KeyboardInterrupt):
             if monitor.point is not None and goal.phase == "main":  # on its way past the tolerance
                 self.findings.point = monitor.point
+            raise
+        except DeviceFailure:
+            if monitor.copy is not None and goal.phase == "main":
+                self._copy = monitor.reduction.restore(*monitor.copy)
             raise
         finally:
             self._iterating = monitor.best < math.inf

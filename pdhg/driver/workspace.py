@@ -6,7 +6,7 @@ import numpy as np
 
 from pdhg.driver.monitor import KEEP_BEST, Monitor
 from pdhg.driver.session import Session
-from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.base import SIDES, DeviceFailure, Engine
 from pdhg.methods.base import Method
 from pdhg.methods.contest import Contest
 from pdhg.methods.pdlp import Pdlp
@@ -86,10 +86,13 @@ class Workspace:
         """The last run's best point, for the user's problem."""
         return self.reduction.restore(*self.engine.pair(BEST))
 
-    def steps(self) -> Point:
+    def steps(self) -> Point | None:
         """T and Σ on the scaled problem, in the user's order."""
         get = self.engine.get
-        x, y = (get(side, STEP) / get(side, SCALE) ** 2 for side in SIDES)
+        try:
+            x, y = (get(side, STEP) / get(side, SCALE) ** 2 for side in SIDES)
+        except DeviceFailure:  # the answer is on the host already
+            return None
         return self.reduction.spread(x, y)
 
     def _rest(self) -> None:

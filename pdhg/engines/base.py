@@ -19,6 +19,10 @@ WORK_BETWEEN_LOOKS = 20_000_000
 DRIVER_WORK = 3000  # the driver's time for each iteration, in matrix entries
 
 
+class DeviceFailure(Exception):
+    """A device cannot be used, or has failed and taken its vectors with it. Says why."""
+
+
 class Epoch(Protocol):
     """A method's iterations between two restarts, as an engine sees them."""
 
@@ -47,6 +51,9 @@ class Engine(abc.ABC):
 
     device: str
     cost: int
+    fits_single: bool  # whether float32 has the range for the matrix
+    shortest_block = 40  # the iterations between two checks
+    may_fail = False  # whether the host should keep a copy of the best point
     may_factor = False  # whether the factored preconditioner can work beside it
 
     def __init__(self, counts: tuple[int, int]) -> None:

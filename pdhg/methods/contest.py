@@ -20,6 +20,9 @@ from pdhg_kernels.layout import BEST, HALPERN_FIELDS, PRODUCT
 HEAD_START = 160  # the diagonal's iterations, in which it solves the easiest models
 FOLLOWER_SHARE = 0.12
 TURN = 0.25  # the least work of the leader's turn, as a share of all so far
+# On a plateau, the diagonal is taken to need this many times its work so far. The factored one is
+# taken to need less than its own until it has had this many trials' worth.
+PLATEAU, HOPE = 4.0, 2.0
 HAND_OVER = 100.0  # a point this much better is worth a restart
 
 
@@ -81,7 +84,7 @@ class Lane(Record):
         if not self.work or HAND_OVER * rival.best < self.best:
             engine.start_from(*engine.pair(BEST))
             engine.run(CHECK)
-            self.best = min(self.best, rival.best)
+            self.best = math.inf  # its first steps lose ground, which it must be seen to regain
             if isinstance(method, Halpern):
                 self._checks = method.checks(self._monitor, self.iterations)
             else:
@@ -124,17 +127,21 @@ class Contest(Method):
             pass
 
     def _share(self, diagonal: Lane, factored: Lane, monitor: Monitor) -> None:
-        """After the factor's trial, the one that gains faster gets most of the work."""
-        lane, other, until = factored, diagonal, self._prospect.trial_work
+        """After the factor's trial, the one that seems nearer the end gets most of the work."""
+        trial = self._prospect.trial_work
+        lane, other, until = factored, diagonal, trial
         while True:
             lane.resume(other)
             while lane.work < until:
                 if lane.advance():
                     return
             lane.put_aside()
-            leader, follower = (
-                (factored, diagonal) if factored.rate > diagonal.rate else (diagonal, factored)
-            )
+            # Either may end without warning, and the factored one mostly does so early on.
+            left = {
+                diagonal: min(diagonal.work_left(monitor.target), PLATEAU * diagonal.work),
+                factored: min(factored.work_left(monitor.target), factored.work**2 / trial / HOPE),
+            }
+            leader, follower = sorted(left, key=left.__getitem__)
             turn = TURN * (leader.work + follower.work)
             if follower.work < FOLLOWER_SHARE * leader.work:
                 lane, other, until = follower, leader, follower.work + FOLLOWER_SHARE * turn

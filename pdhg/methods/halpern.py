@@ -1,41 +1,31 @@
-"""Restarted, reflected Halpern PDHG."""
+"""Restarted, reflected Halpern PDHG, with diagonal steps."""
 
-import functools
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 
-from pdhg.engines.base import SIDES, Engine
-from pdhg.engines.check import Check, check_steps
+from pdhg.engines.base import Engine
+from pdhg.engines.check import Check
+from pdhg.methods import blocks
 from pdhg.methods.base import Monitor
 from pdhg.methods.preconditioners.movement import Metric
 from pdhg.options import Options, online_rule
-from pdhg_kernels.layout import (
-    ANCHOR,
-    COLUMNS,
-    CURRENT,
-    EPOCH,
-    POINT,
-    ROWS,
-    STEP_SIZE,
-)
-from pdhg_kernels.passes import halpern
-from pdhg_kernels.passes.vectors import copy
-from pdhg_kernels.program import Program, Step
+from pdhg_kernels.layout import LONGEST_BLOCK, STEP_SIZE
+from pdhg_kernels.program import Sums
 
-CHECK_EVERY = 40
 SUFFICIENT, NECESSARY, LONG_EPOCH = 0.3, 0.6, 0.2
+BLOCK_SHARE = 0.25  # of its epoch so far, to which a block may grow
 # An epoch this long that keeps this share of its error has stalled.
 STALL_LENGTH, STALL_RATIO = 200, 0.9
-
-BEGIN_EPOCH = Program(*(copy(side, POINT, field) for side in SIDES for field in (ANCHOR, CURRENT)))
+LEAST_COST_FOR_MIXED = 20_000
+MIXED_WORK = 0.8  # of an iteration in float64
 
 
 class Halpern:
-    """With diagonal steps."""
-
     def __init__(self, engine: Engine, options: Options) -> None:
         self.engine = engine
         self.metric = Metric(engine, learns=online_rule(options) == "movement")
+        pays = options.precision == "auto" and engine.work >= LEAST_COST_FOR_MIXED
+        self.mixed = pays or options.precision == "mixed"
 
     @property
     def spread(self) -> tuple[float, float]:
@@ -46,7 +36,7 @@ class Halpern:
         engine, metric = self.engine, self.metric
         metric.resume(monitor.typical.weight)
         while True:
-            epoch = Epoch(engine, metric, monitor, earlier)
+            epoch = Epoch(self, monitor, earlier)
             while not epoch.is_over:
                 yield (check := engine.iterate(epoch))
             metric.update(epoch.stalled, check.lean(monitor.typical))
@@ -57,10 +47,12 @@ class Halpern:
 class Epoch:
     """The iterations from one anchor, which is the engine's POINT when it begins."""
 
-    def __init__(self, engine: Engine, metric: Metric, monitor: Monitor, earlier: int) -> None:
-        engine.run(BEGIN_EPOCH)
+    def __init__(self, method: Halpern, monitor: Monitor, earlier: int) -> None:
+        method.engine.run(blocks.BEGIN_EPOCH)
+        metric = method.metric
         self._eta, self.omega, self.may_rest = metric.eta, metric.omega, not metric.frozen
-        self._monitor, self._earlier = monitor, earlier
+        self._monitor, self._earlier, self._mixed = monitor, earlier, method.mixed
+        self._shifted: Engine | None = None  # the one whose float32 fields hold this epoch
         self.length, self.is_over = 0, False
         self._first_error = self.error = math.inf
 
@@ -70,32 +62,40 @@ class Epoch:
 
     def advance(self, engine: Engine) -> Check:
         """Step, measure, and decide whether to restart."""
-        eta, omega, monitor = self._eta, self.omega, self._monitor
-        iterations, first = monitor.block(CHECK_EVERY), self.length == 0
-        engine.set_by_side(STEP_SIZE, eta / omega, eta * omega)
-        engine.scalars[EPOCH] = self.length
-        sums = engine.run(block(iterations, first))
-        self.length += iterations
-        monitor.count(iterations, work=iterations * engine.work)
+        monitor, shortest = self._monitor, engine.shortest_block
+        wanted = shortest * max(1, int(min(BLOCK_SHARE * self.length, LONGEST_BLOCK) / shortest))
+        iterations = left = monitor.block(wanted)
+        engine.set_by_side(STEP_SIZE, self._eta / self.omega, self._eta * self.omega)
+        waited = False
+        if self.length == 0 and iterations > 1:
+            blocks.set_weights(engine, 0, 1)
+            self._first_error, waited = self._measure(engine.run(blocks.FIRST_STEP))
+            self.length, left = 1, iterations - 1
+        if self._mixed and self._shifted is not engine:
+            self._mixed, self._shifted = blocks.shift_to_anchor(engine, self._first_error), engine
+        blocks.set_weights(engine, self.length, left)
+        sums = engine.run(blocks.block(blocks.MIXED if self._mixed else blocks.DOUBLE, left))
+        self.length += left
+        monitor.count(
+            iterations, work=iterations * engine.work * (MIXED_WORK if self._mixed else 1)
+        )
 
-        check, x, y = sums.gather(Check), sums["primal_move"], sums["dual_move"]
-        error, one_side_waits = self._fixed_point_error(x, y, check.coupling), False
-        if first and iterations > 1:
-            x0, y0 = sums["first", "primal_move"], sums["first", "dual_move"]
-            self._first_error = self._fixed_point_error(x0, y0, sums["first", "coupling"])
-            one_side_waits = (x0 == 0) != (y0 == 0) and (x == 0) != (y == 0)
-        self.is_over = one_side_waits or should_restart(
-            error, self.error, self._first_error, self.length / (self._earlier + self.length)
+        error, waits = self._measure(sums)
+        share = self.length / (self._earlier + self.length)
+        self.is_over = (waited and waits) or should_restart(
+            error, self.error, self._first_error, share
         )
         self.error = error
-        return check
+        return sums.gather(Check)
 
     def wants_check(self, partial: Check, offset: float) -> bool:
         return self._monitor.wants_check(partial, offset)
 
-    def _fixed_point_error(self, x: float, y: float, coupling: float) -> float:
-        """From Δx²/T, Δy²/Σ and ΔyᵀAΔx."""
-        return math.sqrt(max((self.omega * x + y / self.omega) / self._eta + 2 * coupling, 0.0))
+    def _measure(self, sums: Sums) -> tuple[float, bool]:
+        """The fixed-point error of the last step, and whether one side waits for the other."""
+        x, y = sums["primal_move"], sums["dual_move"]
+        square = (self.omega * x + y / self.omega) / self._eta + 2 * sums["coupling"]
+        return math.sqrt(max(square, 0.0)), (x == 0) != (y == 0)
 
 
 def should_restart(error: float, previous: float, first: float, share_of_run: float) -> bool:
@@ -104,28 +104,3 @@ def should_restart(error: float, previous: float, first: float, share_of_run: fl
         or previous < error <= NECESSARY * first
         or share_of_run >= LONG_EPOCH
     )
-
-
-def lean_iteration(k: int) -> list[Step]:
-    return [
-        Step(halpern.halpern_primal, COLUMNS, CURRENT, k),
-        Step(halpern.halpern_dual, ROWS, CURRENT, k),
-    ]
-
-
-def _kept_iteration(k: int, label: Hashable = None) -> list[Step]:
-    return [
-        Step(halpern.halpern_primal_kept, COLUMNS, CURRENT, k, label),
-        Step(halpern.halpern_dual_kept, ROWS, CURRENT, k, label),
-    ]
-
-
-@functools.lru_cache(maxsize=128)
-def block(iterations: int, first: bool) -> Program:
-    """Iterations and a check. An epoch's first block also measures its first step."""
-    steps, done = [], 0
-    if first and iterations > 1:
-        steps, done = [*_kept_iteration(0, "first"), check_steps("first")[0]], 1
-    for k in range(done, iterations - 1):
-        steps += lean_iteration(k)
-    return Program(*steps, *_kept_iteration(iterations - 1), *check_steps())

@@ -51,7 +51,7 @@ class Elimination(Stage):
             y += self._shifts
         if len(self._log[0]) > len(self._slacks[0]):
             gradient = (0.0 if ray else self.before.c) - self.before.A.T @ y
-            vast = 10 * abs(gradient).max()
+            vast = np.inf if ray else 10 * abs(self.before.c).max()
             replay.restore_duals(*as_csr(self.before.A), *self._log, self._gone, gradient, y, vast)
 
     def reduce_y(self, y: Vector) -> Vector:

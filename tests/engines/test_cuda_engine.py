@@ -24,7 +24,8 @@ METHODS = "halpern", "pdlp", "vanilla"
     [("generated", *pair) for pair in models.METHODS]
     + [(name, method, None) for name in ("afiro", "sc50a") for method in METHODS],
 )
-def test_cuda_solve_agrees_with_the_cpu(gpu, name, method, online):
+def test_cuda_solve_agrees_with_the_cpu(gpu, name, method, online, monkeypatch):
+    monkeypatch.setattr("pdhg.engines.cuda.engine.WORK_IN_A_BLOCK", 0)
     p = models.generated(8, 12, 4)[0] if name == "generated" else models.public("netlib", name)
     options = {"method": method, "online": online, "presolve": name == "sc50a"}
     options["max_iterations"] = 30_000
@@ -56,7 +57,7 @@ def test_cuda_check_moves_only_scalars(stand_in, method):
         device="cuda",
         method=method,
         tol=1e-300,
-        max_iterations=60 if method == "vanilla" else 640,
+        max_iterations={"vanilla": 60, "pdlp": 640, "halpern": 1920}[method],
         callback=lambda progress: marks.append((progress.restarts, stand_in.counts.copy())),
     )
     quiet = []
@@ -64,7 +65,7 @@ def test_cuda_check_moves_only_scalars(stand_in, method):
         moved = after - before
         for way in "upload", "download":
             assert moved[f"{way} bytes"] == 8 * SCALARS * moved[way]
-        assert moved["download"] <= 4 and not moved["allocation"] + moved["synchronisation"]
+        assert moved["download"] <= 6 and not moved["allocation"] + moved["synchronisation"]
         if restarts == later:
             quiet.append((moved["download"], moved["upload"], moved["graph launch"]))
     downloads, uploads, launches = np.median(quiet, axis=0)
@@ -123,7 +124,7 @@ def test_cuda_device_that_computes_wrongly_is_not_trusted(stand_in, monkeypatch)
 
 def test_cuda_memory_shortage_is_explained(stand_in, monkeypatch):
     p, _ = models.generated()
-    assert gpu_choice.why_untrusted() is None
+    assert gpu_choice.agrees_with_the_cpu()
     stand_in.free = 1000
     with pytest.raises(pdhg.InputError, match=r"needs about .* of GPU memory.*device='cpu'"):
         pdhg.solve(p, device="cuda")

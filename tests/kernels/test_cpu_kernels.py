@@ -4,16 +4,19 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.methods import halpern
+from pdhg.methods import blocks
 from pdhg_kernels.cpu.packing import LONG_ROW, PIECE, WINDOW
+from pdhg_kernels.cpu.product import PATTERNS
+from pdhg_kernels.cpu.sweep import STORAGE
 from pdhg_kernels.cpu.team import Team, _Mailbox
-from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, EPOCH, POINT, PRODUCT, ROWS
+from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS, STEP_SIZE
 from pdhg_kernels.passes.vectors import multiply, step_spread
 from pdhg_kernels.program import Program, Step
 from tests import models
-from tests.kernel_checks import CHECKS, close, prepared
+from tests.kernel_checks import CHECKS, check_mixed, close, prepared
 
 LENGTHS = [
     0,
@@ -58,6 +61,23 @@ def test_every_storage_format_multiplies(columns, whole):
     close(engine.get(COLUMNS, PRODUCT), matrix.T @ y)
 
 
+@pytest.mark.parametrize("factor", [1, 200, 0.1, 1e-40])
+def test_every_kind_of_value_is_stored_exactly(factor):
+    values = factor * np.arange(1.0, 100)
+    engine = make(sp.diags_array(values, format="csr"))
+    engine.put(COLUMNS, POINT, np.ones(99))
+    engine.run(Program(Step(multiply, ROWS, POINT, PRODUCT)))
+    assert np.array_equal(engine.get(ROWS, PRODUCT), values)
+    assert engine.fits_single == (factor > 1e-30)
+
+
+def test_runs_of_indices_are_read_without_gathering():
+    band = sp.eye_array(300) - 0.7 * sp.eye_array(300, k=-1)
+    matrix = sp.hstack([band, np.ones((300, 1)), models.with_lengths([1] * 300, 50)], "csr")
+    assert make(matrix).sides[ROWS]._descriptor[STORAGE] & PATTERNS
+    check_mixed(make, models.with_optimum(matrix)[0])
+
+
 @pytest.mark.parametrize("absent", [(), (1, 4)], ids=["all at work", "two never get a core"])
 def test_bits_do_not_depend_on_the_thread_count(absent, monkeypatch):
     serve = _Mailbox.serve
@@ -67,9 +87,12 @@ def test_bits_do_not_depend_on_the_thread_count(absent, monkeypatch):
     for threads in 1, 2, 3, 7:
         engine, _, _ = prepared(make, problem)
         engine.team, engine.threads = Team(threads), threads
-        engine.scalars[: EPOCH + 1] = 1e-3, 1e-3, 0
-        engine.run(halpern.BEGIN_EPOCH)
-        engine.run(halpern.block(10, True))
+        engine.set_by_side(STEP_SIZE, 1e-3, 1e-3)
+        engine.run(blocks.BEGIN_EPOCH)
+        for done, passes in (0, blocks.DOUBLE), (10, blocks.MIXED):
+            assert blocks.shift_to_anchor(engine, 1.0)
+            blocks.set_weights(engine, done, 10)
+            engine.run(blocks.block(passes, 10))
         engine.rest()
         outcomes.add(np.concatenate([*engine.pair(POINT), engine.scalars]).tobytes())
     assert len(outcomes) == 1

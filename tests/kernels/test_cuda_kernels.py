@@ -33,12 +33,12 @@ def make(matrix):
 def all_kernels():
     from pdhg_kernels.cuda import build
 
-    products = Product.DOT, Product.ABS, Product.MAX, Product.POWER
+    products = Product.DOT, Product.ABS, Product.MAX, Product.POWER, Product.SINGLE
     fused = map(build.pass_kernel, PASSES.values())
     return [*fused, *map(build.piece_kernel, products), build.FINISH_SUMS]
 
 
-@pytest.mark.parametrize("capability", [80, 90])
+@pytest.mark.parametrize("capability", [75, 80, 90, 120])
 def test_cuda_kernels_fit_their_registers(offline_compiler, capability):
     from pdhg_kernels.cuda.build import cubin_path
 
@@ -48,6 +48,12 @@ def test_cuda_kernels_fit_their_registers(offline_compiler, capability):
         assert f"'{kernel.name}' for 'sm_{capability}'" in report
         assert set(re.findall(r"(\d+) bytes (?:stack|spill)", report)) == {"0"}, report
         assert int(re.search(r"Used (\d+) registers", report)[1]) <= 64, report
+        if kernel.product not in (Product.NONE, Product.SCALAR):
+            assert "ld.global.nc" in ptx
+        if kernel.name in ("mixed_primal", "mixed_dual"):
+            assert not re.search(r"\b(add|sub|mul|fma|div)\S*\.f64", ptx)
+        if kernel.name in ("halpern_primal", "halpern_dual"):
+            assert "div." not in ptx
         assert not re.search(r"\b(atom|red)\.", ptx), "an atomic would make sums vary"
 
 

@@ -1,6 +1,7 @@
-"""A Numba type of eight float64 lanes, so that a scalar formula compiles to vector code.
+"""Numba types of eight float64 or float32 lanes, so that a scalar formula compiles to vector code.
 
-LLVM lowers the eight-wide type to whatever the processor has.
+LLVM lowers the eight-wide type to whatever the processor has. A scalar takes the precision of the
+lanes that it meets, and float32 lanes that meet float64 ones are widened.
 """
 
 import math
@@ -14,8 +15,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
-DOUBLE, WORD, INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-VECTOR = ir.VectorType(DOUBLE, LANES)
+DOUBLE, FLOAT, WORD, INT = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
+VECTOR, SINGLES = ir.VectorType(DOUBLE, LANES), ir.VectorType(FLOAT, LANES)
 # Only contraction into fused multiply-adds. Bounds are infinite, and a NaN must stay visible.
 CONTRACT = ("contract",)
 
@@ -51,13 +52,16 @@ for _class in (_Lanes, _Mask, _Fields, _Scalars):
     register_model(_class)(_Model)
 
 lanes = _Lanes("pdhg_lanes", VECTOR)
+single_lanes = _Lanes("pdhg_single_lanes", SINGLES)
 mask = _Mask("pdhg_mask", ir.VectorType(ir.IntType(1), LANES))
 fields = _Fields("pdhg_fields", ir.LiteralStructType([DOUBLE.as_pointer(), WORD]))
+single_fields = _Fields("pdhg_single_fields", ir.LiteralStructType([FLOAT.as_pointer(), WORD]))
+_LANES_OF = {fields: lanes, single_fields: single_lanes}
 scalars = _Scalars("pdhg_scalars", DOUBLE.as_pointer())
 
 
 def splat(builder: Any, value: Any) -> Any:
-    vector = VECTOR(ir.Undefined)
+    vector = ir.VectorType(value.type, LANES)(ir.Undefined)
     for lane in range(LANES):
         vector = builder.insert_element(vector, value, INT(lane))
     return vector
@@ -66,7 +70,7 @@ def splat(builder: Any, value: Any) -> Any:
 def call_llvm(builder: Any, name: str, *args: Any) -> Any:
     """Call an LLVM intrinsic whose arguments and result share one floating-point type."""
     kind = args[0].type
-    name = f"llvm.{name}.{'f64' if kind == DOUBLE else f'v{LANES}f64'}"
+    name = f"llvm.{name}.{'f64' if kind == DOUBLE else f'v{LANES}{kind.element.intrinsic_name}'}"
     signature = ir.FunctionType(kind, [kind] * len(args))
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
@@ -75,35 +79,44 @@ def larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == lanes:
+def _common(*kinds: Any) -> Any:
+    return lanes if lanes in kinds else single_lanes if single_lanes in kinds else None
+
+
+def _convert(context: Any, builder: Any, value: Any, kind: Any, to: _Lanes) -> Any:
+    if kind == to:
         return value
-    return splat(builder, context.cast(builder, value, kind, types.float64))
+    if isinstance(kind, _Lanes):
+        return (builder.fpext if to == lanes else builder.fptrunc)(value, to.llvm_type)
+    element = types.float64 if to == lanes else types.float32
+    return splat(builder, context.cast(builder, value, kind, element))
 
 
 def _define_operator(function: Any, result: Any, emit: Callable[..., Any]) -> None:
+    """The result has the operands' common type, unless one is given."""
+
     @type_callable(function)
     def typing(context: Any) -> Any:
-        return lambda a, b: result if lanes in (a, b) else None
+        return lambda a, b: _common(a, b) and (result or _common(a, b))
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(args, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
+        pairs, to = zip(args, signature.args, strict=True), _common(*signature.args)
+        return emit(builder, *(_convert(context, builder, *pair, to) for pair in pairs))
 
     for operands in (_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes):
         lower_builtin(function, *operands)(lower)
 
 
-def _define(function: Any, operand: Any, emit: Callable[..., Any], arity: int = 1) -> None:
+def _define(function: Any, operand: type, emit: Callable[..., Any], arity: int = 1) -> None:
     """An operation whose operands and result are all of one type."""
 
     @type_callable(function)
     def typing(context: Any) -> Any:
         if arity == 1:
-            return lambda a: operand if a == operand else None
-        return lambda a, b: operand if a == b == operand else None
+            return lambda a: a if isinstance(a, operand) else None
+        return lambda a, b: a if a == b and isinstance(a, operand) else None
 
-    @lower_builtin(function, *[type(operand)] * arity)
+    @lower_builtin(function, *[operand] * arity)
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return emit(builder, *args)
 
@@ -117,24 +130,39 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define_operator(getattr(operator, _name), lanes, _arithmetic(_instruction))
+    _define_operator(getattr(operator, _name), None, _arithmetic(_instruction))
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     _define_operator(getattr(operator, _name), mask, _comparison(_symbol))
-_define(operator.and_, mask, lambda builder, a, b: builder.and_(a, b), 2)
-_define(operator.or_, mask, lambda builder, a, b: builder.or_(a, b), 2)
-_define(operator.neg, lanes, lambda builder, a: builder.fneg(a))
-_define(abs, lanes, lambda builder, a: call_llvm(builder, "fabs", a))
+_define(operator.and_, _Mask, lambda builder, a, b: builder.and_(a, b), 2)
+_define(operator.or_, _Mask, lambda builder, a, b: builder.or_(a, b), 2)
+_define(operator.neg, _Lanes, lambda builder, a: builder.fneg(a))
+_define(abs, _Lanes, lambda builder, a: call_llvm(builder, "fabs", a))
 
 
 @intrinsic
 def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    result = (_common(if_true, if_false) or lanes) if condition == mask else if_true
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if condition != mask:
             return builder.select(*args)
         pairs = zip(args[1:], signature.args[1:], strict=True)
-        return builder.select(args[0], *(_widen(context, builder, *pair) for pair in pairs))
+        return builder.select(args[0], *(_convert(context, builder, *p, result) for p in pairs))
 
-    return (lanes if condition == mask else if_true)(condition, if_true, if_false), generate
+    return result(condition, if_true, if_false), generate
+
+
+def _cast(to: _Lanes) -> Any:
+    @intrinsic
+    def cast(typing: Any, value: Any) -> Any:
+        return to(value), lambda context, builder, _, args: _convert(
+            context, builder, args[0], value, to
+        )
+
+    return cast
+
+
+single, double = _cast(single_lanes), _cast(lanes)
 
 
 @intrinsic
@@ -167,15 +195,21 @@ def rough_log(typing: Any, value: Any) -> Any:
     return lanes(lanes), generate
 
 
-@intrinsic
-def fields_at(typing: Any, address: Any, stride: Any) -> Any:
-    """View memory as fields: `v[field, i]` is then the eight elements from `i` on."""
+def _view(kind: _Fields) -> Any:
+    @intrinsic
+    def view(typing: Any, address: Any, stride: Any) -> Any:
+        """View memory as fields: `v[field, i]` is then the eight elements from `i` on."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = builder.inttoptr(args[0], DOUBLE.as_pointer())
-        return cgutils.make_anonymous_struct(builder, [pointer, args[1]])
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pointer = builder.inttoptr(args[0], kind.llvm_type.elements[0])
+            return cgutils.make_anonymous_struct(builder, [pointer, args[1]])
 
-    return fields(types.int64, types.int64), generate
+        return kind(types.int64, types.int64), generate
+
+    return view
+
+
+fields_at, single_fields_at = _view(fields), _view(single_fields)
 
 
 @intrinsic
@@ -188,12 +222,12 @@ def scalars_at(typing: Any, address: Any) -> Any:
 
 @type_callable(operator.getitem)
 def _type_load(context: Any) -> Any:
-    return lambda memory, index: {fields: lanes, scalars: types.float64}.get(memory)
+    return lambda memory, index: types.float64 if memory == scalars else _LANES_OF.get(memory)
 
 
 @type_callable(operator.setitem)
 def _type_store(context: Any) -> Any:
-    return lambda memory, index, value: types.none if memory == fields else None
+    return lambda memory, index, value: types.none if memory in _LANES_OF else None
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -201,18 +235,20 @@ def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     field, i = (context.cast(builder, value, kind, types.int64) for value, kind in pairs)
     pointer, stride = cgutils.unpack_tuple(builder, args[0], 2)
     offset = builder.add(builder.mul(field, stride), i)
-    return builder.bitcast(builder.gep(pointer, [offset]), VECTOR.as_pointer())
+    return builder.bitcast(
+        builder.gep(pointer, [offset]), _LANES_OF[signature.args[0]].llvm_type.as_pointer()
+    )
 
 
 @lower_builtin(operator.getitem, _Fields, types.BaseTuple)
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_element(context, builder, signature, args), align=8)
+    return builder.load(_element(context, builder, signature, args), align=4)
 
 
 @lower_builtin(operator.setitem, _Fields, types.BaseTuple, types.Any)
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    value = _widen(context, builder, args[2], signature.args[2])
-    builder.store(value, _element(context, builder, signature, args), align=8)
+    value = _convert(context, builder, args[2], signature.args[2], _LANES_OF[signature.args[0]])
+    builder.store(value, _element(context, builder, signature, args), align=4)
     return context.get_dummy_value()
 
 

@@ -25,7 +25,13 @@ def _view(element: Any) -> Any:
     return view
 
 
-longs_at, floats_at = _view(types.int64), _view(types.float64)
+longs_at, floats_at, singles_at = map(_view, (types.int64, types.float64, types.float32))
+ints_at, shorts_at, bytes_at = map(_view, (types.int32, types.uint16, types.int8))
+
+
+@intrinsic
+def bits_of(typing: Any, value: Any) -> Any:
+    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], WORD)
 
 
 @intrinsic
@@ -82,3 +88,39 @@ if sys.platform == "win32":
     yield_core, nap = _external("SwitchToThread", INT), _external("Sleep", VOID, 1)
 else:
     yield_core, nap = _external("sched_yield", INT), _external("usleep", INT, 50)
+
+_FLUSH_TO_ZERO = 0x8040
+
+
+def _control(builder: Any, name: str, word: Any) -> None:
+    address = ir.IntType(8).as_pointer()
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(VOID, [address]), name
+    )
+    builder.call(function, [builder.bitcast(word, address)])
+
+
+@intrinsic
+def flush_denormals(typing: Any) -> Any:
+    """They are slow on x86. Returns the mode to restore."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not _x86:
+            return INT(0)
+        word = cgutils.alloca_once(builder, INT)
+        _control(builder, "llvm.x86.sse.stmxcsr", word)
+        builder.store(builder.or_(mode := builder.load(word), INT(_FLUSH_TO_ZERO)), word)
+        _control(builder, "llvm.x86.sse.ldmxcsr", word)
+        return mode
+
+    return types.int32(), generate
+
+
+@intrinsic
+def restore_denormals(typing: Any, mode: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if _x86:
+            _control(builder, "llvm.x86.sse.ldmxcsr", cgutils.alloca_once_value(builder, args[0]))
+        return context.get_dummy_value()
+
+    return types.none(types.int32), generate

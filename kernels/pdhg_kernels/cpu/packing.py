@@ -13,27 +13,25 @@ import numpy as np
 
 from pdhg_kernels.cpu import sweep
 from pdhg_kernels.cpu.lanes import LANES
-from pdhg_kernels.cpu.product import SHORT_INDICES, SINGLE_VALUES
+from pdhg_kernels.cpu.product import PATTERNS, SHORT_INDICES, SPLIT
+from pdhg_kernels.cpu.storage import VALUE_TYPES, find_patterns, put_entry
 from pdhg_kernels.jit import (
     ConstFloats,
     ConstInts,
     ConstLongs,
-    Floats,
     Ints,
     Longs,
-    Shorts,
-    Singles,
     at,
-    inline,
     kernel,
 )
-from pdhg_kernels.layout import MAX_SUMS
+from pdhg_kernels.layout import MAX_SUMS, SINGLE_FIELDS
 
 LONG_ROW = 128
 PIECE = 1024
 WINDOW = 8192
 ROW_COST = 4  # what updating one element costs, in matrix entries
 BLOCK_COST = 2048
+PATTERN_SHARE = 0.25  # of the groups of eight entries, for a test of each to pay
 RUN = 1 << 20  # the entries that a kernel of the set-up takes in one call
 
 
@@ -140,19 +138,6 @@ def _cut_blocks(starts: ConstLongs, row_cost: int, forced: int, blocks: Longs) -
     return count
 
 
-@inline
-def _put(arrays: Any, storage: int, place: int, index: int, value: float) -> None:
-    shorts, ints, singles, doubles = arrays
-    if storage & SHORT_INDICES:
-        shorts[at(place)] = index
-    else:
-        ints[at(place)] = index
-    if storage & SINGLE_VALUES:
-        singles[at(place)] = value
-    else:
-        doubles[at(place)] = value
-
-
 @kernel
 def _fill(
     starts: ConstLongs,
@@ -162,38 +147,26 @@ def _fill(
     other_slots: ConstInts,
     piece_starts: ConstLongs,
     slice_starts: ConstLongs,
-    storage: int,
-    shorts: Shorts,
-    ints: Ints,
-    singles: Singles,
-    doubles: Floats,
+    descriptor: ConstLongs,
     piece: int,
 ) -> int:
     """Takes the number of the first piece, and returns that of the next."""
-    arrays = (shorts, ints, singles, doubles)
+    d = descriptor
+    arrays = d[sweep.STORAGE], d[sweep.INDICES], d[sweep.VALUES], d[sweep.REMAINDERS]
     for i in range(len(slots)):
         first, last = starts[i], starts[i + 1]
         place, stride = slice_starts[at(slots[i] // LANES)] + slots[i] % LANES, LANES
         if last - first > LONG_ROW:
             first_piece = piece
             for _ in range(first, last, PIECE):
-                _put(arrays, storage, place, piece, 1.0)
+                put_entry(arrays, place, piece, 1.0)
                 place += LANES
                 piece += 1
             place, stride = piece_starts[first_piece], 1
         for k in range(first, last):
-            _put(arrays, storage, place, other_slots[at(indices[at(k)])], values[at(k)])
+            put_entry(arrays, place, other_slots[at(indices[at(k)])], values[at(k)])
             place += stride
     return piece
-
-
-@kernel
-def fits_single(values: ConstFloats) -> bool:
-    """Whether float32 holds every value exactly."""
-    for k in range(len(values)):
-        if np.float32(values[k]) != values[k]:
-            return False
-    return True
 
 
 def aligned_zeros(count: int, dtype: Any) -> Any:
@@ -216,33 +189,29 @@ class PackedSide:
         order: Order,
         other_slots: Ints,
         other_size: int,
+        kind: int,
         watch: Callable[[], None],
     ) -> None:
-        self.order = order
+        self.order, self.kind = order, kind
         piece_starts = np.zeros(order.pieces + 1, np.int64)
         slice_starts = np.zeros(order.size // LANES + 1, np.int64)
         _place(matrix.starts, order.slots, piece_starts, slice_starts)
         short = max(other_size, order.pieces) <= 2**16
-        single = fits_single(matrix.values)
-        storage = SHORT_INDICES * short + SINGLE_VALUES * single
-        self.entries = int(slice_starts[-1])
-        indices = aligned_zeros(self.entries, np.uint16 if short else np.int32)
-        values = aligned_zeros(self.entries, np.float32 if single else np.float64)
-        views = (
-            *(indices.view(np.uint16), indices.view(np.int32)),
-            *(values.view(np.float32), values.view(np.float64)),
-        )
-        target, piece = (other_slots, piece_starts, slice_starts, storage, *views), 0
-        for first, end in runs_of_rows(matrix.starts, watch):
-            starts, slots = matrix.starts[first : end + 1], order.slots[first:end]
-            piece = _fill(starts, matrix.indices, matrix.values, slots, *target, piece)
+        self.entries = entries = int(slice_starts[-1])
+        indices = aligned_zeros(entries, np.uint16 if short else np.int32)
+        values = aligned_zeros(entries, VALUE_TYPES[kind])
+        remainders = aligned_zeros(entries * (kind == SPLIT), np.int32)
+        patterns = np.empty(entries // LANES, np.int32)
         self.matrix_bytes = indices.nbytes + values.nbytes + slice_starts.nbytes
+        self.remainder_bytes = remainders.nbytes
 
         blocks = _blocks(slice_starts, LANES * ROW_COST, order.long_slices)
         piece_blocks = _blocks(piece_starts, 2 * LANES, 0)
         self._arrays = {
             sweep.INDICES: indices,
             sweep.VALUES: values,
+            sweep.REMAINDERS: remainders,
+            sweep.PATTERN_WORDS: patterns,
             sweep.SLICE_STARTS: slice_starts,
             sweep.BLOCK_STARTS: blocks,
             sweep.PIECE_STARTS: piece_starts,
@@ -253,15 +222,27 @@ class PackedSide:
         self._descriptor = words = np.zeros(sweep.BLOCK_SUMS + 1, np.int64)
         for word, array in self._arrays.items():
             words[word] = array.ctypes.data
+        storage = kind + SHORT_INDICES * short
         words[sweep.STORAGE], words[sweep.LONG_SLICES] = storage, order.long_slices
         words[sweep.BLOCKS], words[sweep.PIECE_BLOCKS] = len(blocks) - 1, len(piece_blocks) - 1
         self.address = words.ctypes.data
+
+        target, piece = (other_slots, piece_starts, slice_starts, words), 0
+        for first, end in runs_of_rows(matrix.starts, watch):
+            starts, slots = matrix.starts[first : end + 1], order.slots[first:end]
+            piece = _fill(starts, matrix.indices, matrix.values, slots, *target, piece)
+        if find_patterns(storage, words[sweep.INDICES], patterns) >= PATTERN_SHARE * len(patterns):
+            words[sweep.STORAGE] += PATTERNS
+        else:
+            del self._arrays[sweep.PATTERN_WORDS]
 
     def allocate(self, fields: int, slots: int) -> None:
         """Give the side zeroed fields of at least `slots` elements."""
         # An odd number of cache lines keeps the fields from competing for the same cache sets.
         stride = LANES * (-(-slots // LANES) | 1)
         self.fields = aligned_zeros(fields * stride, np.float64).reshape(fields, stride)
+        self.singles = aligned_zeros(SINGLE_FIELDS * stride, np.float32).reshape(-1, stride)
+        self._descriptor[sweep.SINGLE_FIELDS] = self.singles.ctypes.data
         self._descriptor[sweep.FIELDS] = self.fields.ctypes.data
         self._descriptor[sweep.STRIDE] = stride
 

@@ -4,6 +4,8 @@ Numba does not vectorise a gather by itself. The storage format is a run-time sw
 specialisation, so one compiled pass serves every matrix.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -14,30 +16,50 @@ from numba.extending import intrinsic
 from pdhg_kernels.cpu.lanes import (
     CONTRACT,
     DOUBLE,
+    FLOAT,
     INT,
     LANES,
+    SINGLES,
     VECTOR,
     WORD,
     call_llvm,
     lanes,
     larger,
+    single_lanes,
     splat,
 )
 from pdhg_kernels.program import Product
 
-# Bits of a storage format.
-SHORT_INDICES, SINGLE_VALUES = 1, 2
+# A storage format is a kind of values, with these bits. SPLIT has each value's nearest float32, and
+# apart from it the difference of their bits, so that a float32 pass reads only half.
+DOUBLES, SINGLE_VALUES, SPLIT, SMALL_INTEGERS = range(4)
+SHORT_INDICES, PATTERNS = 4, 8
+# With PATTERNS, a float32 pass first reads one word for eight entries: twice the first index, plus
+# one if all are the same and none if they count up; or this, if they have to be gathered.
+SCATTERED = -1
 ZEROS = VECTOR([0.0] * LANES)
+_BYTE = ir.IntType(8)
+# The products that iterations spend their time in get a loop for each format, as told by these
+# bits. The others test the format inside one loop, which compiles sooner.
+_LOOPS = {
+    Product.DOT: (7, range(8)),
+    Product.SINGLE: (15, [storage for storage in range(16) if storage & 3 != DOUBLES]),
+}
 
 
 def _accumulate(builder: Any, product: int, total: Any, entries: Any, x: Any, exponent: Any) -> Any:
-    if product != Product.DOT:
+    if product not in (Product.DOT, Product.SINGLE):
         entries = call_llvm(builder, "fabs", entries)
     terms = builder.fmul(entries, x, flags=CONTRACT)
     if product == Product.MAX:
         return larger(builder, terms, total)
     if product == Product.POWER:
-        raised = call_llvm(builder, "pow", terms, splat(builder, exponent))
+        raised = _either(
+            builder,
+            builder.fcmp_ordered("==", exponent, DOUBLE(0)),  # which only counts
+            lambda: VECTOR([1.0] * LANES),
+            lambda: call_llvm(builder, "pow", terms, splat(builder, exponent)),
+        )
         terms = builder.select(builder.fcmp_ordered(">", terms, ZEROS), raised, ZEROS)
     return builder.fadd(total, terms, flags=CONTRACT)
 
@@ -47,7 +69,7 @@ def _gather(builder: Any, indices: Any, offset: Any, bits: int, source: Any) -> 
     kind, per_word = ir.IntType(bits), 64 // bits
     first = builder.gep(builder.inttoptr(indices, kind.as_pointer()), [offset])
     words = builder.bitcast(first, WORD.as_pointer())
-    gathered = VECTOR(ir.Undefined)
+    gathered = ir.VectorType(source.type.pointee, LANES)(ir.Undefined)
     for lane in range(LANES):
         if lane % per_word == 0:
             word = builder.load(builder.gep(words, [WORD(lane // per_word)]), align=2)
@@ -66,57 +88,139 @@ def _keep_rolled(builder: Any, branch: Any) -> None:
     branch.set_metadata("llvm.loop", loop)
 
 
+def _eight(builder: Any, address: Any, element: Any, offset: Any) -> Any:
+    first = builder.gep(builder.inttoptr(address, element.as_pointer()), [offset])
+    return builder.load(builder.bitcast(first, ir.VectorType(element, LANES).as_pointer()), align=1)
+
+
+def _either(
+    builder: Any, condition: Any, first: Callable[[], Any], second: Callable[[], Any]
+) -> Any:
+    if isinstance(condition, bool):
+        return first() if condition else second()
+    incoming = []
+    with builder.if_else(condition) as branches:
+        for branch, emit in zip(branches, (first, second), strict=True):
+            with branch:
+                incoming.append((emit(), builder.block))
+    merged = builder.phi(incoming[0][0].type)
+    for value, block in incoming:
+        merged.add_incoming(value, block)
+    return merged
+
+
+def _has(builder: Any, word: Any, bit: int) -> Any:
+    if isinstance(word, int):
+        return bool(word & bit)
+    return builder.icmp_unsigned("!=", builder.and_(word, word.type(bit)), word.type(0))
+
+
+def _entries(builder: Any, storage: Any, values: Any, remainders: Any, at: Any, kind: Any) -> Any:
+    def holds(values_kind: int) -> Any:
+        if isinstance(storage, int):
+            return storage & 3 == values_kind
+        return builder.icmp_unsigned("==", builder.and_(storage, WORD(3)), WORD(values_kind))
+
+    def narrow() -> Any:
+        return _either(
+            builder,
+            holds(SMALL_INTEGERS),
+            lambda: builder.sitofp(_eight(builder, values, _BYTE, at), SINGLES),
+            lambda: _eight(builder, values, FLOAT, at),
+        )
+
+    def widened() -> Any:
+        wide, words = builder.fpext(narrow(), VECTOR), ir.VectorType(WORD, LANES)
+
+        def restored() -> Any:
+            rest = builder.sext(_eight(builder, remainders, INT, at), words)
+            return builder.bitcast(builder.add(builder.bitcast(wide, words), rest), VECTOR)
+
+        return _either(builder, holds(SPLIT), restored, lambda: wide)
+
+    if kind == FLOAT:
+        return narrow()
+    return _either(builder, holds(DOUBLES), lambda: _eight(builder, values, DOUBLE, at), widened)
+
+
+def _elements(builder: Any, storage: Any, indices: Any, patterns: Any, at: Any, source: Any) -> Any:
+    def gathered() -> Any:
+        return _either(
+            builder,
+            _has(builder, storage, SHORT_INDICES),
+            lambda: _gather(builder, indices, at, 16, source),
+            lambda: _gather(builder, indices, at, 32, source),
+        )
+
+    def word() -> Any:
+        words = builder.inttoptr(patterns, INT.as_pointer())
+        return builder.load(builder.gep(words, [builder.lshr(at, WORD(3))]))
+
+    def in_one_load() -> Any:
+        first = builder.gep(source, [builder.zext(builder.lshr(pattern, INT(1)), WORD)])
+        return _either(
+            builder,
+            _has(builder, pattern, 1),
+            lambda: splat(builder, builder.load(first)),
+            lambda: builder.load(builder.bitcast(first, SINGLES.as_pointer()), align=4),
+        )
+
+    if not (isinstance(storage, int) and storage & PATTERNS):
+        return gathered()
+    pattern = word()
+    return _either(builder, builder.icmp_signed("<", pattern, INT(0)), gathered, in_one_load)
+
+
 @intrinsic(prefer_literal=True)
 def slice_product(
-    typing: Any,
-    product: Any,
-    storage: Any,
-    indices: Any,
-    values: Any,
-    source: Any,
-    start: Any,
-    stop: Any,
-    exponent: Any,
+    typing: Any, product: Any, matrix: Any, source: Any, start: Any, stop: Any, exponent: Any
 ) -> Any:
-    """Reduce the entries [start, stop) against `source`, a lane at a time. Arrays are addresses."""
+    """Reduce the entries [start, stop) against `source`, a lane at a time.
+
+    `matrix` is the storage format and the addresses of indices, values, remainders and patterns.
+    """
+    result = single_lanes if product.literal_value == Product.SINGLE else lanes
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        _, storage, indices, values, source, start, stop, exponent = args
+        _, matrix, source, start, stop, exponent = args
+        storage, indices, values, remainders, patterns = cgutils.unpack_tuple(builder, matrix)
+        kind, zeros = result.llvm_type.element, result.llvm_type([0.0] * LANES)
         if product.literal_value == Product.NONE:
-            return ZEROS
-        source = builder.inttoptr(source, DOUBLE.as_pointer())
-        total = cgutils.alloca_once(builder, VECTOR)
-        builder.store(ZEROS, total)
-        offset = cgutils.alloca_once(builder, WORD)
+            return zeros
+        source = builder.inttoptr(source, kind.as_pointer())
+        total, offset = (cgutils.alloca_once(builder, value.type) for value in (zeros, start))
+        builder.store(zeros, total)
         builder.store(start, offset)
         choose, done = builder.append_basic_block(), builder.append_basic_block()
         builder.cbranch(builder.icmp_signed("<", start, stop), choose, done)
-        loops = [builder.append_basic_block() for _ in range(4)]
-        builder.position_at_end(choose)
-        switch = builder.switch(storage, loops[0])
-        for case, loop in enumerate(loops):
-            switch.add_case(WORD(case), loop)
-            builder.position_at_end(loop)
+
+        @functools.cache
+        def loop_for(storage: Any) -> Any:
+            builder.position_at_end(loop := builder.append_basic_block())
             here = builder.load(offset)
-            kind = ir.FloatType() if case & SINGLE_VALUES else DOUBLE
-            first = builder.gep(builder.inttoptr(values, kind.as_pointer()), [here])
-            stored = ir.VectorType(kind, LANES)
-            entries = builder.load(builder.bitcast(first, stored.as_pointer()), align=4)
-            if kind != DOUBLE:
-                entries = builder.fpext(entries, VECTOR)
-            x = _gather(builder, indices, here, 16 if case & SHORT_INDICES else 32, source)
+            entries = _entries(builder, storage, values, remainders, here, kind)
+            x = _elements(builder, storage, indices, patterns, here, source)
             so_far = builder.load(total)
             builder.store(
                 _accumulate(builder, product.literal_value, so_far, entries, x, exponent), total
             )
-            following = builder.add(here, WORD(LANES))
-            builder.store(following, offset)
+            builder.store(following := builder.add(here, WORD(LANES)), offset)
             more = builder.icmp_signed("<", following, stop)
             _keep_rolled(builder, builder.cbranch(more, loop, done))
+            return loop
+
+        bits, cases = _LOOPS.get(product.literal_value, (0, ()))
+        alike = {SPLIT: -1} if kind == FLOAT else {}  # to float32, SPLIT is SINGLE_VALUES
+        loops = {case: loop_for(case + alike.get(case & 3, 0)) for case in cases}
+        otherwise = loops[cases[0]] if loops else loop_for(storage)
+        builder.position_at_end(choose)
+        switch = builder.switch(builder.and_(storage, WORD(bits)), otherwise)
+        for case, loop in loops.items():
+            switch.add_case(WORD(case), loop)
         builder.position_at_end(done)
         return builder.load(total)
 
-    return lanes(product, *[types.int64] * 6, types.float64), generate
+    return result(product, matrix, *[types.int64] * 3, types.float64), generate
 
 
 def _fold(builder: Any, vector: Any, maximum: bool = False) -> Any:
@@ -131,9 +235,8 @@ def _fold(builder: Any, vector: Any, maximum: bool = False) -> Any:
 def fold_lanes(typing: Any, product: Any, vector: Any) -> Any:
     """Combine the lanes as the product combines its terms."""
     maximum = product.literal_value == Product.MAX
-    return types.float64(product, lanes), lambda _, builder, __, args: _fold(
-        builder, args[1], maximum
-    )
+    element = types.float64 if vector == lanes else types.float32
+    return element(product, vector), lambda _, builder, __, args: _fold(builder, args[1], maximum)
 
 
 @intrinsic(prefer_literal=True)

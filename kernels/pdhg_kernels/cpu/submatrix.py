@@ -16,23 +16,25 @@ from pdhg_kernels.jit import (
     at,
     kernel,
 )
+from pdhg_kernels.layout import LOWER, PRODUCT, UPPER
 
 
 @kernel
-def _select(marks: ConstFloats, slots: ConstInts, chosen: Ints, numbers: Ints) -> int:
+def _select(marks: ConstFloats, slots: ConstInts, chosen: Ints, places: Ints, numbers: Ints) -> int:
     count = 0
     for i in range(len(slots)):
         keep = marks[at(slots[i])] > 0.0
-        chosen[at(count)] = i
+        chosen[at(count)], places[at(count)] = i, slots[i]
         numbers[i] = count if keep else -1
         count += keep
     return count
 
 
-def select(marks: ConstFloats, slots: ConstInts) -> tuple[Ints, Ints]:
-    """The elements whose slots are marked, and each element's place among them, or -1."""
-    chosen, numbers = np.empty(len(slots) + 1, np.int32), np.empty(len(slots), np.int32)
-    return chosen[: _select(marks, slots, chosen, numbers)], numbers
+def select(marks: ConstFloats, slots: ConstInts) -> tuple[Ints, Ints, Ints]:
+    """The marked elements, their slots, and each element's place among them, or -1."""
+    chosen, places, numbers = (np.empty(len(slots) + 1, np.int32) for _ in range(3))
+    count = _select(marks, slots, chosen, places, numbers)
+    return chosen[:count], places[:count], numbers[:-1]
 
 
 @kernel
@@ -111,3 +113,15 @@ def carry(
         field = at(fields[f])
         for i in range(len(source_slots)):
             target[field, at(target_slots[i])] = source[field, at(source_slots[i])]
+
+
+@kernel
+def fold_into_sides(
+    whole: FloatTable, whole_slots: ConstInts, part: FloatTable, part_slots: ConstInts
+) -> None:
+    """Take off the part's sides what the columns that it lacks add to each row's PRODUCT."""
+    for i in range(len(part_slots)):
+        slot = at(part_slots[i])
+        share = whole[PRODUCT, at(whole_slots[i])] - part[PRODUCT, slot]
+        part[LOWER, slot] = whole[LOWER, at(whole_slots[i])] - share
+        part[UPPER, slot] = whole[UPPER, at(whole_slots[i])] - share

@@ -12,21 +12,37 @@ import numba
 from numba import types
 
 from pdhg_kernels.cpu import lanes
-from pdhg_kernels.cpu.lanes import LANES, fields_at, scalars_at
-from pdhg_kernels.cpu.machine import floats_at, longs_at
+from pdhg_kernels.cpu.lanes import LANES, fields_at, scalars_at, single_fields_at
+from pdhg_kernels.cpu.machine import (
+    floats_at,
+    flush_denormals,
+    longs_at,
+    restore_denormals,
+    singles_at,
+)
 from pdhg_kernels.cpu.product import add_sums, fold_lanes, slice_product, store_sums, zero_sums
 from pdhg_kernels.jit import compile_cached, inline
 from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.passes import arithmetic
-from pdhg_kernels.program import Pass, Product, translate
+from pdhg_kernels.program import (
+    Pass,
+    Product,
+    specialise,
+    translate,
+    with_both_tables,
+    with_doubles,
+)
 
 # The words of a side's descriptor. Arrays are given by address.
 (
     FIELDS,
+    SINGLE_FIELDS,
     STRIDE,
     STORAGE,
     INDICES,
     VALUES,
+    REMAINDERS,
+    PATTERN_WORDS,
     SLICE_STARTS,
     BLOCK_STARTS,
     BLOCKS,
@@ -36,17 +52,20 @@ from pdhg_kernels.program import Pass, Product, translate
     PIECE_BLOCKS,
     PIECE_SUMS,
     BLOCK_SUMS,
-) = range(14)
+) = range(17)
 
 # Replaced in each compiled copy of the templates below.
 BODY: Any = None
 PRODUCT = SUMS = 0
+APPLY: Any = None
 
-_POWER = int(Product.POWER)
+_POWER, _SINGLE = int(Product.POWER), int(Product.SINGLE)
 _SIGNATURE = types.int64(*[types.int64] * 6)
 _compiled = {
     arithmetic.where: lanes.where,
     arithmetic.sqrt: lanes.sqrt,
+    arithmetic.single: lanes.single,
+    arithmetic.double: lanes.double,
     arithmetic.power: lanes.power,
     arithmetic.rough_log: lanes.rough_log,
 }
@@ -54,9 +73,10 @@ _compiled = {
 
 def _sweep(side: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
     d, s = longs_at(side), scalars_at(scalars)
-    v = fields_at(d[FIELDS], d[STRIDE])
-    storage, indices, values = d[STORAGE], d[INDICES], d[VALUES]
+    v, w = fields_at(d[FIELDS], d[STRIDE]), single_fields_at(d[SINGLE_FIELDS], d[STRIDE])
+    matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS], d[PATTERN_WORDS]
     starts, blocks = longs_at(d[SLICE_STARTS]), longs_at(d[BLOCK_STARTS])
+    mode = flush_denormals() if PRODUCT == _SINGLE else 0
     for block in range(d[BLOCKS] * thread // threads, d[BLOCKS] * (thread + 1) // threads):
         # A long row's entries point at the sums of its pieces.
         long = blocks[block] < d[LONG_SLICES]
@@ -64,25 +84,29 @@ def _sweep(side: int, source: int, scalars: int, k: int, thread: int, threads: i
         exponent = s[k] if PRODUCT == _POWER and not long else 1.0
         sums = zero_sums(SUMS)
         for i in range(blocks[block], blocks[block + 1]):
-            product = slice_product(
-                PRODUCT, storage, indices, values, vector, starts[i], starts[i + 1], exponent
-            )
-            sums = add_sums(sums, BODY(v, LANES * i, product, s, k))
+            product = slice_product(PRODUCT, matrix, vector, starts[i], starts[i + 1], exponent)
+            sums = add_sums(sums, APPLY(v, w, LANES * i, product, s, k))
         store_sums(sums, d[BLOCK_SUMS] + 8 * MAX_SUMS * block)
+    if PRODUCT == _SINGLE:
+        restore_denormals(mode)
     return 0
 
 
 def _sum_pieces(side: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
     d = longs_at(side)
-    storage, indices, values = d[STORAGE], d[INDICES], d[VALUES]
+    matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS], d[PATTERN_WORDS]
     starts, blocks = longs_at(d[PIECE_STARTS]), longs_at(d[PIECE_BLOCK_STARTS])
-    sums, count = floats_at(d[PIECE_SUMS]), d[PIECE_BLOCKS]
+    sums, count = d[PIECE_SUMS], d[PIECE_BLOCKS]
     exponent = floats_at(scalars)[k] if PRODUCT == _POWER else 1.0
+    mode = flush_denormals() if PRODUCT == _SINGLE else 0
     for i in range(blocks[count * thread // threads], blocks[count * (thread + 1) // threads]):
-        product = slice_product(
-            PRODUCT, storage, indices, values, source, starts[i], starts[i + 1], exponent
-        )
-        sums[i] = fold_lanes(PRODUCT, product)
+        product = slice_product(PRODUCT, matrix, source, starts[i], starts[i + 1], exponent)
+        if PRODUCT == _SINGLE:
+            singles_at(sums)[i] = fold_lanes(PRODUCT, product)
+        else:
+            floats_at(sums)[i] = fold_lanes(PRODUCT, product)
+    if PRODUCT == _SINGLE:
+        restore_denormals(mode)
     return 0
 
 
@@ -94,10 +118,14 @@ def _once(side: int, source: int, scalars: int, k: int, thread: int, threads: in
 
 @functools.cache
 def sweep(kernel: Pass) -> Any:
+    apply = with_both_tables if kernel.singles else with_doubles
     names = {
         "BODY": translate(kernel.body, inline, _compiled),
         "PRODUCT": int(kernel.product),
         "SUMS": len(kernel.sums),
+        "APPLY": translate(
+            specialise(apply, apply.__name__, {"BODY": kernel.body}), inline, _compiled
+        ),
     }
     template = _once if kernel.product == Product.SCALAR else _sweep
     return compile_cached(numba.cfunc, template, _SIGNATURE, kernel.name, names)

@@ -30,6 +30,7 @@ from pdhg_kernels.cpu.sweep import (
     BLOCKS,
     FIELDS,
     PIECE_BLOCKS,
+    SINGLE_FIELDS,
     STRIDE,
     piece_sweep,
     sweep,
@@ -39,7 +40,7 @@ from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.program import Product, Program
 
 # Columns of a program's table.
-_SWEEP, _PIECE_SWEEP, _SIDE, _SOURCE, _K, _INTO, _SUMS, _WIDTH = range(8)
+_SWEEP, _PIECE_SWEEP, _SIDE, _SOURCE, _K, _INTO, _SUMS, _SINGLE, _WIDTH = range(9)
 # Words of the team's mailbox, after a sweep's address and its first four arguments. Each counter
 # has cache lines of its own.
 _LINE = 16
@@ -56,7 +57,8 @@ def encode(program: Program, long_rows: bool) -> LongTable:
     for row, (kernel_, side, source, k, into) in zip(table, program.placed, strict=True):
         sparse = long_rows and kernel_.product not in (Product.NONE, Product.SCALAR)
         pieces = piece_sweep(kernel_.product).address if sparse else 0
-        row[:] = sweep(kernel_).address, pieces, side, source, k, into, len(kernel_.sums)
+        sums, single = len(kernel_.sums), kernel_.product == Product.SINGLE
+        row[:] = sweep(kernel_).address, pieces, side, source, k, into, sums, single
     return table
 
 
@@ -111,6 +113,8 @@ def _lead(address: int, table: LongTable, columns: int, rows: int, scalars: int)
         side, k = sides[table[index, _SIDE]], table[index, _K]
         own, other = longs_at(side), longs_at(sides[1 - table[index, _SIDE]])
         source = other[FIELDS] + 8 * table[index, _SOURCE] * other[STRIDE]
+        if table[index, _SINGLE]:
+            source = other[SINGLE_FIELDS] + 4 * table[index, _SOURCE] * other[STRIDE]
         if table[index, _PIECE_SWEEP] and own[PIECE_BLOCKS]:
             _share_out(mailbox, table[index, _PIECE_SWEEP], side, source, scalars, k)
         _share_out(mailbox, table[index, _SWEEP], side, source, scalars, k)

@@ -1,1 +1,1 @@
-"""The same passes as on the CPU, by the same names, over CSR."""
+"""The same passes as on the CPU, by the same names, over slices of 32 rows."""

@@ -14,25 +14,41 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba_cuda_mlir
+import numpy as np
 from cuda.bindings import nvjitlink
 from numba.core.compiler_lock import global_compiler_lock
 from numba_cuda_mlir import cuda
 from numba_cuda_mlir.types import float32, float64, int64, uint32
 
 from pdhg_kernels.cuda import sweep
+from pdhg_kernels.cuda.rows import BLOCK
 from pdhg_kernels.jit import compiling, source_digest
-from pdhg_kernels.program import Pass, Product, specialise, translate
+from pdhg_kernels.program import (
+    Pass,
+    Product,
+    specialise,
+    translate,
+    with_both_tables,
+    with_doubles,
+)
 
 NEWEST_PTX = 80  # later GPUs get the same PTX, assembled for them
 
 _VECTOR, _TABLE, _OFFSETS = float64[::1], float64[:, ::1], int64[::1]
 _MATRIX = _OFFSETS, uint32[::1], _VECTOR, float32[::1]
-_SIGNATURES: dict[Any, tuple[Any, ...]] = {
-    sweep.fused_pass: (*_MATRIX, _OFFSETS, _VECTOR, _VECTOR, _TABLE, _VECTOR, _TABLE, *[int64] * 3),
-    sweep.sum_pieces: (*_MATRIX, _VECTOR, _VECTOR, _VECTOR, int64),
-    sweep.finish_sums: (_TABLE, _VECTOR, int64, int64),
-    sweep.on_scalars: (_VECTOR,),
-}
+_BLOCKS_TO_FIT = 5  # on a multiprocessor; with that bound the assembler lets the loads overlap
+
+
+def _signature(kernel: "Kernel") -> tuple[Any, ...]:
+    x = float32[::1] if kernel.product == Product.SINGLE else _VECTOR
+    fields = _TABLE, float32[:, ::1]
+    signatures: dict[Any, tuple[Any, ...]] = {
+        sweep.fused_pass: (*_MATRIX, _OFFSETS, _VECTOR, x, *fields, _VECTOR, _TABLE, *[int64] * 4),
+        sweep.sum_pieces: (*_MATRIX, _VECTOR, x, _VECTOR, int64),
+        sweep.finish_sums: (_TABLE, _VECTOR, int64, int64),
+        sweep.on_scalars: (_VECTOR,),
+    }
+    return signatures[kernel.template]
 
 
 class Kernel(NamedTuple):
@@ -43,6 +59,7 @@ class Kernel(NamedTuple):
     body: Any = None
     product: Product = Product.NONE
     sums: int = 0
+    singles: bool = False
 
 
 FINISH_SUMS = Kernel("finish_sums", sweep.finish_sums)
@@ -50,7 +67,9 @@ FINISH_SUMS = Kernel("finish_sums", sweep.finish_sums)
 
 def pass_kernel(kernel: Pass) -> Kernel:
     template = sweep.on_scalars if kernel.product == Product.SCALAR else sweep.fused_pass
-    return Kernel(kernel.name, template, kernel.body, kernel.product, len(kernel.sums))
+    return Kernel(
+        kernel.name, template, kernel.body, kernel.product, len(kernel.sums), kernel.singles
+    )
 
 
 def piece_kernel(product: Product) -> Kernel:
@@ -60,6 +79,9 @@ def piece_kernel(product: Product) -> Kernel:
 def to_ptx(kernel: Kernel, capability: int, line_info: bool) -> str:
     names = {**vars(sweep), "PRODUCT": int(kernel.product), "SUMS": kernel.sums}
     names |= {"BODY": kernel.body, "ZEROS": (0.0,) * kernel.sums}
+    call = with_both_tables if kernel.singles else with_doubles
+    names["CALL"] = specialise(call, "call_body", {"BODY": kernel.body})
+    names["REAL"] = np.float32 if kernel.product == Product.SINGLE else np.float64
     for name, value in vars(sweep).items():
         if isinstance(value, types.FunctionType) and value.__module__ == sweep.__name__:
             names[name] = types.FunctionType(value.__code__, names)
@@ -71,19 +93,24 @@ def to_ptx(kernel: Kernel, capability: int, line_info: bool) -> str:
     def device_function(function: Any) -> Any:
         # LLVM inlines all of them later. Doing it here would credit their lines to the wrong file,
         # but the compiler cannot return a tuple of one from a call.
-        early = kernel.sums == 1 and function.__name__ == kernel.name
+        early = kernel.sums == 1 and function.__name__ in (kernel.name, "call_body", "keep")
         inline = "always" if early else "never"
         return cuda.jit(function, device=True, lineinfo=line_info, inline=inline)
 
     entry = translate(names[kernel.template.__name__], device_function, {}).py_func
     ptx, _ = cuda.compile_ptx(
         specialise(entry, kernel.name, {}),
-        _SIGNATURES[kernel.template],
+        _signature(kernel),
         cc=divmod(capability, 10),
         lineinfo=line_info,
     )
     if not re.search(r"\bcall\b", ptx):  # the compiler keeps a copy of all that it inlined
         ptx = re.sub(r"^\.visible \.func.*?^}$", "", ptx, flags=re.MULTILINE | re.DOTALL)
+    ptx = re.sub(r"\bld(\.global)?\.ca\b", "ld.global.nc", ptx)
+    if kernel.template is sweep.fused_pass:
+        blocks = _BLOCKS_TO_FIT if capability >= 80 and not kernel.sums else 4
+        bounds = f".maxntid {BLOCK}, 1, 1\n.minnctapersm {blocks}\n"
+        ptx = re.sub(r"(\.entry[^{]*)\{", rf"\1{bounds}{{", ptx, count=1)
     return str(ptx).replace(re.findall(r"\.entry\s+([\w$]+)", ptx)[0], kernel.name)
 
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.cpu.product import DOUBLES, SPLIT
 from pdhg_kernels.cuda import build, rows
 from pdhg_kernels.cuda.rows import BLOCK, Classes
-from pdhg_kernels.layout import MAX_SUMS
+from pdhg_kernels.layout import MAX_SUMS, SINGLE_FIELDS
 from pdhg_kernels.program import Placed, Product
 
 DeviceArray = Any
@@ -36,16 +37,16 @@ class Launch(NamedTuple):
 
 
 class DeviceSide:
-    """`upload` copies a host array to the device, and `zeros` makes a float64 one there."""
+    """`upload` copies a host array to the device, and `zeros` makes one there."""
 
     def __init__(
         self,
         matrix: Csr,
         classes: tuple[Classes, Classes],
-        single: bool,
+        kind: int,
         fields: int,
         upload: Callable[[Any], DeviceArray],
-        zeros: Callable[[Any], DeviceArray],
+        zeros: Callable[..., DeviceArray],
     ) -> None:
         self.classes = own = classes[0]
         (starts, indices, values), first_pieces, piece_starts = rows.order(matrix, *classes)
@@ -53,17 +54,21 @@ class DeviceSide:
         self._piece_starts, self._pieces = upload(piece_starts), len(piece_starts) - 1
         self._entries = (
             upload(indices.view(np.uint32)),
-            upload(values[:0] if single else values),
-            upload((values if single else values[:0]).astype(np.float32)),
+            upload(values if kind in (DOUBLES, SPLIT) else values[:0]),
+            upload((values[:0] if kind == DOUBLES else values).astype(np.float32)),
         )
         self._piece_sums = zeros(self._pieces + 1)
         self._partial_sums = zeros((MAX_SUMS, rows.product_blocks(own) + 1))
         # Whole cache lines, so that every field starts on one.
-        self.fields = zeros((fields, 16 * (len(own.rows) // 16 + 1)))
-        self.matrix_bytes = self._starts.nbytes + sum(array.nbytes for array in self._entries)
+        stride = 32 * (len(own.rows) // 32 + 1)
+        self.fields = zeros((fields, stride))
+        self.singles = zeros((SINGLE_FIELDS, stride), np.float32)
+        self.matrix_bytes = starts.nbytes + 8 * len(indices)
+        self.remainder_bytes = 4 * len(indices) * (kind in (DOUBLES, SPLIT))
 
     def launches(self, step: Placed, other: "DeviceSide", scalars: DeviceArray) -> Iterator[Launch]:
-        kernel, own, x = step.kernel, self.classes, other.fields[step.source]
+        kernel, own = step.kernel, self.classes
+        x = (other.singles if kernel.product == Product.SINGLE else other.fields)[step.source]
         if kernel.product == Product.SCALAR:
             yield Launch(build.pass_kernel(kernel), 1, 1, (scalars,))
             return
@@ -73,8 +78,8 @@ class DeviceSide:
         plain = kernel.product == Product.NONE
         grid = max(1, -(-len(own.rows) // BLOCK) if plain else rows.product_blocks(own))
         matrix = self._starts, *self._entries, self._first_pieces, self._piece_sums
-        vectors = x, self.fields, scalars, self._partial_sums
-        numbers = own.first_warp_row, own.first_long_row, step.k
+        vectors = x, self.fields, self.singles, scalars, self._partial_sums
+        numbers = len(own.rows), own.first_warp_row, own.first_long_row, step.k
         yield Launch(build.pass_kernel(kernel), grid, BLOCK, (*matrix, *vectors, *numbers))
         if kernel.sums:
             arguments = self._partial_sums, scalars, grid, step.into

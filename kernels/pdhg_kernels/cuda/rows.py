@@ -1,22 +1,26 @@
-"""Orders a side's rows by class, on the host: a thread, a warp, or whole blocks for each."""
+"""Lays out a side's rows on the host: a thread, a warp, or whole blocks for each.
+
+Short rows lie in slices of 32, entry by entry, so that a warp's loads are of neighbours. They are
+sorted by length within windows, so that a slice needs little padding.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pdhg_kernels.cpu.packing import Csr
-from pdhg_kernels.cpu.submatrix import extract
-from pdhg_kernels.jit import Ints, Longs
+from pdhg_kernels.jit import ConstFloats, ConstInts, ConstLongs, Floats, Ints, Longs, at, kernel
 
 WARP, BLOCK = 32, 256
 WARPS = BLOCK // WARP
-THREAD_ROW = 16  # the longest row that one thread takes
+THREAD_ROW = 64  # the longest row that one thread takes
 WARP_ROW = 1024  # and one warp
 PIECE = 2048  # a longer row is cut into pieces of this size, a block for each
+WINDOW = 2048
 
 
 class Classes(NamedTuple):
-    """Thread rows come first, then warp rows, then long ones. Each class keeps its order."""
+    """Thread rows come first, then warp rows, then long ones."""
 
     rows: Ints  # in each slot
     slots: Ints  # of each row
@@ -25,24 +29,54 @@ class Classes(NamedTuple):
 
 
 class OrderedRows(NamedTuple):
-    matrix: Csr
+    matrix: Csr  # with a start for each slice, and then for each longer row
     first_pieces: Longs  # of each long row, and then the number of pieces
     piece_starts: Longs
 
 
 def classify(starts: Longs) -> Classes:
     lengths = np.diff(starts)
-    classes = (lengths > THREAD_ROW).astype(np.uint8) + (lengths > WARP_ROW)
-    rows = np.argsort(classes, kind="stable").astype(np.int32)
+    classes = (lengths > THREAD_ROW).astype(np.int64) + (lengths > WARP_ROW)
+    short = np.flatnonzero(classes == 0)
+    keys = classes << 48
+    keys[short] = np.arange(len(short)) // WINDOW << 8 | lengths[short]
+    rows = np.argsort(keys, kind="stable").astype(np.int32)
     slots = np.empty_like(rows)
     slots[rows] = np.arange(len(rows))
-    return Classes(rows, slots, int((classes < 1).sum()), int((classes < 2).sum()))
+    return Classes(rows, slots, len(short), int((classes < 2).sum()))
+
+
+@kernel
+def _scatter(
+    starts: ConstLongs,
+    indices: ConstInts,
+    values: ConstFloats,
+    rows: ConstInts,
+    places: ConstLongs,
+    sliced: int,
+    other_slots: ConstInts,
+    new_indices: Ints,
+    new_values: Floats,
+) -> None:
+    for slot in range(len(rows)):
+        place, stride = places[slot], WARP if slot < sliced else 1
+        for k in range(starts[rows[slot]], starts[rows[slot] + 1]):
+            new_indices[at(place)] = other_slots[at(indices[at(k)])]
+            new_values[at(place)] = values[at(k)]
+            place += stride
 
 
 def order(matrix: Csr, own: Classes, other: Classes) -> OrderedRows:
     """The matrix in slots. Long rows lie together at the end, so one piece ends at the next."""
-    ordered = extract(matrix, own.rows, other.slots, len(matrix.values))
-    starts = ordered.starts[own.first_long_row :]
+    lengths, sliced = np.diff(matrix.starts)[own.rows], own.first_warp_row
+    widths = np.pad(lengths[:sliced], (0, -sliced % WARP)).reshape(-1, WARP).max(axis=1)
+    starts = np.concatenate([[0], WARP * widths, lengths[sliced:]]).cumsum()
+    lanes = np.arange(sliced)
+    places = np.append(starts[lanes // WARP] + lanes % WARP, starts[len(widths) : -1])
+    ordered = Csr(starts, np.zeros(starts[-1], np.int32), np.zeros(starts[-1]))
+    _scatter(*matrix, own.rows, places, sliced, other.slots, ordered.indices, ordered.values)
+
+    starts = starts[len(widths) + own.first_long_row - sliced :]
     counts = -(-np.diff(starts) // PIECE)
     first_pieces = np.append(0, counts.cumsum())
     within = np.arange(first_pieces[-1]) - first_pieces[:-1].repeat(counts)

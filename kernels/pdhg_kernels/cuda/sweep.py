@@ -17,12 +17,16 @@ Array = Any
 
 # Replaced in each compiled copy.
 BODY: Any = None
+CALL: Any = None
+REAL: Any = None  # the product's type
 APPLY: Any = None
 STAGE: Any = None
 ZEROS: Any = ()
 PRODUCT = SUMS = TERM = 0
 
 _NONE, _DOT, _MAX, _POWER = map(int, (Product.NONE, Product.DOT, Product.MAX, Product.POWER))
+_SINGLE = int(Product.SINGLE)
+_WARP_BITS, _BLOCK_BITS = WARP.bit_length() - 1, BLOCK.bit_length() - 1
 _ALL_LANES = 0xFFFFFFFF
 _STAGED = MAX_SUMS * WARPS
 
@@ -60,19 +64,40 @@ def block_total(value: float, product: int, staged: Array) -> float:
     return value
 
 
+def read_only(array: Array, index: Any) -> Any:
+    """For what no thread of this kernel writes. `build` turns the hint into `ld.global.nc`."""
+    return cuda.ldca(array, at(index))
+
+
 def walk(
     indices: Array, values: Array, x: Array, entry: int, end: int, stride: Any, exponent: float
 ) -> float:
     """One thread's share of a row."""
-    total = 0.0
+    total = REAL(0.0)
     while entry < end:
-        a, element = np.float64(values[at(entry)]), x[indices[at(entry)]]
-        term = a * element if PRODUCT == _DOT else abs(a) * element
+        a, element = REAL(read_only(values, entry)), read_only(x, read_only(indices, entry))
+        term = a * element if PRODUCT == _DOT or PRODUCT == _SINGLE else abs(a) * element
         if PRODUCT == _POWER:
-            term = power(term, exponent) if term > 0.0 else 0.0
+            term = REAL(power(term, exponent) if term > 0.0 else 0.0)
         total = combine(total, term, PRODUCT)
         entry += stride
     return total
+
+
+def walk_either(
+    indices: Array,
+    doubles: Array,
+    singles: Array,
+    x: Array,
+    entry: int,
+    end: int,
+    stride: Any,
+    exponent: float,
+) -> float:
+    """There are no `doubles` where the `singles` are exact."""
+    if PRODUCT == _SINGLE or doubles.shape[0] == 0:
+        return walk(indices, singles, x, entry, end, stride, exponent)
+    return walk(indices, doubles, x, entry, end, stride, exponent)
 
 
 def fused_pass(
@@ -84,43 +109,44 @@ def fused_pass(
     piece_sums: Array,
     x: Array,
     v: Array,
+    w: Array,
     s: Array,
     partial_sums: Array,
+    rows: int,
     first_warp_row: int,
     first_long_row: int,
     k: int,
 ) -> None:
-    """The sparse product and the body, in one pass. The longer of the value arrays is the real one.
+    """The sparse product and the body, in one pass.
 
-    The first blocks give a row to each thread, and the rest give one to each warp.
+    The first blocks give a row to each thread and a slice to each warp. The rest give a row to
+    each warp. Either way, a warp reads 32 neighbouring entries at a time.
     """
     thread, block = np.int64(cuda.threadIdx.x), np.int64(cuda.blockIdx.x)
-    rows = np.int64(starts.shape[0]) - 1
     by_thread = rows if PRODUCT == _NONE else first_warp_row
-    warp_block = block - (by_thread + BLOCK - 1) // BLOCK
-    row, end, lane, stride = block * BLOCK + thread, by_thread, np.int64(0), np.int64(1)
+    warp_block, lane = block - ((by_thread + BLOCK - 1) >> _BLOCK_BITS), thread & (WARP - 1)
+    row, end, leads = block * BLOCK + thread, by_thread, True
+    run = row >> _WARP_BITS
     if warp_block >= 0:
-        row, end = by_thread + warp_block * WARPS + thread // WARP, rows
-        lane, stride = thread % WARP, np.int64(WARP)
+        run = warp_block * WARPS + (thread >> _WARP_BITS)
+        row, end, leads = by_thread + run, rows, lane == 0
+        run += (by_thread + WARP - 1) >> _WARP_BITS
 
-    product = 0.0
+    product = REAL(0.0)
     if PRODUCT != _NONE:
         exponent = s[at(k)] if PRODUCT == _POWER else 1.0
         if row < end and row < first_long_row:
-            first, last = starts[at(row)] + lane, starts[at(row + 1)]
-            if singles.shape[0] > doubles.shape[0]:
-                product = walk(indices, singles, x, first, last, stride, exponent)
-            else:
-                product = walk(indices, doubles, x, first, last, stride, exponent)
+            first, last = read_only(starts, run) + lane, read_only(starts, run + 1)
+            product = walk_either(indices, doubles, singles, x, first, last, WARP, exponent)
         elif row < end:
             piece = first_pieces[at(row - first_long_row)] + lane
             while piece < first_pieces[at(row - first_long_row + 1)]:
-                product = combine(product, piece_sums[at(piece)], PRODUCT)
+                product = combine(product, REAL(piece_sums[at(piece)]), PRODUCT)
                 piece += WARP
         if warp_block >= 0:
             product = warp_total(product, PRODUCT)
     staged = cuda.shared.array(_STAGED, np.float64)  # the compiler allows this in a kernel only
-    APPLY(v, at(row), product, s, k, row < end and lane == 0, staged, partial_sums)
+    APPLY(v, w, at(row), product, s, k, row < end and leads, staged, partial_sums)
 
 
 def stage_term(terms: Any, staged: Array) -> None:
@@ -136,19 +162,35 @@ def stage_nothing(terms: Any, staged: Array) -> None:
 
 
 def apply_plain(
-    v: Array, row: int, product: float, s: Array, k: int, active: bool, staged: Array, sums: Array
+    v: Array,
+    w: Array,
+    row: int,
+    product: float,
+    s: Array,
+    k: int,
+    active: bool,
+    staged: Array,
+    sums: Array,
 ) -> None:
     if active:
-        BODY(v, row, product, s, k)
+        CALL(v, w, row, product, s, k)
 
 
 def apply_and_sum(
-    v: Array, row: int, product: float, s: Array, k: int, active: bool, staged: Array, sums: Array
+    v: Array,
+    w: Array,
+    row: int,
+    product: float,
+    s: Array,
+    k: int,
+    active: bool,
+    staged: Array,
+    sums: Array,
 ) -> None:
     """Leaves the block's sums for `finish_sums`."""
     thread, terms = cuda.threadIdx.x, ZEROS
     if active:
-        terms = BODY(v, row, product, s, k)
+        terms = CALL(v, w, row, product, s, k)
     STAGE(terms, staged)
     cuda.syncthreads()
     if thread < SUMS:
@@ -172,10 +214,7 @@ def sum_pieces(
     piece = np.int64(cuda.blockIdx.x)
     first, last = piece_starts[at(piece)] + cuda.threadIdx.x, piece_starts[at(piece + 1)]
     exponent = s[at(k)] if PRODUCT == _POWER else 1.0
-    if singles.shape[0] > doubles.shape[0]:
-        share = walk(indices, singles, x, first, last, BLOCK, exponent)
-    else:
-        share = walk(indices, doubles, x, first, last, BLOCK, exponent)
+    share = np.float64(walk_either(indices, doubles, singles, x, first, last, BLOCK, exponent))
     total = block_total(share, PRODUCT, cuda.shared.array(WARPS, np.float64))
     if cuda.threadIdx.x == 0:
         piece_sums[at(piece)] = total

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pdhg_kernels.layout import FAR
 from pdhg_kernels.program import Real
 
@@ -14,6 +16,14 @@ def where(condition: Real, if_true: Real, if_false: Real) -> Real:
 
 def sqrt(value: Real) -> Real:
     return math.sqrt(value)
+
+
+def single(value: Real) -> Real:
+    return np.float32(value)
+
+
+def double(value: Real) -> Real:
+    return np.float64(value)
 
 
 def power(base: Real, exponent: Real) -> Real:
@@ -32,11 +42,11 @@ def clip(value: Real, lower: Real, upper: Real) -> Real:
     return where(value > upper, upper, value)
 
 
-def dual_step(y: Real, step: Real, activity: Real, lower: Real, upper: Real) -> Real:
-    """ŷ = max(y + Σ(lo − a), 0) + min(y + Σ(hi − a), 0)."""
+def dual_step(y: Real, step: Real, activity: Real, lower: Real, upper: Real, zero: Real) -> Real:
+    """ŷ = max(y + Σ(lo − a), 0) + min(y + Σ(hi − a), 0), where y is 0 at `zero`."""
     from_lower = y + step * (lower - activity)
     from_upper = y + step * (upper - activity)
-    return where(from_lower > 0.0, from_lower, where(from_upper >= 0.0, 0.0, from_upper))
+    return where(from_lower > zero, from_lower, where(from_upper >= zero, zero, from_upper))
 
 
 def paired_bound(multiplier: Real, lower: Real, upper: Real) -> Real:

@@ -9,7 +9,6 @@ from pdhg_kernels.layout import (
     COLUMNS,
     COST,
     CURRENT,
-    EPOCH,
     LOWER,
     MOVE,
     POINT,
@@ -18,18 +17,18 @@ from pdhg_kernels.layout import (
     STEP,
     STEP_SIZE,
     UPPER,
+    WEIGHTS,
 )
 from pdhg_kernels.passes.arithmetic import clip, dual_step
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
 
-def blend(anchor: Real, reflected: Real, iterations: Real) -> Real:
-    """The iterate after that many iterations of the epoch."""
-    return anchor + iterations / (iterations + 1.0) * (reflected - anchor)
+def blend(anchor: Real, reflected: Real, weight: Real) -> Real:
+    return anchor + weight * (reflected - anchor)
 
 
 def primal_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
-    x = blend(v[ANCHOR, i], v[CURRENT, i], s[EPOCH] + k)
+    x = blend(v[ANCHOR, i], v[CURRENT, i], s[WEIGHTS + k])
     step = s[STEP_SIZE + COLUMNS] * v[STEP, i]
     new = clip(x - step * (v[COST, i] - product), v[LOWER, i], v[UPPER, i])
     v[CURRENT, i] = new + (new - x)
@@ -38,9 +37,15 @@ def primal_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[R
 
 def dual_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     y = v[CURRENT, i]
-    new = dual_step(y, s[STEP_SIZE + ROWS] * v[STEP, i], product, v[LOWER, i], v[UPPER, i])
-    v[CURRENT, i] = blend(v[ANCHOR, i], new + (new - y), s[EPOCH] + k + 1.0)
+    new = dual_step(y, s[STEP_SIZE + ROWS] * v[STEP, i], product, v[LOWER, i], v[UPPER, i], 0.0)
+    v[CURRENT, i] = blend(v[ANCHOR, i], new + (new - y), s[WEIGHTS + k + 1])
     return new, new - y
+
+
+@fused()
+def drop_anchor(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    point = v[POINT, i]
+    v[ANCHOR, i], v[CURRENT, i] = point, point
 
 
 @fused(Product.DOT)

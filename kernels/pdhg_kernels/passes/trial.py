@@ -32,6 +32,7 @@ from pdhg_kernels.layout import (
     RECORD,
     ROWS,
     SCALE,
+    SINGLE_SCALE,
     SQUARES,
     STEP,
     STEP_SIZE,
@@ -48,9 +49,11 @@ from pdhg_kernels.layout import (
 from pdhg_kernels.passes.arithmetic import (
     INFINITY,
     clip,
+    double,
     dual_step,
     paired_bound,
     power,
+    single,
     sqrt,
     where,
 )
@@ -58,18 +61,20 @@ from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
 EPSILON = 2.220446049250313e-16
 SMALLEST_METRIC = 1e-8
+STEEPEST = 1e16  # so that float32 holds the sum of squares
 
 
-def adagrad(v: Fields, i: int, s: Scalars, descent: Real) -> None:
+def adagrad(v: Fields, w: Fields, i: int, s: Scalars, gradient: Real) -> None:
     """Move T or Σ along a negative gradient and project it onto the positive diagonals.
 
     STEP holds it times SCALE², so the move and the floor are in those units too.
     """
-    squares = v[SQUARES, i] + descent * descent
-    unit = v[SCALE, i] * v[SCALE, i]
-    step = v[STEP, i] + unit * s[LEARNING_RATE] * descent / sqrt(squares + EPSILON)
-    v[SQUARES, i] = squares
-    v[STEP, i] = where(step < SMALLEST_METRIC * unit, SMALLEST_METRIC * unit, step)
+    descent = clip(single(gradient), single(-STEEPEST), single(STEEPEST))
+    squares, scale = w[SQUARES, i] + descent * descent, double(w[SINGLE_SCALE, i])
+    move = single(s[LEARNING_RATE]) * descent / sqrt(squares + single(EPSILON))
+    step, least = v[STEP, i] + scale * scale * double(move), SMALLEST_METRIC * scale * scale
+    w[SQUARES, i] = squares
+    v[STEP, i] = where(step < least, least, step)
 
 
 def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
@@ -89,72 +94,82 @@ def try_primal(v: Fields, i: int, s: Scalars) -> tuple[Real, Real]:
     return (new - x) * (new - x) / step, new == free
 
 
-def try_dual(v: Fields, i: int, product: Real, s: Scalars) -> tuple[Real, Real, Real]:
+def try_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars) -> tuple[Real, Real, Real]:
     """Returns ŷ, Δy²/Σ and Δy·AΔx. `product` is A times the trial x."""
     if s[ACCEPTED] > 0.0:
         commit(v, i, s, v[TRIAL_PRODUCT, i])
     if s[LEARN] > 0.0:
-        adagrad(v, i, s, s[GRADIENT_FACTOR + ROWS] * v[PENDING, i])
+        adagrad(v, w, i, s, s[GRADIENT_FACTOR + ROWS] * double(w[PENDING, i]))
     y, step, change = v[CURRENT, i], v[STEP, i], product - v[HELD, i]
-    new = dual_step(y, s[STEP_SIZE + ROWS] * step, product + change, v[LOWER, i], v[UPPER, i])
+    new = dual_step(y, s[STEP_SIZE + ROWS] * step, product + change, v[LOWER, i], v[UPPER, i], 0.0)
     v[TRIAL, i] = new
     v[TRIAL_PRODUCT, i] = product
     return new, (new - y) * (new - y) / step, (new - y) * change
 
 
-def record_dual(v: Fields, i: int, y: Real, first: Real, product: Real) -> Real:
+def record_dual(v: Fields, w: Fields, i: int, y: Real, first: Real, product: Real) -> Real:
     """Leave (b − first)(b − A(2x̂ − x)) in PENDING and return (b − Ax)², both scaled."""
     side, activity = paired_bound(y, v[LOWER, i], v[UPPER, i]), v[HELD, i]
     equality = v[LOWER, i] == v[UPPER, i]
     side = where(equality, v[LOWER, i], side)
-    scale = where(equality | (abs(y) > 0.0), v[SCALE, i], 0.0)
-    v[PENDING, i] = scale * (side - first) * scale * (side - (product + (product - activity)))
+    scale = where(equality | (abs(y) > 0.0), double(w[SINGLE_SCALE, i]), 0.0)
+    w[PENDING, i] = single(
+        scale * (side - first) * scale * (side - (product + (product - activity)))
+    )
     residual = scale * (side - activity)
     return residual * residual
 
 
-@fused(Product.DOT, sums="primal_distance primal_norm")
-def gradient_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+@fused(Product.DOT, sums="primal_distance primal_norm", singles=True)
+def gradient_primal(
+    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+) -> tuple[Real, Real]:
     """Product, preconditioner update, projection, mask and average. −∇T ∝ g∘g∘𝕀."""
     if s[ACCEPTED] > 0.0:
         commit(v, i, s, v[COST, i] - product)
     if s[LEARN] > 0.0:
-        adagrad(v, i, s, s[GRADIENT_FACTOR + COLUMNS] * v[PENDING, i])
+        adagrad(v, w, i, s, s[GRADIENT_FACTOR + COLUMNS] * double(w[PENDING, i]))
     distance, unclipped = try_primal(v, i, s)
     square = distance
     if s[RECORD] > 0.0:
-        gradient = v[SCALE, i] * v[HELD, i]
+        gradient = double(w[SINGLE_SCALE, i]) * v[HELD, i]
         square = gradient * gradient
-        v[PENDING, i] = where(unclipped, square, 0.0)
+        w[PENDING, i] = single(where(unclipped, square, 0.0))
     return distance, square
 
 
-@fused(Product.DOT, sums="dual_distance dual_norm trial_coupling")
-def gradient_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+@fused(Product.DOT, sums="dual_distance dual_norm trial_coupling", singles=True)
+def gradient_dual(
+    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+) -> tuple[Real, ...]:
     """The same for the rows. −∇Σ ∝ (b − Ax)∘(b − A(2x̂ − x))."""
-    y, distance, coupling = try_dual(v, i, product, s)
+    y, distance, coupling = try_dual(v, w, i, product, s)
     square = distance
     if s[RECORD] > 0.0:
-        square = record_dual(v, i, y, v[HELD, i], product)
+        square = record_dual(v, w, i, y, v[HELD, i], product)
     return distance, square, coupling
 
 
-@fused(Product.DOT, sums="primal_distance primal_norm")
-def hypergradient_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+@fused(Product.DOT, sums="primal_distance primal_norm", singles=True)
+def hypergradient_primal(
+    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+) -> tuple[Real, Real]:
     """−∇T ∝ the product of consecutive gradients. Every step is accepted."""
-    scale, gradient = v[SCALE, i], v[COST, i] - product
+    scale, gradient = double(w[SINGLE_SCALE, i]), v[COST, i] - product
     if s[LEARN] > 0.0:
-        adagrad(v, i, s, s[GRADIENT_FACTOR + COLUMNS] * scale * gradient * scale * v[HELD, i])
+        adagrad(v, w, i, s, s[GRADIENT_FACTOR + COLUMNS] * scale * gradient * scale * v[HELD, i])
     commit(v, i, s, gradient)
     distance, _ = try_primal(v, i, s)
     return distance, scale * gradient * scale * gradient
 
 
-@fused(Product.DOT, sums="dual_distance dual_norm trial_coupling")
-def hypergradient_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+@fused(Product.DOT, sums="dual_distance dual_norm trial_coupling", singles=True)
+def hypergradient_dual(
+    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+) -> tuple[Real, ...]:
     """−∇Σ ∝ (b − Ax̂)∘(b − A(2x̂ − x))."""
-    y, distance, coupling = try_dual(v, i, product, s)
-    return distance, record_dual(v, i, y, product, product), coupling
+    y, distance, coupling = try_dual(v, w, i, product, s)
+    return distance, record_dual(v, w, i, y, product, product), coupling
 
 
 @fused(Product.SCALAR)
@@ -215,3 +230,9 @@ def begin_epoch(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[CURRENT, i] = point
     v[TRIAL, i] = point
     v[TOTAL, i] = 0.0
+
+
+@fused(singles=True)
+def forget_gradients(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    w[SQUARES, i] = single(0.0)
+    w[SINGLE_SCALE, i] = single(clip(v[SCALE, i], 1e-37, 1e37))

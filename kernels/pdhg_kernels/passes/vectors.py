@@ -30,8 +30,7 @@ def multiply(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[k, i] = product
 
 
-@fused(sums="total squares metric_squares size_squares")
-def epoch_distance(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+def distance_terms(v: Fields, i: int) -> tuple[Real, Real, Real, Real]:
     """From ANCHOR to POINT: sums the scaled distance and its square, and then, in the metric, the
     squares of the distance and of the size of what has moved.
     """
@@ -40,6 +39,11 @@ def epoch_distance(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tupl
     scaled = abs(move) / v[SCALE, i]
     size = where(scaled > 0.0, abs(point) + abs(anchor), 0.0)
     return scaled, scaled * scaled, move * move * weight, size * size * weight
+
+
+@fused(sums="total squares metric_squares size_squares")
+def epoch_distance(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    return distance_terms(v, i)
 
 
 @fused(sums="costs bounds")

@@ -11,8 +11,10 @@ from pdhg.engines.base import SIDES, WORK_BETWEEN_LOOKS, Engine
 from pdhg.model.minimisation import as_csr
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.packing import Csr, PackedSide, never_stop, order_rows
+from pdhg_kernels.cpu.product import DOUBLES
+from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cpu.team import Team, encode
-from pdhg_kernels.layout import COLUMNS, ROWS, SCALE, STEP, WEIGHT
+from pdhg_kernels.layout import COLUMNS, ROWS, SCALE, STEP, UPPER, WEIGHT
 from pdhg_kernels.program import Program
 
 # An iteration's work, in matrix entries, that makes one more thread worth waiting for.
@@ -32,6 +34,7 @@ class CpuEngine(Engine):
         self.sides, self.team = sides, team
         self.cost = sides[COLUMNS].cost + sides[ROWS].cost
         self.threads = max(1, min(team.size, self.cost // WORK_PER_THREAD))
+        self.fits_single = sides[ROWS].kind != DOUBLES
         self._long_rows = any(side.order.pieces for side in sides)
         self._memory = sides[COLUMNS].address, sides[ROWS].address, self.scalars.ctypes.data
 
@@ -69,22 +72,29 @@ def pack(
     fields: int,
     watch: Callable[[], None] = never_stop,
     ghosts: tuple[int, int] = (0, 0),
+    kind: int | None = None,
 ) -> tuple[PackedSide, PackedSide]:
     """From the rows of Aᵀ and of A.
 
     `ghosts` counts, for each side, further elements that the other side reads but that live in
-    another process. They are numbered after the side's own, and stored after its padding.
+    another process. They are numbered after the side's own, and stored after its padding. `kind` is
+    how the values are stored, if that is known.
     """
     orders = [order_rows(matrix.starts) for matrix in matrices]
     sides = []
+    kind = kind_of_values(matrices[ROWS].values) if kind is None else kind
     for side in SIDES:
         watch()
         other, size = orders[1 - side], orders[1 - side].size + ghosts[1 - side]
-        slots = np.append(other.slots, np.arange(other.size, size, dtype=np.int32))
-        packed = PackedSide(matrices[side], orders[side], slots, size, watch)
+        slots = other.slots
+        if size > other.size:
+            slots = np.append(slots, np.arange(other.size, size, dtype=np.int32))
+        packed = PackedSide(matrices[side], orders[side], slots, size, kind, watch)
         packed.allocate(fields, orders[side].size + ghosts[side])
-        for field in SCALE, STEP, WEIGHT:  # padding is fixed at zero, but passes divide by these
+        for field in SCALE, STEP, WEIGHT:  # padding stays at zero, but passes divide by these
             watch()
-            packed.fields[field] = 1.0
+            packed.fields[field : field + 1] = 1.0
+        if side == COLUMNS:
+            packed.fields[UPPER] = np.inf
         sides.append(packed)
     return sides[COLUMNS], sides[ROWS]

@@ -21,7 +21,7 @@ from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.jit import Ints
 from pdhg_kernels.layout import COLUMNS, MEMBER, POINT, PRODUCT, ROWS, SCRATCH
 from pdhg_kernels.passes.resting import mark_columns, mark_rows
-from pdhg_kernels.passes.vectors import multiply
+from pdhg_kernels.passes.vectors import copy, multiply
 from pdhg_kernels.program import Program, Step
 
 MARGIN = 1.5  # the least room, in recent changes, that a resting element needs to be left out
@@ -30,10 +30,11 @@ WIDENING, NARROWING = 2.0, 1.3
 NEGLIGIBLE = 0.2  # of the fixed-point error: what the elements left out may add to it
 LARGEST_SHARE = 0.5  # of the whole's cost
 WORTH_REPACKING = 0.6  # of the cost of the set in use
-WORK_BETWEEN_CHECKS = 12  # in iterations of the whole
+WORK_BETWEEN_CHECKS = 20  # in iterations of the whole
 _BLOCK_OVERHEAD = 5000  # the driver's time for each iteration, in matrix entries
 
 _MARK = Program(Step(mark_columns, COLUMNS, label=COLUMNS), Step(mark_rows, ROWS, label=ROWS))
+_JOIN = Program(*(copy(side, SCRATCH, MEMBER) for side in SIDES))
 _ACTIVITY = Program(Step(multiply, ROWS, POINT, k=PRODUCT))
 _DATA = np.array([layout.COST, layout.LOWER, layout.UPPER, POINT])
 _EPOCH = np.array([layout.STEP, layout.ANCHOR, layout.CURRENT])
@@ -118,27 +119,24 @@ class WorkingSetEngine(CpuEngine):
             self.fill(side, MEMBER, 1.0)
 
     def _pack(self, most_nonzeros: int) -> None:
-        self._part, self._slots, selections = None, [], []
-        for side in self.sides:
-            selections.append(submatrix.select(side.fields[SCRATCH], side.order.slots))
-            self._slots.append(side.order.slots[selections[-1][0]])
-            side.fields[MEMBER] = side.fields[SCRATCH]
-        (columns, _), (rows, row_numbers) = selections
+        self._part, (whole_columns, whole_rows) = None, (side.fields for side in self.sides)
+        (columns, column_slots, _), (rows, row_slots, row_numbers) = (
+            submatrix.select(side.fields[SCRATCH], side.order.slots) for side in self.sides
+        )
+        self._slots = [column_slots, row_slots]
+        self.run(_JOIN)
         by_column = submatrix.extract(self._columns, columns, row_numbers, most_nonzeros)
         matrices = by_column, submatrix.transpose(by_column, len(rows))
-        part = CpuEngine(pack(matrices, layout.WEIGHT + 1, self.watch), self.team)
+        sides = pack(matrices, layout.MOVE + 1, self.watch, kind=self.sides[ROWS].kind)
+        part, (own_columns, own_rows) = CpuEngine(sides, self.team), (s.fields for s in sides)
         part.watch = self.watch
-        self._carry_in(part, _DATA)
+        submatrix.carry(whole_columns, column_slots, own_columns, sides[COLUMNS].order.slots, _DATA)
         self._carry_in(part, _EPOCH)
 
         # The resting columns' share moves into the rows' sides and the objective's constant.
         part.run(_ACTIVITY)
-        fields, slots = part.sides[ROWS].fields, part.sides[ROWS].order.slots
-        share = -fields[PRODUCT]
-        share[slots] += self.sides[ROWS].fields[PRODUCT][self._slots[ROWS]]
-        fields[layout.LOWER : layout.UPPER + 1] -= share
-        fields = part.sides[COLUMNS].fields
-        self._offset = self._cost - dot(fields[layout.COST], fields[POINT])
+        submatrix.fold_into_sides(whole_rows, row_slots, own_rows, sides[ROWS].order.slots)
+        self._offset = self._cost - dot(own_columns[layout.COST], own_columns[POINT])
         self._part = part
 
     def _carry_in(self, part: CpuEngine, fields: np.ndarray) -> None:

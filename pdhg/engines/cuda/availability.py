@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import importlib
-import warnings
+import os
 
 import numpy as np
 
-from pdhg.engines.base import Engine
+from pdhg.engines.base import DeviceFailure, Engine
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine
+from pdhg.engines.cuda import FORKED
 from pdhg.errors import InputError
 from pdhg.model import memory
 from pdhg.model.minimisation import Model, as_csr
@@ -20,7 +21,7 @@ from pdhg_kernels.cuda.rows import PIECE
 from pdhg_kernels.jit import compiling
 from pdhg_kernels.layout import ALL_FIELDS, PRODUCT
 
-_USE_THE_CPU = "or use device='cpu'"
+_used_in: list[int] = []  # the process that first used CUDA
 
 
 @functools.cache
@@ -33,12 +34,15 @@ def why_unusable() -> str | None:
         try:
             cupy.cuda.runtime.getDeviceCount()
         except RuntimeError as error:
+            if "InitializationError" in str(error):
+                return FORKED
             if "NoDevice" in str(error):
                 return "the NVIDIA driver finds no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES"
             return (
                 f"the NVIDIA driver is missing, too old or failing ({error}). "
                 "Install one that matches the extra (nvidia-smi shows its CUDA version)"
             )
+        _used_in.append(os.getpid())
         try:
             importlib.import_module("pdhg.engines.cuda.engine")
         except ImportError as error:
@@ -55,26 +59,39 @@ def _missing_extra(error: ImportError) -> str:
     )
 
 
+def refusal(reason: object) -> InputError:
+    return InputError(f"device='cuda' cannot be used: {reason}. Or use device='cpu'")
+
+
 def require_gpu() -> None:
-    if reason := why_unusable():
-        raise InputError(f"device='cuda' cannot be used: {reason}, {_USE_THE_CPU}")
+    if reason := FORKED if _inherited() else why_unusable():
+        raise refusal(reason)
 
 
 def describe_gpu() -> str:
-    if reason := why_unusable() or why_untrusted():
+    if reason := why_unusable():
         return f"not usable: {reason}"
     from pdhg.engines.cuda import engine as cuda
 
-    return f"{cuda.device_name()}, {memory.show(cuda.free_bytes())} free"
+    try:
+        _try_out(trusted=False)
+        with cuda.reporting_failures():
+            return f"{cuda.device_name()}, {memory.show(cuda.free_bytes())} free"
+    except DeviceFailure as failure:
+        return f"not usable: {failure}"
+
+
+def _inherited() -> bool:
+    return bool(_used_in) and _used_in[0] != os.getpid()
 
 
 @functools.cache
-def why_untrusted() -> str | None:
-    """Compare a check with the CPU's, on a small LP that has every class of row."""
+def agrees_with_the_cpu() -> bool:
+    """On a check of a small LP that has every class of row. A failure raises, and is not kept."""
     from pdhg.engines.cuda.engine import CudaEngine
 
     rng, columns = np.random.default_rng(0), PIECE + 50
-    matrix = rng.random((4, columns)) * (np.arange(columns) < [[3], [40], [900], [columns]])
+    matrix = rng.random((4, columns)) * (np.arange(columns) < [[3], [90], [900], [columns]])
     model = Model.of(Problem(-rng.random(columns), matrix, 0, matrix.sum(axis=1) / 3, upper=1))
     matrices, point = (model.by_column(), as_csr(model.A)), (rng.random(columns), rng.random(4))
 
@@ -84,30 +101,34 @@ def why_untrusted() -> str | None:
         return np.concatenate([engine.run(CHECK).gather(Check), *engine.pair(PRODUCT)])
 
     with compiling():
-        try:
-            there = outcome(CudaEngine(matrices, ALL_FIELDS))
-        except Exception as error:  # the compiler, the driver and CuPy each have their own kinds
-            return f"a test on the GPU failed ({type(error).__name__}: {error})"
-        same = np.allclose(outcome(CpuEngine.of(model.A, ALL_FIELDS, 1)), there, 1e-9, 1e-9)
-    return None if same else "a test on the GPU disagrees with the CPU"
+        there = outcome(CudaEngine(matrices, ALL_FIELDS))
+        return np.allclose(outcome(CpuEngine.of(model.A, ALL_FIELDS, 1)), there, 1e-9, 1e-9)
+
+
+def _try_out(trusted: bool) -> None:
+    from pdhg.engines.cuda import engine as cuda
+
+    if _inherited():
+        raise DeviceFailure(FORKED)
+    with cuda.reporting_failures():
+        if reason := cuda.why_too_old():
+            raise DeviceFailure(reason)
+    if not (trusted or agrees_with_the_cpu()):
+        raise DeviceFailure("a test on the GPU disagrees with the CPU")
 
 
 def gpu_engine(matrices: tuple[Csr, Csr], fields: int, required: bool) -> Engine | None:
-    """None means that the CPU should be used."""
+    """None if there is no GPU. Raises DeviceFailure if there is one that cannot serve."""
     if why_unusable():
         return None
     from pdhg.engines.cuda import engine as cuda
 
-    if required or not (reason := why_untrusted()):
+    _try_out(trusted=required)
+    with cuda.reporting_failures():
         needed, free = cuda.bytes_needed(matrices, fields), cuda.free_bytes()
-        if needed <= free:
-            with contextlib.suppress(MemoryError):
-                return cuda.CudaEngine(matrices, fields)
-        reason = (
+    if needed > free:
+        raise DeviceFailure(
             f"the problem needs about {memory.show(needed)} of GPU memory, "
             f"and {memory.show(free)} is free"
         )
-    if required:
-        raise InputError(f"device='cuda' cannot be used: {reason}. Free some, {_USE_THE_CPU}")
-    warnings.warn(f"using the CPU, because {reason}", stacklevel=2)
-    return None
+    return cuda.CudaEngine(matrices, fields)

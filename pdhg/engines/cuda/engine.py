@@ -1,26 +1,56 @@
 """The engine for one NVIDIA GPU. CuPy owns the memory and the stream; a program is one graph."""
 
+import contextlib
 import functools
+import os
+import weakref
+from collections.abc import Iterator
 from typing import Any
 
 import cupy
 import numpy as np
+from cuda.bindings import nvjitlink
 
-from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.base import SIDES, DeviceFailure, Engine
+from pdhg.engines.cuda import FORKED
 from pdhg.model.validation import Vector
 from pdhg.report.tracing import traced
-from pdhg_kernels.cpu.packing import ROW_COST, Csr, fits_single
+from pdhg_kernels.cpu.packing import ROW_COST, Csr
+from pdhg_kernels.cpu.product import DOUBLES, SINGLE_VALUES, SMALL_INTEGERS
+from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cuda import build, rows
 from pdhg_kernels.cuda.launches import DeviceSide
 from pdhg_kernels.jit import compiling
-from pdhg_kernels.layout import COLUMNS, ROWS, SCALARS, SCALE, STEP, WEIGHT
+from pdhg_kernels.layout import (
+    COLUMNS,
+    LONGEST_BLOCK,
+    ROWS,
+    SCALARS,
+    SCALE,
+    SINGLE_FIELDS,
+    STEP,
+    WEIGHT,
+)
 from pdhg_kernels.program import Product, Program
 
 _MOST_GRAPHS = 64
+# A block should outlast the host's turn several times over: 10 ms, at 100 entries to the ns.
+WORK_IN_A_BLOCK = 1_000_000_000
+_idle_streams: dict[int, list[Any]] = {}  # by device; CuPy's pool reuses memory within a stream
 
 
 def device_name() -> str:
     return cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["name"].decode()
+
+
+def why_too_old() -> str | None:
+    capability = int(cupy.cuda.Device().compute_capability)
+    if capability < 75 and cupy.cuda.runtime.runtimeGetVersion() >= 13000:
+        return (
+            f"CUDA 13 does not serve this GPU (sm_{capability}). "
+            "Install the extra 'cuda12' in place of 'cuda13', in a new environment"
+        )
+    return None
 
 
 def free_bytes() -> int:
@@ -29,29 +59,52 @@ def free_bytes() -> int:
 
 def bytes_needed(matrices: tuple[Csr, Csr], fields: int) -> int:
     elements = sum(len(matrix.starts) for matrix in matrices)
-    entry = 8 if fits_single(matrices[ROWS].values) else 12
-    return 2 * entry * len(matrices[ROWS].values) + (8 * fields + 16) * elements
+    entry = 8 if kind_of_values(matrices[ROWS].values) in (SINGLE_VALUES, SMALL_INTEGERS) else 16
+    return 2 * entry * len(matrices[ROWS].values) + (8 * fields + 4 * SINGLE_FIELDS + 8) * elements
+
+
+def block_length(cost: int) -> int:
+    return 40 * min(max(WORK_IN_A_BLOCK // (40 * cost + 1), 1), LONGEST_BLOCK // 40)
+
+
+@contextlib.contextmanager
+def reporting_failures() -> Iterator[None]:
+    """The driver, the runtime, the pool and the compiler each have their own kinds of error."""
+    try:
+        yield
+    except (RuntimeError, MemoryError, nvjitlink.nvJitLinkError) as error:
+        raise DeviceFailure(f"the GPU failed ({type(error).__name__}: {error})") from error
 
 
 class CudaEngine(Engine):
     device = "cuda"
+    may_fail = True
 
     def __init__(self, matrices: tuple[Csr, Csr], fields: int) -> None:
         super().__init__((len(matrices[COLUMNS].starts) - 1, len(matrices[ROWS].starts) - 1))
         self.cost = 2 * len(matrices[ROWS].values) + ROW_COST * sum(self.counts)
-        self._device = cupy.cuda.Device()
-        self.stream = cupy.cuda.Stream(non_blocking=True)
+        self.shortest_block, self._process = block_length(self.cost), os.getpid()
         self._graphs: dict[Program, Any] = {}
+        self._in_flight: list[Vector] = []  # an upload returns before it has read its source
         classes = [rows.classify(matrix.starts) for matrix in matrices]
-        single = fits_single(matrices[ROWS].values)
-        with self.stream:
+        kind = kind_of_values(matrices[ROWS].values)
+        self.fits_single = kind != DOUBLES
+        with reporting_failures():
+            self._device = cupy.cuda.Device()
+            idle = _idle_streams.setdefault(self._device.id, [])
+            try:
+                self.stream = idle.pop()
+            except IndexError:
+                self.stream = cupy.cuda.Stream(non_blocking=True)
+            weakref.finalize(self, idle.append, self.stream)
+        with self._on_device():
             self.sides = [
                 DeviceSide(
                     matrices[side],
                     (classes[side], classes[1 - side]),
-                    single,
+                    kind,
                     fields,
-                    cupy.asarray,
+                    self._upload,
                     cupy.zeros,
                 )
                 for side in SIDES
@@ -66,7 +119,7 @@ class CudaEngine(Engine):
         """One launch. The scalars go over if they changed, and come back if it may change them."""
         if not program.steps:
             return
-        with self._device, self.stream:
+        with self._on_device():
             if program not in self._graphs:
                 if len(self._graphs) == _MOST_GRAPHS:
                     del self._graphs[next(iter(self._graphs))]
@@ -74,11 +127,27 @@ class CudaEngine(Engine):
             graph, writes_scalars = self._graphs[program]
             with traced("graph"):
                 if self.scalars.tobytes() != self._scalars_there:
-                    self._scalars.set(self.scalars)
+                    self._in_flight.append(self.scalars.copy())
+                    self._scalars.set(self._in_flight[-1])
                 graph.launch(self.stream)
                 if writes_scalars:
                     self._scalars.get(out=self.scalars)
+                    self._in_flight.clear()
             self._scalars_there = self.scalars.tobytes()
+
+    @contextlib.contextmanager
+    def _on_device(self) -> Iterator[None]:
+        if os.getpid() != self._process:
+            raise DeviceFailure(FORKED)
+        with reporting_failures(), self._device, self.stream:
+            yield
+
+    def _upload(self, host: Any) -> Any:
+        """Without CuPy's pinned staging buffers, which would outlive the solve."""
+        there = cupy.zeros(host.shape, host.dtype)
+        there.set(host)
+        self.stream.synchronize()
+        return there
 
     def _capture(self, program: Program) -> Any:
         launches = [
@@ -99,18 +168,21 @@ class CudaEngine(Engine):
         return graph
 
     def put(self, side: int, field: int, values: Vector) -> None:
-        with self._device, self.stream:
-            self._field(side, field).set(values[self.sides[side].classes.rows])
+        ordered = values[self.sides[side].classes.rows]
+        with self._on_device():
+            self._field(side, field).set(ordered)
+            self.stream.synchronize()
 
     def fill(self, side: int, field: int, value: float) -> None:
         self.put(side, field, np.full(self.counts[side], value))
 
     def get(self, side: int, field: int) -> Vector:
-        with self._device, self.stream:
+        with self._on_device():
             return self._field(side, field).get()[self.sides[side].classes.slots]
 
     def rest(self) -> None:
-        self.stream.synchronize()
+        with contextlib.suppress(DeviceFailure), self._on_device():  # the next use will tell
+            self.stream.synchronize()
 
     def _field(self, side: int, field: int) -> Any:
         return self.sides[side].fields[field, : self.counts[side]]

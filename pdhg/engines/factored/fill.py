@@ -29,11 +29,11 @@ class Fill(NamedTuple):
 
     @property
     def iteration_work(self) -> float:
-        return 3 * self.entries + 20 * self.nodes
+        return 5 * self.entries + 18 * self.nodes
 
     @property
     def factor_work(self) -> float:
-        return 2 * self.products + 30 * self.entries + 120 * self.nodes
+        return 2.5 * self.products + 40 * self.entries + 150 * self.nodes
 
     @property
     def bytes(self) -> float:

@@ -16,6 +16,7 @@ from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg_kernels.cpu.packing import Csr, PackedSide
+from pdhg_kernels.cpu.storage import FROM_WIDEST, kind_of_values
 from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.cpu.team import encode
 from pdhg_kernels.jit import Ints, Longs
@@ -27,14 +28,14 @@ class Halo:
     """The elements of one side that this rank reads but others own, and the other way round."""
 
     def __init__(self, group: Group, side: PackedSide, ghosts: Longs, cuts: Longs) -> None:
-        self._comm, self._fields = group.comm, side.fields
+        self._comm, self._side = group.comm, side
         self._ghosts = slice(side.order.size, side.order.size + len(ghosts))
         self._arriving = np.diff(np.searchsorted(ghosts, cuts))
         wanted, self._leaving = group.swap(ghosts, self._arriving)
         self._slots = side.order.slots[wanted - cuts[group.rank]]
 
-    def exchange(self, field: int) -> None:
-        values = self._fields[field]
+    def exchange(self, field: int, single: bool) -> None:
+        values = (self._side.singles if single else self._side.fields)[field]
         sent = values.take(self._slots), self._leaving
         self._comm.Alltoallv(sent, (values[self._ghosts], self._arriving))
 
@@ -86,7 +87,9 @@ class MpiEngine(CpuEngine):
         rows = rows._replace(indices=numbers)
 
         watch()  # not within `pack`: each rank would call it a different number of times
-        sides = pack((columns, rows), fields, ghosts=(len(ghost_columns), len(ghost_rows)))
+        kind = min(group.gather(kind_of_values(A.data)), key=FROM_WIDEST.index)
+        ghosts = len(ghost_columns), len(ghost_rows)
+        sides = pack((columns, rows), fields, ghosts=ghosts, kind=kind)
         super().__init__(sides, team_for(options.threads))
         self.counts = A.shape[1], int(row_cuts[-1])
         self._halos = [
@@ -108,7 +111,9 @@ class MpiEngine(CpuEngine):
             if index and index % self._steps_between_looks == 0:
                 self.watch()
             if step.kernel.product != Product.NONE:
-                self._halos[1 - step.side].exchange(step.source)
+                self._halos[1 - step.side].exchange(
+                    step.source, step.kernel.product == Product.SINGLE
+                )
             self.team.run(table[index : index + 1], self._memory, self.threads)
             if step.kernel.sums:
                 sums = self.scalars[step.into : step.into + len(step.kernel.sums)]

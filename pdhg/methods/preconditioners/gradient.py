@@ -20,6 +20,7 @@ class Defaults(NamedTuple):
 
 LATEST = tuple(Step(trial.pick_latest, side) for side in SIDES)
 AVERAGE = tuple(Step(trial.pick_average, side, k=side) for side in SIDES)
+_RESET = Program(*UNIFORM_METRIC.steps, *(Step(trial.forget_gradients, side) for side in SIDES))
 _BEGIN_EPOCH = Program(
     *(Step(trial.begin_epoch, side) for side in SIDES),
     Step(vectors.multiply, ROWS, POINT, k=TRIAL_PRODUCT),
@@ -56,9 +57,7 @@ class Stepper:
 
     def reset(self, eta: float) -> None:
         engine, scalars = self._engine, self._engine.scalars
-        engine.run(UNIFORM_METRIC)
-        for side in SIDES:
-            engine.fill(side, layout.SQUARES, 0.0)
+        engine.run(_RESET)
         scalars[[layout.TRIALS, layout.ACCEPTED_STEPS, layout.LEARN]] = 0.0
         scalars[[layout.ETA, layout.FIRST_ETA]] = eta
         scalars[layout.RECORD] = self._every == 1

@@ -21,14 +21,12 @@ LONGEST_SWING = 16  # of the primal weight while both sides rest, in factors of 
 # The convergence proof needs a last change. Real runs make a few dozen.
 MOST_CHANGES = 500
 
-_SHARE = [Step(share_steps, side, WEIGHT) for side in SIDES]
-_START = Program(*UNIFORM_METRIC.steps, *_SHARE, *measures.SPREAD_STEPS)
+_SHARE = [Step(share_steps, side, WEIGHT, label=side) for side in SIDES]
+_START = Program(*UNIFORM_METRIC.steps, *_SHARE)
 _MEASURE = Program(*measures.DISTANCE_STEPS)
 _LEARN = Program(
     *(Step(learn_movement, side, k=MEAN_MOVE + side) for side in SIDES),
     *_SHARE,
-    *measures.DISTANCE_STEPS,
-    *measures.SPREAD_STEPS,
 )
 
 

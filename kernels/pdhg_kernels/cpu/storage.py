@@ -1,0 +1,76 @@
+"""Chooses and writes the formats of a packed matrix, which `product` reads."""
+
+from typing import Any
+
+import numpy as np
+
+from pdhg_kernels.cpu.lanes import LANES
+from pdhg_kernels.cpu.machine import bits_of, bytes_at, floats_at, ints_at, shorts_at, singles_at
+from pdhg_kernels.cpu.product import (
+    DOUBLES,
+    SCATTERED,
+    SHORT_INDICES,
+    SINGLE_VALUES,
+    SMALL_INTEGERS,
+    SPLIT,
+)
+from pdhg_kernels.jit import ConstFloats, Ints, at, inline, kernel
+
+VALUE_TYPES = {
+    DOUBLES: np.float64,
+    SINGLE_VALUES: np.float32,
+    SPLIT: np.float32,
+    SMALL_INTEGERS: np.int8,
+}
+FROM_WIDEST = DOUBLES, SPLIT, SINGLE_VALUES, SMALL_INTEGERS
+_RANGE = 1e30
+
+
+@kernel
+def kind_of_values(values: ConstFloats) -> int:
+    """The most compact that holds each of them exactly."""
+    large = inexact = extreme = False
+    for k in range(len(values)):
+        size = abs(values[k])
+        large |= (size > 127.0) | (np.floor(size) != size)
+        inexact |= np.float32(size) != size
+        extreme |= (size > _RANGE) | (size < 1.0 / _RANGE)
+    return DOUBLES if extreme else SPLIT if inexact else SINGLE_VALUES if large else SMALL_INTEGERS
+
+
+@inline
+def put_entry(arrays: Any, place: int, index: int, value: float) -> None:
+    storage, indices, values, remainders = arrays
+    if storage & SHORT_INDICES:
+        shorts_at(indices)[place] = index
+    else:
+        ints_at(indices)[place] = index
+    if storage & 3 == DOUBLES:
+        floats_at(values)[place] = value
+    elif storage & 3 == SMALL_INTEGERS:
+        bytes_at(values)[place] = np.int32(value)
+    else:
+        singles_at(values)[place] = rounded = np.float32(value)
+        if storage & 3 == SPLIT:
+            ints_at(remainders)[place] = bits_of(value) - bits_of(np.float64(rounded))
+
+
+@inline
+def _index(storage: int, indices: int, place: int) -> int:
+    return shorts_at(indices)[place] if storage & SHORT_INDICES else ints_at(indices)[place]
+
+
+@kernel
+def find_patterns(storage: int, indices: int, words: Ints) -> int:
+    """Returns how many groups of eight indices need no gathering."""
+    found = 0
+    for group in range(len(words)):
+        first = _index(storage, indices, LANES * group)
+        stride = _index(storage, indices, LANES * group + 1) - first
+        regular = 0 <= stride <= 1 and first < 2**30
+        if regular:
+            for lane in range(2, LANES):
+                regular &= _index(storage, indices, LANES * group + lane) == first + lane * stride
+        words[at(group)] = 2 * first + 1 - stride if regular else SCATTERED
+        found += regular
+    return found
