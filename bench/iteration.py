@@ -13,18 +13,24 @@ from bench import common
 from bench.common import fastest, sgm
 from pdhg.engines.base import Engine
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.methods.halpern import Halpern
+from pdhg.methods.contest import Contest
 from pdhg.methods.preconditioners import gradient, static
 from pdhg.model.minimisation import Model
 from pdhg_kernels.layout import ALL_FIELDS
 
-WHOLE = {"presolve": False, "working_set": False, "device": "cpu", "tol": 1e-300}
+WHOLE = {
+    "presolve": False,
+    "working_set": False,
+    "device": "cpu",
+    "tol": 1e-300,
+    "preconditioner": "diagonal",
+}
 ITERATIONS, ROUNDS, TRIALS, THREADS_FROM = 400, 5, 40, 200_000
 
 
 def loaded(engine: Engine, p: pdhg.Problem) -> Engine:
     engine.load(Model.of(p))
-    static.apply_scaling(engine, Halpern.SCALING)
+    static.apply_scaling(engine, Contest.SCALING)
     engine.start_from(np.zeros(len(p.c)).clip(p.lower, p.upper), np.zeros(p.A.shape[0]))
     return engine
 
@@ -83,7 +89,8 @@ def main() -> None:
     threaded = sgm(row[4] for row in rows if row[1] >= THREADS_FROM)
     print(f"two threads {threaded:.2f} times as fast as one, from {THREADS_FROM:,} nonzeros up;")
     costs = (f"{sgm(row[k] for row in rows) - 1:.1%}" for k in (5, 6))
-    print("the update adds {} at every 20th step, and {} at every step.".format(*costs))
+    print("the update adds {} at every 20th step, and {} at every step,".format(*costs), end=" ")
+    print(f"at most {max(row[6] for row in rows) - 1:.0%}.")
     common.print_hardware()
 
 

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 import pdhg
 from bench.iteration import loaded, trial_steps
+from pdhg.methods import blocks
 from pdhg_kernels import layout
 from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.program import Product, Step
@@ -17,12 +18,20 @@ from tests.kernel_checks import PASSES
 def step_of(name: str) -> Step:
     kernel, side = PASSES[name], ROWS if "dual" in name or "rows" in name else COLUMNS
     k = {"multiply": layout.PRODUCT, "copy_field": layout.BEST + layout.ALL_FIELDS * layout.POINT}
-    return Step(kernel, side, layout.CURRENT, k.get(name, layout.EXPONENT))
+    source = layout.OFFSET if kernel.product == Product.SINGLE else layout.CURRENT
+    return Step(kernel, side, source, k.get(name, layout.EXPONENT))
+
+
+def iteration(precision: str) -> list[Step]:
+    chosen = blocks.MIXED if precision == "mixed" else blocks.DOUBLE
+    return blocks.iteration(chosen.lean, chosen.source, 1)
 
 
 def warmed(engine: Any, p: pdhg.Problem) -> Any:
     """An engine in mid-run, with the paper's update due at every step."""
     trial_steps(loaded(engine, p), 20, 1)()
+    blocks.set_weights(engine, 0, layout.LONGEST_BLOCK)
+    blocks.shift_to_anchor(engine, 1.0)
     return engine
 
 
@@ -44,12 +53,17 @@ def bytes_moved(step: Step, engine: Any) -> int:
     """Each field once if it is read and once if it is written, the matrix, and the other vector."""
     if step.kernel.product == Product.SCALAR:
         return 0
-    fields, body = _Recorder(), step.kernel.body
+    tables, side = (_Recorder(), _Recorder()), engine.sides[step.side]
     with np.errstate(all="ignore"):
-        body(fields, 0, np.float64(1), np.ones(layout.SCALARS), step.k)
-    moved = 8 * (len(fields.read) + len(fields.written)) * engine.counts[step.side]
-    if step.kernel.product != Product.NONE:
-        moved += engine.sides[step.side].matrix_bytes + 8 * engine.counts[1 - step.side]
+        step.kernel.body(
+            *tables[: 1 + step.kernel.singles], 0, np.float64(1), np.ones(layout.SCALARS), step.k
+        )
+    doubles, singles = (len(table.read) + len(table.written) for table in tables)
+    moved = (8 * doubles + 4 * singles) * engine.counts[step.side]
+    if step.kernel.product == Product.SINGLE:
+        moved += side.matrix_bytes + 4 * engine.counts[1 - step.side]
+    elif step.kernel.product != Product.NONE:
+        moved += side.matrix_bytes + side.remainder_bytes + 8 * engine.counts[1 - step.side]
     return moved
 
 

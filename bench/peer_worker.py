@@ -65,7 +65,8 @@ def prepare_highs(solver: str, m: Any, tol: float, threads: int, cap: float) -> 
 
     highs, none = highspy.Highs(), np.zeros(0, np.int32)
     options = {"output_flag": False, "solver": solver, "threads": threads, "time_limit": cap}
-    options |= {"presolve": "on", "run_crossover": "off"}
+    options |= {"presolve": "on", "run_crossover": "on" if solver == "crossover" else "off"}
+    options |= {"solver": "ipx"} if solver in ("ipm", "crossover") else {}
     for name, value in (options | ({"kkt_tolerance": tol} if "pdlp" in solver else {})).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise SystemExit(f"this HiGHS refuses {name}={value}")

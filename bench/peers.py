@@ -1,4 +1,4 @@
-"""This solver beside OR-Tools PDLP and four solvers of HiGHS, with every answer rechecked."""
+"""This solver beside OR-Tools PDLP and five solvers of HiGHS, with every answer rechecked."""
 
 import json
 import subprocess
@@ -14,12 +14,13 @@ import pdhg
 from bench import common
 from bench.common import Case, sgm
 from pdhg.model.minimisation import Model
+from pdhg.problem import VECTORS
 from tests.reference import measures
 
 FIRST_ORDER = "OR-Tools PDLP", "HiGHS pdlp", "HiGHS hipdlp"
-EXACT = "HiGHS ipm", "HiGHS simplex"
+EXACT = "HiGHS ipm", "HiGHS hipo", "HiGHS simplex"
 SOLVERS = "pdhg", *FIRST_ORDER, *EXACT
-SHIFT, GRACE = 0.1, 4
+SHIFT, GRACE = 0.1, 2
 
 # By setting, solver and model: the seconds, or None for a failure.
 Times = dict[str, dict[str, dict[str, float | None]]]
@@ -36,6 +37,12 @@ def reference_objective(case: Case, p: pdhg.Problem) -> float:
     if error > 1e-4:
         raise SystemExit(f"{case.name}: no answer is accurate enough to judge the others by")
     return found["objective"]
+
+
+def save_model(p: pdhg.Problem, folder: Path) -> None:
+    model, A = Model.of(p), p.A
+    vectors = {name: getattr(model, name) for name in (*VECTORS, "offset")}
+    np.savez(folder / "model.npz", starts=A.indptr, indices=A.indices, values=A.data, **vectors)
 
 
 def run_worker(folder: Path, solver: str, tol: float, threads: int, cap: float) -> Any:
@@ -65,9 +72,8 @@ def measure(arguments: Any, folder: Path) -> Times:
         start = time.perf_counter()
         p = case.read()
         reading.append(time.perf_counter() - start)
-        reference, vectors = reference_objective(case, p), dict(vars(Model.of(p)))
-        A = vectors.pop("A")
-        np.savez(folder / "model.npz", starts=A.indptr, indices=A.indices, values=A.data, **vectors)
+        reference = reference_objective(case, p)
+        save_model(p, folder)
         answers: dict[tuple[str, float, int], Any] = {}
         for setting, by_solver in times.items():
             tol, threads = float(setting.partition(":")[0]), int(setting.partition(":")[2])
@@ -89,6 +95,12 @@ def measure(arguments: Any, folder: Path) -> Times:
 
 def report(times: Times, cap: float) -> None:
     for setting, by_solver in times.items():
+        by_highs = [by for solver, by in by_solver.items() if solver.startswith("HiGHS")]
+        best = {
+            name: min(filter(None, (by[name] for by in by_highs)), default=None)
+            for name in next(iter(by_solver.values()))
+        }
+        by_solver = by_solver | {"The best of HiGHS for each model": best}
         means = {s: sgm((t or cap for t in by.values()), SHIFT) for s, by in by_solver.items()}
         fastest = [
             min(by_solver, key=lambda solver: by_solver[solver][name] or np.inf)
@@ -109,7 +121,9 @@ def report(times: Times, cap: float) -> None:
                 for s, by in by_solver.items()
             ),
         )
-    print("\nHiGHS ipm and simplex solve to their own, higher accuracy, whatever the tolerance.")
+    print(
+        "\nHiGHS ipm, hipo and simplex solve to their own, higher accuracy, whatever the tolerance."
+    )
 
 
 def draw_profile(times: Times, path: Path) -> None:
@@ -133,7 +147,7 @@ def draw_profile(times: Times, path: Path) -> None:
             title=f"tolerance {setting.partition(':')[0]}",
         )
     panels[0].set_ylabel("models solved")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
     figure.savefig(path, dpi=110)
 
 
@@ -142,15 +156,15 @@ def main() -> None:
     parser.add_argument("--cap", type=float, default=10.0, help="seconds for each solve")
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
     parser.add_argument(
-        "--settings", nargs="+", default=["1e-4:1", "1e-4:2", "1e-8:1"], metavar="TOL:THREADS"
+        "--settings", nargs="+", default=["1e-4:1", "1e-8:1"], metavar="TOL:THREADS"
     )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         times = measure(arguments, Path(folder))
     common.RESULTS.mkdir(exist_ok=True)
-    (common.RESULTS / "peers.json").write_text(json.dumps(times))
+    (common.RESULTS / f"peers-{arguments.folder.name}.json").write_text(json.dumps(times))
     report(times, arguments.cap)
-    draw_profile(times, common.RESULTS / "profile.png")
+    draw_profile(times, common.RESULTS / f"profile-{arguments.folder.name}.png")
     common.print_hardware()
 
 

@@ -7,31 +7,27 @@ from typing import Any
 import numpy as np
 
 import pdhg
-from bench import common, generated
+from bench import common, generated, passes
 from bench.iteration import loaded
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.methods import halpern
+from pdhg.methods import blocks
 from pdhg.methods.preconditioners.movement import Metric
-from pdhg_kernels.layout import EPOCH, HALPERN_FIELDS
+from pdhg_kernels.layout import HALPERN_FIELDS, STEP_SIZE
 from pdhg_kernels.program import Program
 from tests.reference import assert_optimal
-
-# Beside the matrix, a lean iteration reads six fields of a column and five of a row, writes one
-# of each, and reads each side's vector once more in the other's product.
-BYTES_PER_COLUMN, BYTES_PER_ROW = 8 * 8, 8 * 7
 
 
 def iteration_bandwidth(p: pdhg.Problem) -> tuple[float, float]:
     """GB/s on one thread: the bytes that an iteration must move, and a copy's reads and writes."""
     engine = CpuEngine.of(p.A, HALPERN_FIELDS, threads=1)
     Metric(loaded(engine, p), learns=True)
-    engine.run(halpern.BEGIN_EPOCH)
-    engine.scalars[: EPOCH + 1] = 1.0, 1.0, 0
-    moved = sum(side.matrix_bytes for side in engine.sides)
-    moved += BYTES_PER_COLUMN * engine.counts[0] + BYTES_PER_ROW * engine.counts[1]
-    source, target = np.ones((2, 2**26))
-    iterate = functools.partial(engine.run, Program(*halpern.lean_iteration(0)))
-    iteration, copy = common.fastest([iterate, functools.partial(np.copyto, target, source)])
+    engine.run(blocks.BEGIN_EPOCH)
+    engine.set_by_side(STEP_SIZE, 1.0, 1.0)
+    blocks.shift_to_anchor(engine, 1.0)
+    program, (source, target) = Program(*passes.iteration("mixed")), np.ones((2, 2**26))
+    moved = sum(passes.bytes_moved(step, engine) for step in program.steps)
+    actions = functools.partial(engine.run, program), functools.partial(np.copyto, target, source)
+    iteration, copy = common.fastest(actions)
     return moved / iteration / 1e9, 2 * source.nbytes / copy / 1e9
 
 

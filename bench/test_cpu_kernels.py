@@ -7,7 +7,6 @@ import scipy.sparse as sp
 from bench import passes
 from bench.iteration import loaded, trial_steps
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.methods.halpern import lean_iteration
 from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program
 
@@ -25,10 +24,11 @@ def test_scipy(measure, problem, name):
     measure(group, passes.unfused_halves(np, sp, problem)[name])
 
 
+@pytest.mark.parametrize("precision", ["double", "mixed"])
 @pytest.mark.parametrize("threads", [1, 2])
-def test_cpu_iteration(measure, problem, threads):
+def test_cpu_iteration(measure, problem, threads, precision):
     engine = passes.warmed(CpuEngine.of(problem.A, ALL_FIELDS, threads), problem)
-    program = Program(*lean_iteration(1))
+    program = Program(*passes.iteration(precision))
     moved = sum(passes.bytes_moved(step, engine) for step in program.steps)
     measure("CPU: one iteration", functools.partial(engine.run, program), moved)
     engine.rest()

@@ -4,7 +4,6 @@ import pytest
 
 from bench import passes
 from pdhg.engines.cuda.availability import why_unusable
-from pdhg.methods.halpern import lean_iteration
 from pdhg_kernels.program import Program
 from tests.kernels.test_cuda_kernels import make
 
@@ -12,10 +11,10 @@ pytestmark = pytest.mark.skipif(why_unusable() is not None, reason=str(why_unusa
 REPEATS = 20
 
 
-@pytest.mark.parametrize("name", [*passes.PASSES, "iteration"])
+@pytest.mark.parametrize("name", [*passes.PASSES, "double", "mixed"])
 def test_cuda_fused(measure, problem, name):
     engine = passes.warmed(make(problem.A), problem)
-    steps = lean_iteration(1) if name == "iteration" else [passes.step_of(name)]
+    steps = [passes.step_of(name)] if name in passes.PASSES else passes.iteration(name)
     program = Program(*steps * REPEATS)
 
     def action():
@@ -23,7 +22,7 @@ def test_cuda_fused(measure, problem, name):
         engine.rest()
 
     moved = sum(passes.bytes_moved(step, engine) for step in program.steps)
-    measure(f"CUDA: {REPEATS} {'iterations' if name == 'iteration' else 'passes'}", action, moved)
+    measure(f"CUDA: {REPEATS} {'passes' if name in passes.PASSES else 'iterations'}", action, moved)
 
 
 @pytest.mark.parametrize("name", ["Aᵀy", "Ax", "primal", "dual", "iteration"])

@@ -106,11 +106,10 @@ def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     close(
         [sums["primal_move"], sums["dual_move"]], [(dx * dx / T).sum(), (dy * dy / S).sum()], rtol
     )
-    for found, expected, bound in (
-        (engine.get(COLUMNS, POINT), point[0], p.lower),
-        (engine.get(ROWS, POINT), point[1], 0),
-    ):
-        assert np.array_equal(found == bound, expected == bound)
+    if passes is blocks.MIXED:  # what rests must come back exactly
+        x, y = engine.pair(POINT)
+        assert np.array_equal(x == p.lower, point[0] == p.lower)
+        assert not y[(point[1] == 0) & (p.row_lower < p.row_upper)].any()
 
 
 def check_mixed(make, p):
@@ -234,13 +233,18 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
     stepper.reset(eta)
     for _ in range(2):  # the second epoch shows that T and Σ survive a restart
         stepper.begin_epoch(1.5)
-        paper.totals, paper.weight, before = [0, 0], 0, paper.accepted
+        paper.totals, paper.weight = [0, 0], 0
         for _ in range(trials):
+            accepted = paper.accepted + stepper.advance(1, gradient.LATEST)[0]
+            # Each float32 update is checked and then adopted, as the iteration would magnify its
+            # rounding.
+            for side, scale in (COLUMNS, C), (ROWS, R):
+                close(learned := engine.get(side, STEP) / scale**2, paper.metric[side], 1e-6)
+                paper.metric[side] = learned
             paper.trial()
-        assert stepper.advance(trials, gradient.LATEST)[0] == paper.accepted - before
+            assert accepted == paper.accepted
         for side, scale, point in (COLUMNS, C, paper.x), (ROWS, R, paper.y):
             close(engine.get(side, POINT), point * scale, 1e-6)
-            close(engine.get(side, STEP) / scale**2, paper.used[side], 1e-6)
         engine.run(Program(*gradient.AVERAGE))
         for side, scale in (COLUMNS, C), (ROWS, R):
             close(engine.get(side, POINT), paper.totals[side] / paper.weight * scale, 1e-6)

@@ -11,6 +11,7 @@ from pdhg.vertex.simplex import Corner, Simplex, without_columns
 
 HANDOVER_TOLERANCE = 1e-7
 SMALL = 20_000  # nonzeros, up to which simplex alone is cheapest
+_ANY_NUMBER = 2**31 - 1
 _TOLERANCES = 1e-7, 1e-9, 1e-10  # HiGHS's, tightened while our own check fails
 
 
@@ -43,7 +44,11 @@ class Crossing:
         with traced("crossover"):
             simplex.cross_over(point.x, point.y, point.activities, point.gradient)
         story = f"After {self._session.iterations:,} iterations, HiGHS crossed over and took {{}}"
-        return self._finish(simplex, 2**31 - 1, story)
+        if self._finish(simplex, _ANY_NUMBER, story):
+            return True
+        self._session.note("Trying HiGHS's simplex alone")
+        story = "Crossover failed, and HiGHS's simplex alone took {}"
+        return self._finish(self._simplex(), _ANY_NUMBER, story)
 
     def _simplex(self) -> Simplex:
         return Simplex(self._judge.model, self._judge.scales, self._session.watch)

@@ -27,13 +27,17 @@ def shares(monkeypatch):
 
 @pytest.mark.parametrize("online", ["movement", "none"])
 def test_most_of_a_wide_model_is_left_out(shares, online, at_tolerance):
-    p, optimum = models.generated(200, 3000, 200, resting_columns=0.97)
-    options = {"tol": 1e-7, "presolve": False, "online": online, "device": "cpu"}
-    plain = pdhg.solve(p, working_set=False, **options)
-    assert not shares
-    reference.assert_optimal(p, result := pdhg.solve(p, **options), 1e-7)
-    assert result.objective == pytest.approx(optimum, rel=1e-6)
-    assert min(shares) < 0.2 and result.iterations < 2 * plain.iterations
+    options = {"tol": 1e-7, "presolve": False, "online": online, "preconditioner": "diagonal"}
+    with_set = without = 0
+    for seed in range(8):  # one run's count is mostly luck
+        p, optimum = models.generated(200, 3000, 200, seed, resting_columns=0.97)
+        shares.clear()
+        without += pdhg.solve(p, working_set=False, device="cpu", **options).iterations
+        assert not shares
+        reference.assert_optimal(p, result := pdhg.solve(p, device="cpu", **options), 1e-7)
+        assert result.objective == pytest.approx(optimum, rel=1e-6) and min(shares) < 0.2
+        with_set += result.iterations
+    assert with_set < 1.5 * without
 
 
 @settings(max_examples=200)

@@ -152,6 +152,14 @@ def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     return result(condition, if_true, if_false), generate
 
 
+@intrinsic
+def anywhere(typing: Any, condition: Any) -> Any:
+    bits = ir.IntType(LANES)
+    return types.boolean(mask), lambda _, builder, __, args: builder.icmp_unsigned(
+        "!=", builder.bitcast(args[0], bits), bits(0)
+    )
+
+
 def _cast(to: _Lanes) -> Any:
     @intrinsic
     def cast(typing: Any, value: Any) -> Any:

@@ -56,13 +56,14 @@ from pdhg_kernels.program import (
 
 # Replaced in each compiled copy of the templates below.
 BODY: Any = None
-PRODUCT = SUMS = 0
+PRODUCT = SUMS = USES_SINGLES = 0
 APPLY: Any = None
 
 _POWER, _SINGLE = int(Product.POWER), int(Product.SINGLE)
 _SIGNATURE = types.int64(*[types.int64] * 6)
 _compiled = {
     arithmetic.where: lanes.where,
+    arithmetic.anywhere: lanes.anywhere,
     arithmetic.sqrt: lanes.sqrt,
     arithmetic.single: lanes.single,
     arithmetic.double: lanes.double,
@@ -76,7 +77,7 @@ def _sweep(side: int, source: int, scalars: int, k: int, thread: int, threads: i
     v, w = fields_at(d[FIELDS], d[STRIDE]), single_fields_at(d[SINGLE_FIELDS], d[STRIDE])
     matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS], d[PATTERN_WORDS]
     starts, blocks = longs_at(d[SLICE_STARTS]), longs_at(d[BLOCK_STARTS])
-    mode = flush_denormals() if PRODUCT == _SINGLE else 0
+    mode = flush_denormals() if USES_SINGLES else 0
     for block in range(d[BLOCKS] * thread // threads, d[BLOCKS] * (thread + 1) // threads):
         # A long row's entries point at the sums of its pieces.
         long = blocks[block] < d[LONG_SLICES]
@@ -87,7 +88,7 @@ def _sweep(side: int, source: int, scalars: int, k: int, thread: int, threads: i
             product = slice_product(PRODUCT, matrix, vector, starts[i], starts[i + 1], exponent)
             sums = add_sums(sums, APPLY(v, w, LANES * i, product, s, k))
         store_sums(sums, d[BLOCK_SUMS] + 8 * MAX_SUMS * block)
-    if PRODUCT == _SINGLE:
+    if USES_SINGLES:
         restore_denormals(mode)
     return 0
 
@@ -122,6 +123,7 @@ def sweep(kernel: Pass) -> Any:
     names = {
         "BODY": translate(kernel.body, inline, _compiled),
         "PRODUCT": int(kernel.product),
+        "USES_SINGLES": int(kernel.singles),
         "SUMS": len(kernel.sums),
         "APPLY": translate(
             specialise(apply, apply.__name__, {"BODY": kernel.body}), inline, _compiled

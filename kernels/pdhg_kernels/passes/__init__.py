@@ -1,4 +1,4 @@
 """The per-element arithmetic of every pass, written once and compiled by both back ends.
 
-A body may branch on scalars only. Anything that depends on the element goes through `where`.
+A body may branch on scalars, or on `anywhere`. Any other choice by element goes through `where`.
 """

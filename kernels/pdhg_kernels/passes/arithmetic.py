@@ -14,6 +14,11 @@ def where(condition: Real, if_true: Real, if_false: Real) -> Real:
     return if_true if condition else if_false
 
 
+def anywhere(condition: Real) -> bool:
+    """Lets a body skip work that would change none of the elements in hand."""
+    return condition
+
+
 def sqrt(value: Real) -> Real:
     return math.sqrt(value)
 

@@ -48,6 +48,7 @@ from pdhg_kernels.layout import (
 )
 from pdhg_kernels.passes.arithmetic import (
     INFINITY,
+    anywhere,
     clip,
     double,
     dual_step,
@@ -64,17 +65,19 @@ SMALLEST_METRIC = 1e-8
 STEEPEST = 1e16  # so that float32 holds the sum of squares
 
 
-def adagrad(v: Fields, w: Fields, i: int, s: Scalars, gradient: Real) -> None:
-    """Move T or Σ along a negative gradient and project it onto the positive diagonals.
+def adagrad(v: Fields, w: Fields, i: int, s: Scalars, side: int, gradient: Real) -> None:
+    """Move T or Σ along a negative gradient, in float32, and keep it positive.
 
     STEP holds it times SCALE², so the move and the floor are in those units too.
     """
-    descent = clip(single(gradient), single(-STEEPEST), single(STEEPEST))
-    squares, scale = w[SQUARES, i] + descent * descent, double(w[SINGLE_SCALE, i])
-    move = single(s[LEARNING_RATE]) * descent / sqrt(squares + single(EPSILON))
-    step, least = v[STEP, i] + scale * scale * double(move), SMALLEST_METRIC * scale * scale
-    w[SQUARES, i] = squares
-    v[STEP, i] = where(step < least, least, step)
+    if anywhere(abs(gradient) > single(0.0)):  # the mask leaves most at zero
+        descent = single(s[GRADIENT_FACTOR + side]) * gradient
+        descent = clip(descent, single(-STEEPEST), single(STEEPEST))
+        squares, scale = w[SQUARES, i] + descent * descent, double(w[SINGLE_SCALE, i])
+        move = single(s[LEARNING_RATE]) * descent / sqrt(squares + single(EPSILON))
+        step, least = v[STEP, i] + scale * scale * double(move), SMALLEST_METRIC * (scale * scale)
+        w[SQUARES, i] = squares
+        v[STEP, i] = where(step < least, least, step)
 
 
 def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
@@ -99,7 +102,7 @@ def try_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars) -> tuple[R
     if s[ACCEPTED] > 0.0:
         commit(v, i, s, v[TRIAL_PRODUCT, i])
     if s[LEARN] > 0.0:
-        adagrad(v, w, i, s, s[GRADIENT_FACTOR + ROWS] * double(w[PENDING, i]))
+        adagrad(v, w, i, s, ROWS, w[PENDING, i])
     y, step, change = v[CURRENT, i], v[STEP, i], product - v[HELD, i]
     new = dual_step(y, s[STEP_SIZE + ROWS] * step, product + change, v[LOWER, i], v[UPPER, i], 0.0)
     v[TRIAL, i] = new
@@ -128,7 +131,7 @@ def gradient_primal(
     if s[ACCEPTED] > 0.0:
         commit(v, i, s, v[COST, i] - product)
     if s[LEARN] > 0.0:
-        adagrad(v, w, i, s, s[GRADIENT_FACTOR + COLUMNS] * double(w[PENDING, i]))
+        adagrad(v, w, i, s, COLUMNS, w[PENDING, i])
     distance, unclipped = try_primal(v, i, s)
     square = distance
     if s[RECORD] > 0.0:
@@ -157,7 +160,7 @@ def hypergradient_primal(
     """−∇T ∝ the product of consecutive gradients. Every step is accepted."""
     scale, gradient = double(w[SINGLE_SCALE, i]), v[COST, i] - product
     if s[LEARN] > 0.0:
-        adagrad(v, w, i, s, s[GRADIENT_FACTOR + COLUMNS] * scale * gradient * scale * v[HELD, i])
+        adagrad(v, w, i, s, COLUMNS, single(scale * gradient * scale * v[HELD, i]))
     commit(v, i, s, gradient)
     distance, _ = try_primal(v, i, s)
     return distance, scale * gradient * scale * gradient
@@ -196,7 +199,7 @@ def judge_trial(s: Scalars) -> None:
         for side in range(2):
             square = s[PRIMAL_NORM] if side == COLUMNS else s[DUAL_NORM]
             norm = square + EPSILON if s[NORMALIZE] > 0.0 else 1.0
-            s[GRADIENT_FACTOR + side] = s[STEP_SIZE + side] / norm
+            s[GRADIENT_FACTOR + side] = clip(s[STEP_SIZE + side] / norm, 1e-37, 1e37)
         s[RECORD] = 0.0
         if every > 0.0 and (int(s[ACCEPTED_STEPS]) + 1) % int(every) == 0:
             s[RECORD] = 1.0
