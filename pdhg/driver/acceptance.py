@@ -14,6 +14,7 @@ from pdhg_kernels.layout import BEST, POINT
 
 # A reduced problem solved this far past the goal will not get the user's problem there.
 HOPELESS = 1e-5
+NEAR_MISS = 3.0
 CLOSE = 1e-10  # an error that leaves little to gain
 
 
@@ -45,7 +46,7 @@ class Acceptance:
         excess = goal.screened(screen)
         if excess > 1 and now < self._overrule:
             # The screen sees the reduced problem, and so may be stricter than the criterion.
-            self._overrule = min(self._overrule, 1.5 * now + 200)
+            self._overrule = min(self._overrule, (1.1 if excess <= NEAR_MISS else 1.5) * now + 200)
             self._retry = error / min(excess, 3.0), 1.03 * now
             return
         point = self._assess(engine, POINT)
@@ -55,7 +56,7 @@ class Acceptance:
             if now >= self._patience or not point.ignores_far_bounds(goal.tol):
                 self.point = point
             return
-        self._overrule = 1.5 * now + 200
+        self._overrule = math.inf
         self._retry = error / min(max(verified, 1.2), 1e3), 1.15 * now + 40
         solved = distance <= HOPELESS and (excess <= HOPELESS or error <= CLOSE)
         self.misled = bool(self._reduction.stages) and solved

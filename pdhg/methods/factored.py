@@ -16,7 +16,7 @@ from pdhg.methods.preconditioners.movement import (
     WEIGHT_RANGE,
 )
 
-CHECK_EVERY = 10
+CHECK_EVERY, SUFFICIENT = 10, 0.3
 LEAST_SHARE, WIDEST = 0.003, 1e8
 RIDGES = 1e-10, 1e-8, 1e-6  # each is tried when the one before gives a bad pivot
 # A new factor jolts the first step, so that any epoch would soon look a success.
@@ -71,7 +71,7 @@ class Factored:
                 raise Failure("it diverged")
             yield check
             share = length / (earlier + length)
-            if share >= SHORT_EPOCH and should_restart(error, previous, first, share):
+            if share >= SHORT_EPOCH and should_restart(error, previous, first, share, SUFFICIENT):
                 return length
             previous = error
 

@@ -12,7 +12,7 @@ from pdhg.options import Options, online_rule
 from pdhg_kernels.layout import LONGEST_BLOCK, STEP_SIZE
 from pdhg_kernels.program import Sums
 
-SUFFICIENT, NECESSARY, LONG_EPOCH = 0.3, 0.6, 0.2
+SUFFICIENT, NECESSARY, LONG_EPOCH = 0.23, 0.6, 0.2
 BLOCK_SHARE = 0.25  # of its epoch so far, to which a block may grow
 # An epoch this long that keeps this share of its error has stalled.
 STALL_LENGTH, STALL_RATIO = 200, 0.9
@@ -98,9 +98,11 @@ class Epoch:
         return math.sqrt(max(square, 0.0)), (x == 0) != (y == 0)
 
 
-def should_restart(error: float, previous: float, first: float, share_of_run: float) -> bool:
+def should_restart(
+    error: float, previous: float, first: float, share_of_run: float, sufficient: float = SUFFICIENT
+) -> bool:
     return (
-        error <= SUFFICIENT * first
+        error <= sufficient * first
         or previous < error <= NECESSARY * first
         or share_of_run >= LONG_EPOCH
     )

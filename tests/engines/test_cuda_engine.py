@@ -50,14 +50,15 @@ def test_cuda_takes_a_model_with_no_rows(gpu):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_cuda_check_moves_only_scalars(stand_in, method):
+def test_cuda_check_moves_only_scalars(stand_in, method, monkeypatch):
+    monkeypatch.setattr("pdhg.engines.cuda.engine.WORK_IN_A_BLOCK", 0)
     marks = []
     pdhg.solve(
         models.generated()[0],
         device="cuda",
         method=method,
         tol=1e-300,
-        max_iterations={"vanilla": 60, "pdlp": 640, "halpern": 1920}[method],
+        max_iterations=60 if method == "vanilla" else 640,
         callback=lambda progress: marks.append((progress.restarts, stand_in.counts.copy())),
     )
     quiet = []
