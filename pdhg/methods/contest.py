@@ -19,6 +19,7 @@ from pdhg_kernels.layout import BEST, HALPERN_FIELDS, PRODUCT
 
 HEAD_START = 160  # the diagonal's iterations, in which it solves the easiest models
 FOLLOWER_SHARE = 0.12
+STUCK = 0.1  # a leader that gains no more than this shares alike
 TURN = 0.25  # the least work of the leader's turn, as a share of all so far
 # On a plateau, the diagonal is taken to need this many times its work so far. The factored one is
 # taken to need less than its own until it has had this many trials' worth.
@@ -143,7 +144,8 @@ class Contest(Method):
             }
             leader, follower = sorted(left, key=left.__getitem__)
             turn = TURN * (leader.work + follower.work)
-            if follower.work < FOLLOWER_SHARE * leader.work:
-                lane, other, until = follower, leader, follower.work + FOLLOWER_SHARE * turn
+            share = 1.0 if leader.rate * leader.work < STUCK else FOLLOWER_SHARE
+            if follower.work < share * leader.work:
+                lane, other, until = follower, leader, follower.work + share * turn
             else:
                 lane, other, until = leader, follower, leader.work + turn

@@ -17,7 +17,8 @@ from pdhg.methods.preconditioners.movement import (
 )
 
 CHECK_EVERY, SUFFICIENT = 10, 0.3
-LEAST_SHARE, WIDEST = 0.003, 1e8
+# The floor under a share of movement is this over the epoch's length: a long one tells more.
+LEAST_SHARE, WIDEST = 0.03, 1e8
 RIDGES = 1e-10, 1e-8, 1e-6  # each is tried when the one before gives a bad pivot
 # A new factor jolts the first step, so that any epoch would soon look a success.
 SHORT_EPOCH = 0.03  # as a share of the run
@@ -48,11 +49,12 @@ class Factored:
         self._factorise(monitor)
         total = factored_at = 0
         for restarts in itertools.count():
-            total += yield from self._epoch(monitor, total)
+            length = yield from self._epoch(monitor, total)
+            total += length
             means = splitting.restart()
             monitor.count(restarts=1)
             if restarts < MOST_CHANGES:
-                self._learn(means)
+                self._learn(means, length)
                 if (total - factored_at) * fill.iteration_work >= REFACTOR * fill.factor_work:
                     self._factorise(monitor)
                     factored_at = total
@@ -75,10 +77,10 @@ class Factored:
                 return length
             previous = error
 
-    def _learn(self, means: tuple[float, float]) -> None:
+    def _learn(self, means: tuple[float, float], length: int) -> None:
         change = math.log(4) * ((means[1] > 0) - (means[0] > 0))  # one side waits for the other
         if min(means) > 0:
-            primal, dual = self.splitting.learn(means, LEAST_SHARE, WIDEST)
+            primal, dual = self.splitting.learn(means, LEAST_SHARE / length, WIDEST)
             error = (math.log(dual + 1e-300) - math.log(primal + 1e-300)) / 2 - math.log(
                 self._omega
             )
