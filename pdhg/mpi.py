@@ -1,15 +1,12 @@
 """Solves that are shared among the ranks of an MPI job. Needs the `mpi` extra."""
 
-import contextlib
 import dataclasses
 import functools
-import signal
-import threading
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-from pdhg.driver import call
+from pdhg.driver import call, interrupts
 from pdhg.driver.session import Session
 from pdhg.engines.mpi.engine import MpiEngine
 from pdhg.engines.mpi.group import Group
@@ -49,9 +46,12 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     with group.together():
         options = _distributed_options(keywords)
         start = call.starting_point(require_problem(part), options.warm_start)
-        memory.require(part.A.shape[0], part.A.shape[1] // group.size, part.A.nnz)
     facts = group.gather(_shared_facts(part, options, start))
+    # The columns' entries are dealt out evenly, whoever holds their rows.
+    nonzeros = max(part.A.nnz, group.total(part.A.nnz) // group.size)
+    needs = group.on_this_host(memory.estimate_for_rank(*part.A.shape, nonzeros, group.size))
     with group.together():
+        memory.require(sum(needs), f"solving this problem on {len(needs)} ranks of one host")
         for rank, theirs in enumerate(facts):
             for name in (name for name in theirs if theirs[name] != facts[0][name]):
                 raise InputError(f"{name} differs between rank 0 and rank {rank}")
@@ -59,7 +59,7 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
         options = dataclasses.replace(options, callback=_shared(options.callback, group))
     size = group.total(part.A.shape[0]), part.A.shape[1], group.total(part.A.nnz)
     session = Session(options, group, call.open_log(*size, options) if group.rank == 0 else None)
-    with _interrupt_at_next_check(session):
+    with interrupts.at_next_check(session):
         return call.run(part, session, functools.partial(MpiEngine, group), start)[0]
 
 
@@ -84,6 +84,7 @@ def _shared_facts(part: Problem, options: Options, start: Any) -> dict[str, Any]
         **{name: zlib.crc32(getattr(part, name) + 0.0) for name in ("c", "lower", "upper")},
         "offset": part.offset,
         "maximize": part.maximize,
+        "relaxed": part.relaxed,
         "warm_start x": start and zlib.crc32(start[0] + 0.0),
         **{name: value for name, value in vars(options).items() if name not in _MAY_DIFFER},
     }
@@ -96,17 +97,3 @@ def _shared(callback: Callable[[Progress], object] | None, group: Group) -> Any:
         return stop
 
     return tell
-
-
-@contextlib.contextmanager
-def _interrupt_at_next_check(session: Session) -> Iterator[None]:
-    """A KeyboardInterrupt would leave the ranks at different places in their conversation."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: setattr(session, "interrupted", True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

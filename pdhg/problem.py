@@ -26,6 +26,7 @@ class Problem:
 
     `A` is a SciPy or CuPy sparse matrix, or anything dense. Bounds are arrays or scalars, and one
     of magnitude 1e20 or more is infinite. The data are copied, and the problem cannot be changed.
+    `relaxed` says that integrality was dropped from the model.
 
     Raises:
         InputError: for a NaN, an infinite coefficient or a wrong shape, naming the place.
@@ -41,6 +42,7 @@ class Problem:
     maximize: bool
     row_names: tuple[str, ...] | None
     col_names: tuple[str, ...] | None
+    relaxed: bool = False
 
     def __init__(
         self,
@@ -55,13 +57,15 @@ class Problem:
         maximize: bool = False,
         row_names: Iterable[str] | None = None,
         col_names: Iterable[str] | None = None,
+        relaxed: bool = False,
     ) -> None:
         matrix = validation.matrix("A", A, validation.numbers("c", c).size)
         constant = validation.numbers("offset", offset)
         if constant.ndim or not np.isfinite(constant):
             raise InputError(f"offset must be one finite number, not {offset!r}")
-        if not isinstance(maximize, bool | np.bool_):
-            raise InputError(f"maximize must be True or False, not {maximize!r}")
+        for name, flag in ("maximize", maximize), ("relaxed", relaxed):
+            if not isinstance(flag, bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {flag!r}")
         rows, columns = matrix.shape
         vars(self).update(
             checked_vectors(
@@ -70,6 +74,7 @@ class Problem:
             A=matrix,
             offset=float(constant),
             maximize=bool(maximize),
+            relaxed=bool(relaxed),
             row_names=validation.names("row_names", row_names, rows, "rows"),
             col_names=validation.names("col_names", col_names, columns, "columns"),
         )

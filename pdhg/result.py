@@ -90,6 +90,7 @@ class Result:
         primal_steps: The learned T, on the scaled problem; NaN for a column that presolve removed.
         dual_steps: Likewise Σ, for the rows.
         basis: Set only for an optimal vertex, which the option `vertex` asks for.
+        relaxed: Integrality was dropped from the model, so this is its relaxation's answer.
     """
 
     status: Status
@@ -111,6 +112,7 @@ class Result:
     row_names: tuple[str, ...] | None
     col_names: tuple[str, ...] | None
     basis: Basis | None = None
+    relaxed: bool = False
 
     def value(self, name: str) -> float:
         """The value of the variable of that name."""

@@ -87,7 +87,8 @@ class Solver:
         problem, options = self._problem, self._options
         size: tuple[int, int, int] = *problem.A.shape, problem.A.nnz
         if self._workspace is None:
-            memory.require(*size)
+            what = "solving this problem ({:,} rows, {:,} columns, {:,} nonzeros)".format(*size)
+            memory.require(memory.estimate(*size), what)
         session = Session(options, World(), open_log(*size, options))
         statuses = self._basis and self._basis._statuses()
         result, workspace = run(

@@ -3,6 +3,8 @@
 import os
 import signal
 import sys
+import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +12,10 @@ from mpi4py import MPI
 
 import pdhg
 import pdhg.mpi
+from pdhg.cli.main import main
+from pdhg.engines.mpi import group as groups
+from pdhg.engines.mpi.engine import Halo
+from pdhg.model import limits, memory
 from tests import models, reference
 
 COMM = MPI.COMM_WORLD
@@ -37,7 +43,14 @@ def verdicts():
     long_rows = models.with_optimum(models.with_lengths([1500, 300, *[4] * 40], 1600))[0]
     for p in models.generated(60, 90)[0], long_rows, models.workshop():
         for online in "movement", "none":
-            alone = pdhg.solve(p, tol=1e-7, online=online, presolve=False, working_set=False)
+            alone = pdhg.solve(
+                p,
+                tol=1e-7,
+                online=online,
+                presolve=False,
+                working_set=False,
+                preconditioner="diagonal",
+            )
             for idle_first in range(min(SIZE, 2)):
                 shared = solve_whole(p, idle_first, tol=1e-7, online=online)
                 reference.assert_optimal(p, shared, 1e-7)
@@ -48,6 +61,7 @@ def verdicts():
     reference.assert_infeasible(models.infeasible(), solve_whole(models.infeasible()))
     reference.assert_unbounded(models.unbounded(), solve_whole(models.unbounded()))
     p = models.generated()[0]
+    reference.assert_optimal(p, solve_whole(p, tol=1e-9, precision="mixed"), 1e-9)
     assert solve_whole(p, feasibility_tol=1e-9).residuals.primal <= 1e-9
     first = pdhg.mpi.solve(part_of(p), COMM)
     assert pdhg.mpi.solve(part_of(p), COMM, warm_start=first).iterations == 0
@@ -63,11 +77,15 @@ def stops():
 
     def press_ctrl_c(progress):
         if LAST and progress.iterations == 120:
-            os.kill(os.getpid(), signal.SIGINT)
+            os.kill(os.getpid(), number)
 
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    assert solve_whole(p, callback=press_ctrl_c, **endless).status == "interrupted"
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    for number, handler in (
+        (signal.SIGINT, signal.default_int_handler),
+        (signal.SIGTERM, signal.SIG_DFL),
+    ):
+        signal.signal(number, handler)
+        assert solve_whole(p, callback=press_ctrl_c, **endless).status == "interrupted"
+        assert signal.getsignal(number) is handler
 
 
 def bad_input():
@@ -79,6 +97,8 @@ def bad_input():
         ("^tol differs", part, {"tol": 1e-5 if LAST else 1e-4}),
         ("^presolve=True does not work under MPI", part, {"presolve": True}),
         ("^working_set=True", part, {"working_set": True}),
+        ("^vertex=True", part, {"vertex": True}),
+        ("^preconditioner='factored'", part, {"preconditioner": "factored"}),
         ("^method='pdlp'", part, {"method": "pdlp"}),
         ("^device='cuda'", part, {"device": "cuda"}),
     ]:
@@ -88,12 +108,51 @@ def bad_input():
         pdhg.mpi.solve(part, COMM, callback=lambda _: 0 / (not LAST))
 
 
+def small_chunks():
+    p, group = models.generated(60, 90)[0], groups.Group(COMM)
+    whole = solve_whole(p)
+    with mock.patch.object(groups, "CHUNK", 40):
+        assert np.array_equal(solve_whole(p).x, whole.x)
+        if RANK:
+            models.assert_same(group.receive(0), p)
+        for rank in range(1, SIZE * (RANK == 0)):
+            group.send(p, rank)
+
+
+def shared_host():
+    """Memory that would do for one rank does not do for all, and a quota is divided."""
+    part = part_of(models.generated(3000, 40_000, 30)[0])
+    pdhg.mpi.solve(part, COMM, max_iterations=800)
+    tracemalloc.start()
+    pdhg.mpi.solve(part, COMM, max_iterations=800)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= (needed := memory.estimate_for_rank(*part.A.shape, part.A.nnz, SIZE))
+    with mock.patch.multiple(memory, available=lambda: 1.5 * needed, _WORTH_ASKING=0):
+        with pytest.raises(pdhg.InputError, match=f"on {SIZE} ranks of one host"):
+            pdhg.mpi.solve(part, COMM)
+    for quota, cores in (None, 12 // SIZE), (6.5, 6 // SIZE):
+        with mock.patch.multiple(
+            limits, allowed_cores=lambda: set(range(12)), cpu_quota=lambda q=quota: q
+        ):
+            assert groups.Group(COMM).own_cores() == cores
+
+
+def crash_at_the_end():
+    def fail(*_):
+        raise MemoryError("planted")
+
+    if RANK == 0:
+        groups.Group.receive = fail
+    main([os.environ["MODEL"], "--mpi", "--quiet"])
+
+
 def crash():
     def fail(*_):
         raise MemoryError("planted")
 
     if LAST:
-        pdhg.engines.mpi.Halo.exchange = fail
+        Halo.exchange = fail
     pdhg.mpi.solve(part_of(models.generated()[0]), COMM)
 
 

@@ -10,10 +10,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
 
+import llvmlite
 import numba
 import numpy as np
 from numba import types
+from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numpy.typing import NDArray
 
 from pdhg_kernels.program import specialise
@@ -83,14 +86,28 @@ def source_digest(folder: Path) -> str:
     return digest.hexdigest()[:10]
 
 
+@functools.cache
+def machine_digest() -> str:
+    """Numba names its data files by neither its version nor the processor, so ours are."""
+    target = cpu_target.target_context.codegen().magic_tuple()
+    key = numba.__version__, llvmlite.__version__, target
+    return hashlib.sha256(repr(key).encode()).hexdigest()[:8]
+
+
 def compile_cached(
     decorator: Any, function: Any, signature: Any, name: str, names: dict[str, Any], **options: Any
 ) -> Any:
-    """Compile `function` with `names` among its globals, through the disk cache if there is one."""
+    """Compile `function` with `names` among its globals, through the disk cache if there is one.
+
+    A file holds one signature for one machine, so processes that compile at once write the same.
+    """
     with compiling():
         tag = source_digest(Path(function.__code__.co_filename).parent)
-        copy = specialise(function, f"{name}_{tag}", names)
+        copy = specialise(function, f"{name}_{tag}_{machine_digest()}", names)
+        with contextlib.suppress(Exception):  # a damaged file can raise nearly anything
+            return decorator(signature, cache=True, **OPTIONS, **options)(copy)
         try:
+            FunctionCache(copy).flush()
             return decorator(signature, cache=True, **OPTIONS, **options)(copy)
         except (RuntimeError, OSError):  # nowhere to write
             return decorator(signature, **OPTIONS, **options)(copy)

@@ -1,6 +1,8 @@
 """The command line's grammar."""
 
 import argparse
+import difflib
+import os
 from dataclasses import fields
 from typing import Any, NoReturn
 
@@ -41,6 +43,8 @@ def _add_solve_flags(solve: argparse.ArgumentParser) -> None:
     )
     solve.add_argument("--plot", metavar="FILE", help="draw the run: .png, .svg or .pdf")
     solve.add_argument("--warm-start", metavar="FILE", help="start from a file that --output wrote")
+    solve.add_argument("--log", metavar="FILE", help="keep a plain log, even with --quiet")
+    solve.add_argument("--print", action="store_true", help="show nonzero values and binding rows")
     solve.add_argument("--json", action="store_true", help="print the result as one JSON object")
     solve.add_argument("--quiet", action="store_true", help="print no progress")
     solve.add_argument("--mpi", action="store_true", help="share the solve among mpiexec's ranks")
@@ -57,14 +61,27 @@ def _add_solve_flags(solve: argparse.ArgumentParser) -> None:
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
-    parser = _Parser(prog="pdhg", description="A first-order solver for large linear programs.")
+    parser = _Parser(
+        prog="pdhg",
+        description="A first-order solver for large linear programs.",
+        epilog="'pdhg FILE' is short for 'pdhg solve FILE'.",
+    )
     parser.add_argument("--version", action="version", version=f"pdhg {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     demo = commands.add_parser("demo", help="build a supply-chain model and solve it")
     demo.add_argument("--seed", type=int, default=0)
     epilog = "Exit status: 0 optimal, 1 any other outcome, 2 bad input or usage."
     _add_solve_flags(commands.add_parser("solve", help="solve a model file", epilog=epilog))
-    commands.add_parser("info", help="show versions, the processor and the GPU")
+    convert = commands.add_parser("convert", help="write a model in another format")
+    convert.add_argument("file", help="an MPS or LP file, or - for standard input")
+    convert.add_argument("target", help=".mps or .lp, and then .gz, .bz2 or .xz if wanted")
+    info = commands.add_parser("info", help="describe a model file, or else this machine")
+    info.add_argument("file", nargs="?")
+    if argv and argv[0] not in (*commands.choices, "-h", "--help", "--version"):
+        near = difflib.get_close_matches(argv[0], commands.choices, 1)
+        if near and argv[0].isalpha() and not os.path.exists(argv[0]):
+            raise InputError(f"there is no command or file {argv[0]!r}. Did you mean {near[0]!r}?")
+        argv = ["solve", *argv]
     arguments, unknown = parser.parse_known_args(argv)
     if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
         known = commands.choices[arguments.command]._option_string_actions

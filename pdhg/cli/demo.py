@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import pdhg
-from pdhg.cli.summary import print_summary
+from pdhg.cli import summary
 from pdhg.model.validation import Vector
 
 PLANTS, SHOPS, WEEKS, SUPPLIERS = 40, 1000, 12, 7
@@ -57,7 +57,7 @@ def run(seed: int) -> int:
     )
     result = pdhg.solve(problem, verbose=True)
     print(file=sys.stderr)
-    print_summary(result)
+    print(summary.text(result))
     if result.status != "optimal":
         return 1
     stock, lost = result.x[-2 * demand.size :].reshape(2, WEEKS, SHOPS).sum(axis=2)

@@ -1,15 +1,20 @@
 """`pdhg solve --mpi`: rank 0 reads the model, deals out its rows, and reports."""
 
 import argparse
+import contextlib
 import dataclasses
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from pdhg.cli.solve import deliver, prepare
+from pdhg.cli import signals, solve
+from pdhg.cli.arguments import solver_options
 from pdhg.engines.mpi.partition import balanced_cuts
 from pdhg.errors import InputError
 from pdhg.problem import Problem, assemble
+from pdhg.report import log_file
 from pdhg.result import Result
 
 
@@ -21,36 +26,62 @@ def run(arguments: argparse.Namespace) -> int:
             f"--mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}). "
             "In pdhg's checkout, run pip install '.[mpi]' mpich"
         ) from None
-    from pdhg import mpi
-    from pdhg.engines.mpi.group import Group
+    from pdhg.engines.mpi.group import Group, SharedFailure, SharedInputError
 
-    group, first = Group(MPI.COMM_WORLD), MPI.COMM_WORLD.Get_rank() == 0
-    try:
-        with group.aborting():
-            with group.together():
-                shares = _deal(*prepare(arguments), group.size) if first else None
-            part, options = group.comm.scatter(shares)
-            del shares
-        result = mpi.solve(part, group.comm, **options)
-    except InputError:
-        if first:  # one message is enough
-            raise
-        return 2
-    results = group.comm.gather(result if first else dataclasses.replace(result, **_NOT_BY_ROW))
-    return deliver(_joined(results), arguments) if first else int(result.status != "optimal")
+    group = Group(MPI.COMM_WORLD)
+    with contextlib.ExitStack() as log:
+        try:
+            with group.aborting():
+                problem, result = _solve(group, arguments, log)
+        except (SharedInputError, SharedFailure) as error:
+            if group.rank == 0:  # one message is enough
+                print(f"error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 1
+        if group.rank:
+            return int(result.status != "optimal")
+        return solve.deliver(problem, result, arguments)
+
+
+def _solve(
+    group: Any, arguments: argparse.Namespace, log: contextlib.ExitStack
+) -> tuple[Any, Result]:
+    """Rank 0 gets the whole result, and the problem if it is to print from it."""
+    from pdhg import mpi
+
+    problem: Any = None
+    with group.together():
+        if not group.alone and {arguments.file, arguments.warm_start} & {"-", "/dev/stdin"}:
+            raise InputError("--mpi cannot read standard input, which launchers cut short")
+        mpi._distributed_options(solver_options(arguments))
+        if group.rank == 0:
+            options = solve.checked_options(arguments)
+            log.enter_context(log_file.logging_to(arguments.log))
+            problem, options = solve.load(arguments, options)
+    if group.rank == 0:
+        shares = _shares(problem, options, group.size)
+        part, options = next(shares)
+        for rank, share in enumerate(shares, 1):
+            group.send(share, rank)
+        problem = problem if arguments.print else None
+    else:
+        part, options = group.receive(0)
+    result = mpi.solve(part, group.comm, **options)
+    log.enter_context(signals.finishing())
+    if group.rank:
+        group.send(dataclasses.replace(result, **_NOT_BY_ROW), 0)
+        return None, result
+    return problem, _joined([result, *map(group.receive, range(1, group.size))])
 
 
 _NOT_BY_ROW: dict[str, Any] = dict.fromkeys(("x", "reduced_costs", "primal_steps", "col_names"))
 
 
-def _deal(problem: Problem, options: dict[str, Any], ranks: int) -> list[tuple[Problem, Any]]:
-    cuts, shares = balanced_cuts(np.diff(problem.A.indptr), ranks), []
+def _shares(problem: Problem, options: dict[str, Any], ranks: int) -> Iterator[tuple[Problem, Any]]:
+    cuts, start = balanced_cuts(np.diff(problem.A.indptr), ranks), options.get("warm_start")
+    by_row = ("A", "row_lower", "row_upper", *["row_names"] * (problem.row_names is not None))
     for rows in map(slice, cuts[:-1], cuts[1:]):
-        by_row = ("A", "row_lower", "row_upper", *["row_names"] * (problem.row_names is not None))
         part = assemble(**vars(problem) | {name: getattr(problem, name)[rows] for name in by_row})
-        start = options.get("warm_start")
-        shares.append((part, options | {"warm_start": start and (start[0], start[1][rows])}))
-    return shares
+        yield part, options | {"warm_start": start and (start[0], start[1][rows])}
 
 
 def _joined(results: list[Result]) -> Result:

@@ -12,7 +12,7 @@ from typing import Any
 
 from numba.core import event
 
-from pdhg.engines.cpu.engine import usable_cores
+from pdhg.model.limits import usable_cores
 from pdhg_kernels.cpu.sweep import sweep
 from pdhg_kernels.passes import (
     checks,

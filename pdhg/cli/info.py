@@ -8,12 +8,22 @@ from pathlib import Path
 import llvmlite.binding
 
 from pdhg._version import __version__
-from pdhg.engines.cpu.engine import usable_cores
 from pdhg.engines.cuda.availability import describe_gpu
-from pdhg.model import memory
+from pdhg.model import limits, memory
+from pdhg.model.limits import usable_cores
 
 _FEATURES = "sse4.2", "avx", "avx2", "fma", "avx512f", "neon", "sve"
-_PACKAGES = "numpy", "scipy", "numba", "numba-cuda-mlir", "cupy-cuda12x", "cupy-cuda13x", "mpi4py"
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "qdldl",
+    "highspy",
+    "numba-cuda-mlir",
+    "cupy-cuda12x",
+    "cupy-cuda13x",
+    "mpi4py",
+)
 
 
 def processor() -> str:
@@ -40,6 +50,8 @@ def run() -> int:
         "Features": " ".join(name for name in _FEATURES if present.get(name)) or "unknown",
         "Threads": f"up to {usable_cores()}",
         "Memory": f"{memory.show(memory.available())} available",
+        "CPU quota": f"{quota:g} cores" if (quota := limits.cpu_quota()) else "none",
+        "Memory limit": memory.show(group.limit) if (group := limits.memory_limit()) else "none",
         "GPU": describe_gpu(),
     }
     for name, fact in facts.items():

@@ -7,8 +7,14 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from pdhg.cli import arguments, first_run
+from pdhg.cli import arguments, first_run, signals
 from pdhg.errors import InputError
+from pdhg.report import log_file
+
+
+def _show_warning(text: object, *_: Any, **__: Any) -> None:
+    print(f"warning: {text}", file=sys.stderr)
+    log_file.write(f"warning: {text}")
 
 
 @contextlib.contextmanager
@@ -17,7 +23,7 @@ def _plain_messages() -> Iterator[None]:
         if hasattr(stream, "reconfigure"):  # a name in any script must not break an ASCII terminal
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+        warnings.showwarning = _show_warning
         yield
 
 
@@ -26,7 +32,11 @@ def main(argv: list[str] | None = None) -> int:
         parsed = arguments.parse(sys.argv[1:] if argv is None else argv)
         compiling = first_run.attended(getattr(parsed, "quiet", False))
         on_many_ranks = getattr(parsed, "mpi", False)
-        with _plain_messages(), contextlib.nullcontext() if on_many_ranks else compiling:
+        with (
+            signals.terminating_gently(),
+            _plain_messages(),
+            contextlib.nullcontext() if on_many_ranks else compiling,
+        ):
             status = _dispatch(parsed)
         sys.stdout.flush()
         return status
@@ -55,6 +65,14 @@ def _dispatch(parsed: Any) -> int:
         from pdhg.cli import demo
 
         return demo.run(parsed.seed)
+    if parsed.command == "convert":
+        from pdhg.cli import convert
+
+        return convert.run(parsed.file, parsed.target)
+    if parsed.file is not None:
+        from pdhg.cli import describe
+
+        return describe.run(parsed.file)
     from pdhg.cli import info
 
     return info.run()

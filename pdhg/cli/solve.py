@@ -7,62 +7,85 @@ import sys
 from typing import Any
 
 import pdhg
+from pdhg.cli import signals, summary
 from pdhg.cli.arguments import solver_options
-from pdhg.cli.summary import print_summary
-from pdhg.errors import InputError
+from pdhg.errors import InputError, printable
 from pdhg.formats import solutions
 from pdhg.formats.basis_writer import write_basis
+from pdhg.report import log_file
+from pdhg.report.plotting import picture_format
 from pdhg.report.target import require_writable
 from pdhg.solver import require_means
 
 
 def run(arguments: argparse.Namespace) -> int:
-    problem, options = prepare(arguments)
-    return deliver(pdhg.solve(problem, **options), arguments)
+    options = checked_options(arguments)
+    with log_file.logging_to(arguments.log):
+        problem, options = load(arguments, options)
+        return deliver(problem, pdhg.solve(problem, **options), arguments)
 
 
-def prepare(arguments: argparse.Namespace) -> tuple[pdhg.Problem, dict[str, Any]]:
-    """Read the model, after every check that can spare the user a wasted wait."""
+def require_apart(model: str, *targets: str | None, role: str = "the model file") -> None:
+    """Each file to be written can be, and is neither the model nor another of them."""
+    seen = {os.path.realpath(model): role} if os.path.isfile(model) else {}
+    for path in filter(None, targets):
+        require_writable(path)
+        place, exists = os.path.realpath(path), os.path.exists(path)
+        if exists and os.path.isfile(model) and os.path.samefile(path, model):
+            place = os.path.realpath(model)
+        if place in seen:
+            raise InputError(
+                f"{printable(path)}: this is {seen[place]}, which would be overwritten"
+            )
+        if not exists or os.path.isfile(path):
+            seen[place] = "another of the run's files"
+
+
+def checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Every check that can spare the user a wasted wait."""
     options = solver_options(arguments)
     require_means(pdhg.Options(**options))
     if arguments.output is not None:
         solutions.format_of(arguments.output)
     if arguments.plot is not None:
-        from pdhg.report.plotting import picture_format
-
         picture_format(arguments.plot)
-    for path in arguments.output, arguments.plot, arguments.basis:
-        if path is not None:
-            require_writable(path)
-            if all(map(os.path.exists, (path, arguments.file))) and os.path.samefile(
-                path, arguments.file
-            ):
-                raise InputError(f"{path}: this is the model file, which would be overwritten")
+    require_apart(arguments.file, arguments.output, arguments.plot, arguments.basis, arguments.log)
+    if arguments.warm_start is not None:
+        require_apart(arguments.warm_start, arguments.log, role="the warm start")
+    return options
+
+
+def load(
+    arguments: argparse.Namespace, options: dict[str, Any]
+) -> tuple[pdhg.Problem, dict[str, Any]]:
     problem = pdhg.read(arguments.file)
     if arguments.warm_start is not None:
-        options["warm_start"] = solutions.read_start(arguments.warm_start, problem)
+        options = options | {"warm_start": solutions.read_start(arguments.warm_start, problem)}
     return problem, options
 
 
-def deliver(result: pdhg.Result, arguments: argparse.Namespace) -> int:
+def deliver(problem: pdhg.Problem, result: pdhg.Result, arguments: argparse.Namespace) -> int:
     ranges, is_vertex = None, result.basis is not None
     try:
-        if arguments.output is not None:
-            solutions.write_solution(result, arguments.output)
-        if arguments.basis is not None and is_vertex:
-            write_basis(result, arguments.basis)
+        with signals.finishing():
+            if arguments.output is not None:
+                solutions.write_solution(result, arguments.output)
+            if arguments.basis is not None and is_vertex:
+                write_basis(result, arguments.basis)
         if arguments.plot is not None:
             result.plot(arguments.plot)
         if arguments.sensitivity and is_vertex:
             ranges = result.sensitivity()
     finally:
+        log_file.write(f"\n{summary.text(result)}")
         if arguments.json:
             fields = solutions.scalar_fields(result)
+            fields |= summary.value_fields(problem, result) if arguments.print else {}
             fields |= {"sensitivity": solutions.range_fields(result, ranges)} if ranges else {}
             print(json.dumps(fields, allow_nan=False))
         else:
-            print_summary(result)
-            print(f"\n{ranges}\n" if ranges else "", end="")
+            values = summary.value_tables(problem, result) if arguments.print else None
+            print(*filter(None, (summary.text(result), values, ranges)), sep="\n\n")
     if (arguments.basis is not None or arguments.sensitivity) and not is_vertex:
         print("error: there is no optimal vertex, and so no basis or ranges", file=sys.stderr)
         return 1

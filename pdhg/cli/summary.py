@@ -1,12 +1,23 @@
 """The result, as the command line prints it."""
 
 import math
+from typing import Any
 
+import numpy as np
+
+from pdhg.formats.solutions import names_of
+from pdhg.model.minimisation import Model, magnitudes
+from pdhg.model.scales import Scales
+from pdhg.model.world import World
+from pdhg.problem import Problem
+from pdhg.report.tables import table
 from pdhg.result import Result
 
+_NOISE = 1e-10
 
-def print_summary(result: Result) -> None:
-    lines = {"Status": str(result.status)}
+
+def text(result: Result) -> str:
+    lines = {"Status": str(result.status) + " (LP relaxation)" * result.relaxed}
     if not math.isnan(result.objective):
         r = result.residuals
         lines["Objective"] = f"{result.objective:.10g} (dual {result.dual_objective:.10g})"
@@ -17,6 +28,39 @@ def print_summary(result: Result) -> None:
     lines["Effort"] = (
         f"{result.iterations:,} iterations in {result.seconds:.3f} s on {result.device}"
     )
-    for name, text in lines.items():
-        print(f"{name:<11}{text}")
-    print(result.message)
+    return "\n".join([*(f"{name:<11}{line}" for name, line in lines.items()), result.message])
+
+
+def _shown(problem: Problem, result: Result) -> tuple[np.ndarray, np.ndarray]:
+    """The variables that are not zero and the rows that bind, as far as rounding can tell."""
+    if math.isnan(result.objective):
+        return np.zeros(0, int), np.zeros(0, int)
+    sizes = abs(result.x) / Scales.of(Model.of(problem), World()).columns
+    typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
+    activities, terms = result.row_activities, magnitudes(problem.A) @ abs(result.x)
+    room = np.minimum(activities - problem.row_lower, problem.row_upper - activities)
+    return np.flatnonzero(sizes > _NOISE * typical), np.flatnonzero(
+        (result.y != 0) | (room <= _NOISE * terms)
+    )
+
+
+def value_tables(problem: Problem, result: Result) -> str | None:
+    if math.isnan(result.objective):
+        return None
+    (rows, columns), (j, i) = names_of(problem, *problem.A.shape), _shown(problem, result)
+    variables = [columns[k] for k in j], result.x[j], result.reduced_costs[j]
+    binding = [rows[k] for k in i], result.row_activities[i], result.y[i]
+    return "\n\n".join(
+        [
+            table(("Nonzero variable", "Value", "Reduced cost"), variables),
+            table(("Binding row", "Activity", "Dual value"), binding),
+        ]
+    )
+
+
+def value_fields(problem: Problem, result: Result) -> dict[str, Any]:
+    (rows, columns), (j, i) = names_of(problem, *problem.A.shape), _shown(problem, result)
+    return {
+        "x": {columns[k]: result.x[k] for k in j if np.isfinite(result.x[k])},
+        "y": {rows[k]: result.y[k] for k in i if np.isfinite(result.y[k])},
+    }

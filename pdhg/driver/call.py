@@ -14,6 +14,7 @@ from pdhg.model.minimisation import Model
 from pdhg.model.statuses import Statuses
 from pdhg.options import Options, online_rule
 from pdhg.problem import Problem
+from pdhg.report import log_file
 from pdhg.result import Result
 from pdhg.verify import explanations, rounding
 from pdhg.verify.judge import Judge
@@ -56,11 +57,11 @@ def _result(
 
 
 def open_log(rows: int, columns: int, nonzeros: int, options: Options) -> Log | None:
-    if not options.verbose:
+    if not (options.verbose or log_file.is_open()):
         return None
     from pdhg.report.log import IterationLog
 
-    log = IterationLog()
+    log = IterationLog(options.verbose)
     log.note(f"pdhg {__version__}: {rows:,} rows, {columns:,} columns, {nonzeros:,} nonzeros")
     log.note(
         f"Method {options.method}, online preconditioner {online_rule(options)}, "

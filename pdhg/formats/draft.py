@@ -34,7 +34,7 @@ def add_up(columns: np.ndarray, values: Vector, size: int) -> tuple[Vector, bool
     return np.bincount(columns, values, size).astype(np.float64), repeats
 
 
-def to_problem(draft: Draft, source: Source) -> Problem:
+def to_problem(draft: Draft, source: Source, relaxed: bool) -> Problem:
     if draft.integers:
         text = f"integrality is dropped from {draft.integers:,} of the variables"
         source.warn("integers", None, text + ": this is the model's LP relaxation")
@@ -62,6 +62,7 @@ def to_problem(draft: Draft, source: Source) -> Problem:
         A=matrix,
         offset=float(draft.offset) + 0.0,
         maximize=draft.maximize,
+        relaxed=relaxed or draft.integers > 0,
         row_names=tuple(draft.row_names),
         col_names=tuple(draft.col_names),
     )

@@ -16,6 +16,7 @@ from pdhg.formats.source import Source
 
 NAMES_NOTE = "pdhg format 1: names are percent-encoded"
 RANGES_NOTE = "pdhg format 1: each variable named ~range... stands for the two sides of its row"
+RELAXED_NOTE = "pdhg format 1: this is the LP relaxation of an integer model"
 RANGE_PREFIX = "~range"
 EMPTY_NAME = "%"
 

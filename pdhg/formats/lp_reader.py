@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from pdhg.errors import printable
 from pdhg.formats.draft import Draft, add_up
+from pdhg.formats.lp_slips import warn_of_slips
 from pdhg.formats.lp_stream import Section, Tokens
 from pdhg.formats.source import Source
 from pdhg.model.validation import Vector
@@ -44,15 +45,18 @@ class _Rows(NamedTuple):
 def read_lp(source: Source, chunks: Iterable[tuple[int, bytes]]) -> Draft:
     tokens = Tokens(source, chunks)
     sections = tokens.sections()
+    warn_of_slips(tokens)
     _check_outline(tokens, sections)
-    objective = _parse_rows(tokens, sections[0])
+    has_objective = sections[0].kind != "rows"
+    objective = _parse_rows(tokens, sections[0] if has_objective else sections[-1])
     batches = [_parse_rows(tokens, section) for section in sections if section.kind == "rows"]
     batches = batches or [objective.head(0)]
     rows = (
         batches[0] if len(batches) == 1 else _Rows(*map(np.concatenate, zip(*batches, strict=True)))
     )
     lower, upper, integer, listed = _parse_variables(tokens, sections)
-    names = tokens.names
+    _warn_of_strays(tokens, listed, objective.names, rows.names)
+    names, constant = tokens.names, tokens.constant
     del tokens
 
     # Variables are numbered in order of first use.
@@ -78,7 +82,7 @@ def read_lp(source: Source, chunks: Iterable[tuple[int, bytes]]) -> Draft:
         rows.upper,
         lower[variables],
         upper[variables],
-        offset=float(objective.lower.sum()),
+        offset=float(objective.lower.sum()) + constant,
         maximize=sections[0].kind == "maximize",
         row_names=_row_names(source, rows.labels, names),
         col_names=[names[number] for number in variables.tolist()],
@@ -89,7 +93,7 @@ def read_lp(source: Source, chunks: Iterable[tuple[int, bytes]]) -> Draft:
 
 def _check_outline(tokens: Tokens, sections: list[Section]) -> None:
     source = tokens.source
-    if sections[0].kind not in ("minimize", "maximize"):
+    if sections[0].kind not in ("minimize", "maximize", "rows"):
         raise source.error(sections[0].line, "an LP file begins with Minimize or Maximize")
     if tokens.text(sections[0].start).lower() == "multi" and (
         tokens.text(sections[0].start + 2).lower() == "objectives"
@@ -157,6 +161,19 @@ def _parse_variables(
     lower[unset] = 0.0
     lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
     return lower, upper, integer, listed
+
+
+def _warn_of_strays(tokens: Tokens, listed: list[Ints], *uses: Ints) -> None:
+    """A variable that only has bounds is often a misspelling of one that was to get them."""
+    stray = np.zeros(len(tokens.names), bool)
+    for names, value in *((names, True) for names in listed), *((names, False) for names in uses):
+        stray[names] = value
+    if stray.any():
+        places = tokens.uses([int(stray.argmax())])
+        place = places[tokens.kinds[places + 1] != token.COLON][0]
+        text = f"'{printable(tokens.text(place), 60)}' is in no row and not in the objective"
+        more = f", like {others:,} more" if (others := stray.sum() - 1) else ""
+        tokens.source.warn("strays", tokens.lines[place], text + more)
 
 
 def _row_names(source: Source, labels: Ints, names: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from pdhg.errors import InputError, printable
 from pdhg.formats.mps_records import not_a_number
 from pdhg.formats.parts import Parts
-from pdhg.formats.source import Source
+from pdhg.formats.source import SLIP, Source
 from pdhg_kernels.text import lp_tokens as token
 from pdhg_kernels.text.names import NameTable
 from pdhg_kernels.text.numbers import parse_numbers
@@ -52,6 +52,8 @@ _REFUSED = {
 _LOOK_ALIKES = re.compile(
     "^[\u2010-\u2015\u2212\uff0b\uff0d]|[\u00a0\u202f\u2264\u2265]", re.MULTILINE
 )
+_GLPK_CONSTANT = re.compile(rb"\\\* constant term = ([+-]?\d+\.?\d*(?:[eE][+-]?\d+)?) \*\\")
+_HEADINGS = "bounds", "generals", "integers", "binaries"
 _PADDING = 3
 
 
@@ -73,22 +75,32 @@ class Tokens:
     def __init__(self, source: Source, chunks: Iterable[tuple[int, bytes]]) -> None:
         self.source = source
         table, parts = NameTable(), Parts(np.uint8, np.float64, np.int32)
+        self.constant = 0.0  # that GLPK gives in a comment
         for line, chunk in chunks:
+            self._find_constant(line, chunk)
             parts.append(*self._split(line, chunk, table))
         padding = np.full(_PADDING, token.END), np.zeros(_PADDING), np.full(_PADDING, source.lines)
         parts.append(*padding)
         self.kinds, self.values, self.lines = parts.take()
         pool = table.joined()
-        joined = source.decode(pool)
+        self.joined = joined = source.decode(pool)
         self.names = joined.split("\n")[:-1]
         if not joined.isascii() and (match := _LOOK_ALIKES.search(joined)):
-            place = self._uses([joined.count("\n", 0, match.start())])[0]
+            place = self.uses([joined.count("\n", 0, match.start())])[0]
             raise self.error(place, f"{{}} holds U+{ord(match[0]):04X}; use plain ASCII for it")
         self._reserved = {
             number: word
             for number in _may_be_words(pool).tolist()
             if (word := self.names[number].lower()) in RESERVED
         }
+
+    def _find_constant(self, line: int, chunk: bytes) -> None:
+        if b"\\" in chunk and (match := _GLPK_CONSTANT.search(chunk)):
+            self.constant = float(match[1])
+            text = (
+                f"the objective gets the constant {self.constant:g}, as this comment of GLPK's says"
+            )
+            self.source.warn("constant", line + chunk.count(b"\n", 0, match.start()), text)
 
     def _split(self, line: int, chunk: bytes, table: NameTable) -> tuple[np.ndarray, ...]:
         text = np.frombuffer(chunk, np.uint8)
@@ -113,13 +125,13 @@ class Tokens:
         values[names] = table.add(text, starts[names], stops[names])
         return kinds.copy(), values, lines
 
-    def _uses(self, names: list[int]) -> np.ndarray:
+    def uses(self, names: list[int]) -> np.ndarray:
         return np.flatnonzero(np.isin(self.values, names) & (self.kinds == token.NAME))
 
     def _named(self, *words: str) -> np.ndarray:
         """The tokens that are one of these reserved words, labels aside."""
         numbers = [number for number, word in self._reserved.items() if word in words]
-        places = self._uses(numbers)
+        places = self.uses(numbers)
         return places[self.kinds[places + 1] != token.COLON]
 
     def text(self, place: int) -> str:
@@ -146,9 +158,9 @@ class Tokens:
         kinds[infinite], self.values[infinite] = token.NUMBER, np.inf
 
         found: list[tuple[str, int, int]] = []
-        places = self._named(*_FIRST_WORDS)
+        places = self.uses([n for n, word in self._reserved.items() if word in _FIRST_WORDS])
         for place in places[(places == 0) | (lines[places - 1] != lines[places])]:
-            if keyword := self._keyword(place, found[-1][0] if found else None):
+            if keyword := self._keyword(place, *(found[-1][::2] if found else (None, 0))):
                 found.append((keyword[0], place, place + keyword[1]))
         if not found or found[0][1] > 0:
             raise self.error(0, "an LP file begins with Minimize or Maximize, not {}")
@@ -160,7 +172,7 @@ class Tokens:
             for (kind, place, start), stop in zip(found, stops, strict=True)
         ]
 
-    def _keyword(self, place: int, within: str | None) -> tuple[str, int] | None:
+    def _keyword(self, place: int, within: str | None, since: int) -> tuple[str, int] | None:
         """The section that begins here and its keyword's length, unless this is a variable."""
         for words, section in _PHRASES:
             if all(self.text(place + k).lower() == word for k, word in enumerate(words)):
@@ -174,5 +186,22 @@ class Tokens:
                     return None
                 if following in (token.PLUS, token.MINUS) and within == "rows":
                     return None
-                return section, len(words)
+                if self.kinds[after] == token.COLON:
+                    is_label = len(words) == 1 and self._is_label(place, within, since)
+                    return None if is_label else (section, len(words) + 1)
+                last_on_line = self.lines[after + 1] > self.lines[after]
+                has_level = words[0] == "lazy" and following == token.NUMBER and last_on_line
+                return section, len(words) + has_level
         return None
+
+    def _is_label(self, place: int, within: str | None, since: int) -> bool:
+        """Of a keyword with a colon. Where a label can stand, the format says that it is one."""
+        if within in ("minimize", "maximize"):
+            return place == since
+        if within != "rows" or self.kinds[place + 2] == token.END:
+            return False
+        word = self.text(place)
+        if self.lines[place + 2] > self.lines[place] or word.lower() in _HEADINGS:
+            text = f"'{word}:' is read as the name of a row; a section's keyword takes no colon"
+            self.source.warn(SLIP + "colon", self.lines[place], text)
+        return True

@@ -60,6 +60,7 @@ def lp_lines(
     yield f"\\ {escapes.NAMES_NOTE}\n" * escaped + f"\\ {escapes.RANGES_NOTE}\n" * bool(
         ranged.any()
     )
+    yield f"\\ {escapes.RELAXED_NOTE}\n" * p.relaxed
     yield "Maximize\n" if p.maximize else "Minimize\n"
     # Zero costs too: readers number the variables in order of first use.
     constant = [term.rstrip() for term in _terms([p.offset], [""]) if p.offset]

@@ -1,5 +1,6 @@
 """Reads MPS, fixed or free: follows the section headers and hands their lines on."""
 
+import re
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -26,11 +27,12 @@ _REFUSED = {
 }
 _WITH_ARGUMENT = b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION", b"QCMATRIX", b"CSECTION"
 _HEADERS = b"ROWS", b"LAZYCONS", b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS", b"ENDATA"
+_BY_GLPK = re.compile(rb"\s*\* Problem:.*\s+\* Class:.*\s+\* Rows:")
 KEYWORDS = tuple({*_HEADERS, *_WITH_ARGUMENT, *_REFUSED})
 
 
 def read_mps(source: Source, chunks: Iterable[tuple[int, bytes]], head: bytes) -> Draft:
-    """`head` is the start of the text, where PuLP notes the objective's sense in a comment."""
+    """`head` is the start of the text, where PuLP and GLPK leave their marks in comments."""
     reader = _Reader(source)
     for line, chunk in chunks:
         reader.feed(Records.split(source, line, chunk))
@@ -41,7 +43,12 @@ def read_mps(source: Source, chunks: Iterable[tuple[int, bytes]], head: bytes) -
     if reader.maximize is None and head.upper().startswith(b"*SENSE:MAX"):
         source.warn("sense", 1, "maximising, as this comment asks; most readers would minimise")
         reader.maximize = True
-    return build_draft(reader.sections, reader.objective, bool(reader.maximize))
+    draft = build_draft(reader.sections, reader.objective, bool(reader.maximize))
+    if draft.offset and _BY_GLPK.match(head):
+        draft.offset = -draft.offset
+        text = f"the objective's constant is {draft.offset:g}, as GLPK, which wrote this, means it"
+        source.warn("constant", None, f"{text}; most readers would take its negative")
+    return draft
 
 
 class _Reader:
@@ -69,6 +76,8 @@ class _Reader:
             first = records.firsts[index]
             keyword = records.word(first).upper()
             alone = records.counts[index] == 1
+            if keyword == b"LAZYCONS" and records.counts[index] == 2:  # Gurobi adds the level
+                alone = self.section in (b"ROWS", b"LAZYCONS")
             if not (alone or keyword in _WITH_ARGUMENT or records.word(first + 1) in (b"$", b"*")):
                 continue
             self._read(records[done:index])

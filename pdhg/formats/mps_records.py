@@ -89,6 +89,11 @@ class Records:
     def indented(self) -> NDArray[np.bool_]:
         return self.text[self.starts[self.firsts] - 1] != ord("\n")  # wraps to the last newline
 
+    def begins_in_field(self, field: int) -> NDArray[np.bool_]:
+        """Whether each line's first word stands where the fixed format has that field."""
+        margins = self.starts[self.firsts] - _FIELD_STARTS[field]
+        return (margins >= 0) & (self.text[margins.clip(0) - 1] == ord("\n"))
+
     def find(self, table: NameTable, words: Longs) -> Ints:
         return table.find(self.text, self.starts[words], self.stops[words])
 

@@ -38,7 +38,7 @@ class Sections:
         self.ranges = Parts(np.int32, np.float64, np.int64, np.int32)
         self.exact_ranges: dict[int, Fraction] = {}
         self.bounds = Parts(np.int8, np.int32, np.float64, np.int64, np.int32)  # type first
-        self._integer = False
+        self._integer, self._last_column = False, 0
         self._set_names: dict[str, NameTable] = {}
 
     def read_rows(self, records: Records) -> None:
@@ -60,12 +60,18 @@ class Sections:
         # A lone name is a slip, unless a comment has taken the rest of its line.
         commented = written[~marker] > 1
         shaped = (data.counts == 3) | (data.counts == 5) | ((data.counts == 1) & commented)
+        # In fixed columns, a blank name stands for the one above.
+        named = np.ones(len(data), bool) if shaped.all() else shaped | ~data.begins_in_field(2)
+        shaped |= ~named & (data.counts <= 4) & (np.cumsum(named) + self.columns.count > 0)
         cause = "a line of COLUMNS needs a column, then one or two pairs of a row and a value"
-        data.require(shaped, data.firsts, cause)
-        owners, words, rows, values = self._pairs(data, data.firsts + 1, data.counts // 2)
+        data.require(shaped & (named | (data.counts % 2 == 0)), data.firsts, cause)
+        owners, words, rows, values = self._pairs(data, data.firsts + named, data.counts // 2)
         data.require(np.isfinite(values), words + 1, "the coefficient {} is not finite")
         known = self.columns.count
-        columns = data.add(self.columns, data.firsts)
+        columns = data.add(self.columns, data.firsts[named])
+        if not named.all():
+            columns = np.append(self._last_column, columns)[np.cumsum(named)]
+        self._last_column = columns[-1] if len(columns) else self._last_column
         self.entries.append(rows, columns[owners], values)
         self.marked.append(columns[integer[~marker] & (columns >= known)])
         self._integer = bool(integer[-1])

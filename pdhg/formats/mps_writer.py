@@ -79,6 +79,7 @@ def mps_lines(
         unused_name(name, rows, columns) for name in ("obj", "B", "RNG", "BND")
     )
     shapes = list(map(_row, p.row_lower.tolist(), p.row_upper.tolist()))
+    yield f"* {escapes.RELAXED_NOTE}\n" * p.relaxed
     yield f"* {escapes.NAMES_NOTE}\n" * escaped + "NAME\n" + "OBJSENSE\n    MAX\n" * p.maximize
     yield f"ROWS\n N  {objective}\n"
     yield from (f" {shape[0]}  {name}\n" for name, shape in zip(rows, shapes, strict=True))

@@ -6,7 +6,8 @@ import warnings
 
 import numpy as np
 
-from pdhg.formats import escapes
+from pdhg.errors import InputError
+from pdhg.formats import escapes, foreign
 from pdhg.formats.draft import to_problem
 from pdhg.formats.lp_reader import read_lp
 from pdhg.formats.mps_reader import read_mps
@@ -14,7 +15,9 @@ from pdhg.formats.source import File, Source
 from pdhg.problem import Problem
 
 _FIRST_WORD = re.compile(rb"[^\x00- ]")
-_LP_START = re.compile(rb"\\|(min|max)(imi[sz]e|imum)?\b|subject\b|st\b|s\.t\.", re.IGNORECASE)
+_LP_START = re.compile(
+    rb"\\|(min|max)(imi[sz]e|imum)?\b|subject\b|such\b|st\b|s\.t\.", re.IGNORECASE
+)
 
 
 def read(file: File) -> Problem:
@@ -28,7 +31,7 @@ def read(file: File) -> Problem:
         InputError: naming the file, the line and the cause.
     """
     source = Source(file)
-    stream = source.chunks()
+    stream, head = source.chunks(), b""
     try:
         for line, head in stream:
             if first := _FIRST_WORD.search(head):
@@ -41,13 +44,17 @@ def read(file: File) -> Problem:
                 draft = read_lp(source, chunks)
             else:
                 draft = read_mps(source, chunks, head)
+    except InputError as error:
+        if advice := foreign.advice_on(head):
+            raise InputError(f"{source.name}: {advice}") from error
+        raise
     finally:
         stream.close()
     if escapes.has_note(head, escapes.RANGES_NOTE):
         escapes.restore_ranges(draft)
     if escapes.has_note(head, escapes.NAMES_NOTE):
         escapes.restore_names(draft, source)
-    problem = to_problem(draft, source)
+    problem = to_problem(draft, source, escapes.has_note(head, escapes.RELAXED_NOTE))
     for text in source.warnings:
         warnings.warn(text, stacklevel=2)
     return problem

@@ -55,6 +55,7 @@ def scalar_fields(result: Result) -> dict[str, Any]:
         "seconds": result.seconds,
         "device": result.device,
         "message": result.message,
+        "relaxed": result.relaxed,
         "vertex": result.basis is not None,
     }
 
@@ -99,6 +100,10 @@ def _as_csv(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
     ):
         for name, value, dual in zip(names, values.tolist(), duals.tolist(), strict=True):
             writer.writerow([kind, f"'{name}" if _FORMULA.match(name) else name, value, dual])
+    if result.relaxed:  # of a kind that earlier readers know, and last, where it moves no other
+        writer.writerow(
+            ["objective", "relaxed", _plain(result.objective), _plain(result.dual_objective)]
+        )
     # Without the mark, spreadsheets take UTF-8 for a legacy code page.
     return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
 
@@ -114,6 +119,7 @@ def _as_sol(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
             escapes.escape_names(names, _SOL_ESCAPED, lambda name: name.startswith("#"))
             for names in (rows, columns)
         )
+    lines += ["# Relaxed = true: integrality was dropped from the model"] * result.relaxed
     lines += [f"{name} {value!r}" for name, value in zip(columns, result.x.tolist(), strict=True)]
     lines += [f"{_SOL_DUAL}{name} {y!r}" for name, y in zip(rows, result.y.tolist(), strict=True)]
     return "\n".join(lines) + "\n"

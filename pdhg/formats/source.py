@@ -20,6 +20,7 @@ from pdhg_kernels.text.numbers import LONGEST_TOKEN
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]
 
+SLIP = "slip: "  # begins the kind of a warning that may explain a later error
 CHUNK = 1 << 20
 LARGEST_EXPANSION, EXPANSION_ALLOWED_UP_TO = 500, 128 << 20
 _DECOMPRESSORS: dict[bytes, Any] = {
@@ -73,7 +74,10 @@ class Source:
         self._warnings: dict[str, str] = {}
 
     def error(self, line: int | None, cause: str) -> InputError:
-        return InputError(self._place(line) + cause)
+        slips = (text for kind, text in self._warnings.items() if kind.startswith(SLIP))
+        return InputError(
+            self._place(line) + cause + "".join(f" (Also, {text}.)" for text in slips)
+        )
 
     def warn(self, kind: str, line: int | None, text: str) -> None:
         """Only the first warning of each kind is kept."""

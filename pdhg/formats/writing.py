@@ -27,6 +27,19 @@ _COMPRESSORS: dict[str, Any] = {
 }
 
 
+def format_of(path: PathLike) -> tuple[Any, Any]:
+    """And the compressor, if any."""
+    stem, suffix = os.path.splitext(Path(path).name.lower())
+    if compress := _COMPRESSORS.get(suffix):
+        suffix = os.path.splitext(stem)[1]
+    if suffix not in _FORMATS:
+        raise InputError(
+            f"{printable(os.fsdecode(path))}: a model file must end in .mps or .lp, "
+            "optionally followed by .gz, .bz2 or .xz"
+        )
+    return _FORMATS[suffix], compress
+
+
 def write(problem: Problem, path: PathLike) -> None:
     """Write a model as .mps or .lp, compressed if the path goes on with .gz, .bz2 or .xz.
 
@@ -39,15 +52,7 @@ def write(problem: Problem, path: PathLike) -> None:
     require_problem(problem)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a path, not {type(path).__name__}")
-    stem, suffix = os.path.splitext(Path(path).name.lower())
-    if compress := _COMPRESSORS.get(suffix):
-        suffix = os.path.splitext(stem)[1]
-    if suffix not in _FORMATS:
-        raise InputError(
-            f"{printable(os.fsdecode(path))}: a model file must end in .mps or .lp, "
-            "optionally followed by .gz, .bz2 or .xz"
-        )
-    lines_of, bad_character, bad_start = _FORMATS[suffix]
+    (lines_of, bad_character, bad_start), compress = format_of(path)
     names = names_of(problem, *problem.A.shape)
     rows, columns, escaped = escapes.fit_names(*names, bad_character, bad_start)
     for name in itertools.chain(rows, columns):

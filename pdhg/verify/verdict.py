@@ -152,7 +152,9 @@ def build_result(
         certificate=None if proof is None else proof.ray,
         iterations=effort.iterations,
         device=effort.device,
-        message=message,
+        message=message
+        + " This is for the LP relaxation: integrality was dropped." * problem.relaxed,
+        relaxed=problem.relaxed,
         history=effort.history,
         primal_steps=steps[0],
         dual_steps=steps[1],

@@ -21,7 +21,8 @@ def load() -> Any:
                 "own HiGHS library under one name. Use them in separate processes"
             ) from error
         raise InputError(f"a vertex needs highspy ({error}). {_INSTALL}") from error
-    if not hasattr(highspy.Highs, "crossover"):
+    version = highspy.HIGHS_VERSION_MAJOR, highspy.HIGHS_VERSION_MINOR, highspy.HIGHS_VERSION_PATCH
+    if version < (1, 16, 1):  # before that, crossover crashes
         raise InputError(f"a vertex needs highspy 1.16.1 or later. {_INSTALL}")
     return highspy
 

@@ -6,6 +6,7 @@ import pty
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -122,3 +123,55 @@ def test_ctrl_c_on_a_terminal_still_writes_the_output(tmp_path):
     os.close(screen)
     answer = json.loads((tmp_path / "best.json").read_text())
     assert answer["status"] == "interrupted" and answer["residuals"]["primal"] < 1e-2
+
+
+def test_a_file_alone_is_solved_printed_and_logged(run):
+    status, out, err = run("shop.mps", "--print", "--quiet", "--log", "run.log")
+    names = [line.split()[0] for line in out.splitlines() if line]
+    assert (status, err) == (0, "") and {"doors", "windows", "lathe", "paint"} <= set(names)
+    log = Path("run.log").read_text()
+    assert (
+        "saw" not in names and "iteration  seconds" in log and "Status" in log and "\x1b" not in log
+    )
+    fields = json.loads(run("--print", "--json", "shop.mps")[1])
+    assert fields["y"] == pytest.approx({"lathe": 1.5, "paint": 1})
+    assert "Did you mean 'solve'" in run("slove", "shop.mps")[2]
+    for flags in ("--log", "shop.mps"), ("--log", "a.sol", "--output", "a.sol"):
+        assert "would be overwritten" in run("shop.mps", *flags)[2]
+
+
+@pytest.mark.parametrize("suffix", ["sol", "json", "csv"])
+def test_a_relaxation_says_so_everywhere(run, suffix):
+    pdhg.write(models.changed(models.workshop(), relaxed=True), "mip.lp")
+    assert "(LP relaxation)" in run("mip.lp", "--output", f"a.{suffix}")[1]
+    assert "relax" in Path(f"a.{suffix}").read_text().lower()
+    fields = json.loads(run("mip.lp", "--json", "--warm-start", f"a.{suffix}")[1])
+    assert (fields["relaxed"], fields["iterations"]) == (True, 0)
+
+
+def test_convert(run):
+    assert run("convert", "shop.mps", "shop.lp.gz") == (0, "", "")
+    models.assert_same(pdhg.read("shop.lp.gz"), models.workshop())
+    assert run("convert", "shop.mps", "shop.mps")[0] == run("convert", "shop.mps", "a.txt")[0] == 2
+
+
+def test_info_names_the_troubles_of_a_model(run):
+    assert "Nothing looks troublesome" in run("info", "shop.mps")[1]
+    changes = {"A": [[1, 0], [0, 2], [3e8, 2]], "c": [3, 5e7], "row_upper": [4e12, 12, 18]}
+    pdhg.write(models.changed(models.workshop(), **changes), "wild.lp")
+    status, out, _ = run("info", "wild.lp")
+    facts, troubles = out.split("trouble:")
+    assert status == 0 and "3 at most" in facts and "1 to 3e+08" in facts
+    assert all(f"'{name}'" in troubles for name in ("paint", "doors", "windows", "saw"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot catch SIGTERM")
+def test_sigterm_leaves_the_best_point(run):
+    pdhg.write(models.generated(600, 900)[0], "long.mps")
+    flags = "--tol", "1e-300", "--output", "best.sol"
+    process = subprocess.Popen([*COMMAND, "long.mps", *flags], stdout=-1, stderr=-1, text=True)
+    next(line for line in process.stderr if line.split()[:1] == ["40"])
+    process.terminate()
+    process.terminate()
+    assert "interrupted" in process.communicate()[0] and process.returncode == 1
+    assert run("long.mps", "--warm-start", "best.sol")[0] == 0

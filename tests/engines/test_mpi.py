@@ -6,14 +6,20 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import pdhg
 from pdhg.engines.mpi.partition import balanced_cuts, localise, share_columns
 from tests import models
 
-MPIEXEC = Path(sys.executable).with_name("mpiexec")
-LOOPBACK = "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo"
+# PDHG_OPEN_MPI may name Open MPI's launcher, if mpi4py is set to use that library.
+OPEN_MPI = os.environ.get("PDHG_OPEN_MPI")
+MPIEXEC = Path(OPEN_MPI or Path(sys.executable).with_name("mpiexec"))
+LOOPBACK = ["-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo"]
+if OPEN_MPI:
+    LOOPBACK = "--oversubscribe --bind-to none --mca pml ob1 --mca btl self,sm".split()
+    LOOPBACK += "--prtemca oob_tcp_if_include lo".split()
 ENVIRONMENT = {"UCX_TLS": "self,sm", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
 needs_mpi = pytest.mark.skipif(
     not (MPIEXEC.exists() and importlib.util.find_spec("mpi4py")), reason="needs mpi4py and mpich"
@@ -35,7 +41,7 @@ def job(ranks, *arguments):
 @needs_mpi
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_ranks_agree_with_one_process(ranks):
-    names = "verdicts", "stops", *["bad_input"] * (ranks > 1)
+    names = "verdicts", "stops", *["bad_input", "small_chunks", "shared_host"] * (ranks > 1)
     done = job(ranks, "mpi4py", "-m", "tests.mpi_jobs", *names)
     assert done.returncode == 0 and done.stdout.count("done") == ranks, done.stderr
 
@@ -58,9 +64,37 @@ def test_the_command_line_shares_a_file(tmp_path):
     duals = json.loads(answer.read_text())["y"]
     assert duals == pytest.approx({"saw": 0, "lathe": 1.5, "paint": 1}, abs=1e-6)
     assert json.loads(job(2, *command, "--warm-start", answer).stdout)["iterations"] == 0
-    for arguments in ("pdhg", "solve", tmp_path / "absent.mps", "--mpi"), (*command, "--presolve"):
+    for arguments in (
+        ("pdhg", "solve", tmp_path / "absent.mps", "--mpi"),
+        (*command, "--presolve"),
+        (*command, "--sensitivity"),
+        ("pdhg", "-", "--mpi"),
+    ):
         done = job(2, *arguments)
         assert done.returncode == 2 and done.stderr.count("error:") == 1, done.stderr
+
+
+@needs_mpi
+def test_a_crash_as_the_answer_is_gathered_ends_the_job(tmp_path, monkeypatch):
+    pdhg.write(models.generated(4000, 300, 2)[0], model := tmp_path / "model.mps")
+    monkeypatch.setenv("MODEL", str(model))
+    done = job(2, "tests.mpi_jobs", "crash_at_the_end")
+    assert done.returncode != 0 and done.stderr.count("error: rank 0: MemoryError") == 1
+
+
+@needs_mpi
+def test_sigterm_to_the_ranks_leaves_the_best_point(tmp_path):
+    pdhg.write(models.generated(600, 900)[0], model := tmp_path / "model.mps")
+    flags = "--mpi", "--tol", "1e-300", "--output", tmp_path / "best.sol"
+    command = [MPIEXEC, *LOOPBACK, "-n", "2", sys.executable, "-m", "pdhg", model, *flags]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    process = subprocess.Popen(command, env=os.environ | ENVIRONMENT, text=True, **pipes)
+    next(line for line in process.stderr if line.split()[:1] == ["40"])
+    for child in psutil.Process(process.pid).children(recursive=True):
+        if "--mpi" in child.cmdline():
+            child.terminate()
+    process.communicate(timeout=100)
+    assert "interrupted" in (tmp_path / "best.sol").read_text()
 
 
 def test_parts_are_balanced_and_columns_follow_their_rows():

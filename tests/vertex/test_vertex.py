@@ -186,3 +186,9 @@ def test_the_clash_with_or_tools_is_named(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "ortools", sys)
     with pytest.raises(pdhg.InputError, match="OR-Tools"):
         pdhg.solve(models.workshop(), vertex=True)
+
+
+def test_an_old_highspy_is_refused(monkeypatch):
+    monkeypatch.setattr("highspy.HIGHS_VERSION_MINOR", 15)
+    with pytest.raises(pdhg.InputError, match=r"1\.16\.1 or later"):
+        pdhg.solve(models.workshop(), vertex=True)

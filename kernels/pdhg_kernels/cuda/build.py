@@ -8,6 +8,7 @@ import functools
 import hashlib
 import os
 import re
+import secrets
 import tempfile
 import types
 from pathlib import Path
@@ -158,23 +159,32 @@ def _wants_line_info() -> bool:
 
 
 def _store(path: Path, data: bytes) -> None:
-    draft = path.with_suffix(f".{os.getpid()}")
-    draft.write_bytes(data)
-    draft.replace(path)
+    """With a checksum beside it."""
+    for place, content in (path, data), (_checksum(path), hashlib.sha256(data).digest()):
+        draft = place.with_suffix(f".{secrets.token_hex(6)}")
+        draft.write_bytes(content)
+        draft.replace(place)
+
+
+def _checksum(path: Path) -> Path:
+    return path.with_name(path.name + ".sha256")
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        return hashlib.sha256(path.read_bytes()).digest() == _checksum(path).read_bytes()
+    except OSError:
+        return False
 
 
 def cubin_path(kernel: Kernel, capability: int) -> Path:
     """Compile if need be. The same path with .ptx and .log holds the PTX and the report."""
     with compiling(), global_compiler_lock:
         path, target = _cached(kernel, capability, ".cubin"), min(capability, NEWEST_PTX)
-        if not path.exists():
-            source = _cached(kernel, target, ".ptx")
-            ptx = (
-                source.read_text()
-                if source.exists()
-                else to_ptx(kernel, target, _wants_line_info())
-            )
-            cubin, report = assemble(ptx, capability, _wants_line_info())
+        if not all(_is_whole(path.with_suffix(suffix)) for suffix in (".cubin", ".ptx", ".log")):
+            source, line_info = _cached(kernel, target, ".ptx"), _wants_line_info()
+            ptx = source.read_text() if _is_whole(source) else to_ptx(kernel, target, line_info)
+            cubin, report = assemble(ptx, capability, line_info)
             for place in {source, path.with_suffix(".ptx")}:
                 _store(place, ptx.encode())
             _store(path.with_suffix(".log"), report.encode())

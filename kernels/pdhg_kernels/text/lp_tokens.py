@@ -45,6 +45,14 @@ def _name_end(text: ConstBytes, i: int) -> int:
     return i if operator < 0 else operator
 
 
+@inline
+def _is_label(text: ConstBytes, i: int) -> bool:
+    i = _name_end(text, i)
+    while text[at(i)] == _SPACE:
+        i += 1
+    return text[at(i)] == _COLON
+
+
 @kernel
 def split_tokens(text: ConstBytes, kinds: Bytes, starts: Longs, stops: Longs, lines: Ints) -> int:
     """Find the tokens of `text`, which ends in a newline. Returns how many there are."""
@@ -61,7 +69,10 @@ def split_tokens(text: ConstBytes, kinds: Bytes, starts: Longs, stops: Longs, li
             line += byte == _NEWLINE
             continue
         following = text[at(i)]
-        if is_digit(byte) or (byte == _POINT and is_digit(following)):
+        first = count == 0 or lines[at(count - 1)] != line
+        if first and is_digit(byte) and _is_label(text, start):
+            kind, i = NAME, _name_end(text, start)
+        elif is_digit(byte) or (byte == _POINT and is_digit(following)):
             kind, i = NUMBER, _number_end(text, start)
             if text[at(i)] == _COMMA and is_digit(text[at(i + 1)]):
                 kind, i = DECIMAL_COMMA, _number_end(text, i + 1)

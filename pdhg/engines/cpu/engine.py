@@ -1,6 +1,5 @@
 """The engine for one process's CPU cores."""
 
-import os
 from collections.abc import Callable
 from typing import Self
 
@@ -8,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.engines.base import SIDES, WORK_BETWEEN_LOOKS, Engine
+from pdhg.model.limits import usable_cores
 from pdhg.model.minimisation import as_csr
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.packing import Csr, PackedSide, never_stop, order_rows
@@ -19,10 +19,6 @@ from pdhg_kernels.program import Program
 
 # An iteration's work, in matrix entries, that makes one more thread worth waiting for.
 WORK_PER_THREAD = 30_000
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class CpuEngine(Engine):

@@ -90,7 +90,7 @@ class MpiEngine(CpuEngine):
         kind = min(group.gather(kind_of_values(A.data)), key=FROM_WIDEST.index)
         ghosts = len(ghost_columns), len(ghost_rows)
         sides = pack((columns, rows), fields, ghosts=ghosts, kind=kind)
-        super().__init__(sides, team_for(options.threads))
+        super().__init__(sides, team_for(min(options.threads or 2**31, group.own_cores())))
         self.counts = A.shape[1], int(row_cuts[-1])
         self._halos = [
             Halo(group, *parts)
@@ -127,6 +127,6 @@ class MpiEngine(CpuEngine):
         if side != COLUMNS:
             return own
         by_owner, whole = np.empty(len(self._order)), np.empty(len(self._order))
-        self._group.comm.Allgatherv(own, (by_owner, self._shares))
+        self._group.join(own, by_owner, self._shares)
         whole[self._order] = by_owner
         return whole

@@ -1,6 +1,7 @@
 """The ranks of a communicator, as a World."""
 
 import contextlib
+import pickle
 import sys
 import traceback
 from collections.abc import Iterator
@@ -10,23 +11,38 @@ import numpy as np
 from mpi4py import MPI
 
 from pdhg.errors import InputError
+from pdhg.model import limits
 from pdhg.model.world import World
+
+CHUNK = 2**30  # bytes; up to MPI-3, a message holds less than 2 GiB
+
+
+class SharedInputError(InputError):
+    """Raised on every rank at once."""
+
+
+class SharedFailure(RuntimeError):
+    """Likewise."""
+
+
+def _chunks(array: Any) -> Iterator[Any]:
+    step = max(CHUNK // array.itemsize, 1)
+    return (array[first : first + step] for first in range(0, len(array), step))
 
 
 class Group(World):
     def __init__(self, comm: Any) -> None:
         self.comm, self.rank, self.size = comm, comm.Get_rank(), comm.Get_size()
         self.alone = self.size == 1
-        self._shared_error: BaseException | None = None
 
     def total(self, value: Any) -> Any:
         """One rank adds and tells the others, so that all hold the same bits."""
         if np.ndim(value) == 0:
             return sum(self.gather(value))
         total = np.array(value)
-        sent, received = (MPI.IN_PLACE, total) if self.rank == 0 else (total, None)
-        self.comm.Reduce(sent, received)
-        self.comm.Bcast(total)
+        for part in _chunks(total.reshape(-1)):
+            self.comm.Reduce(*((MPI.IN_PLACE, part) if self.rank == 0 else (part, None)))
+            self.comm.Bcast(part)
         return total
 
     def gather(self, value: Any) -> list[Any]:
@@ -36,8 +52,54 @@ class Group(World):
         """Send each rank its run of `values`. Returns what arrives, and how much from each."""
         arriving = np.array(self.comm.alltoall(counts.tolist()))
         received = np.empty(arriving.sum(), values.dtype)
-        self.comm.Alltoallv((values, counts), (received, arriving))
+        into, out_of = (
+            np.split(received, arriving.cumsum()[:-1]),
+            np.split(values, counts.cumsum()[:-1]),
+        )
+        requests = [
+            self.comm.Irecv(part, rank) for rank, run in enumerate(into) for part in _chunks(run)
+        ]
+        requests += [
+            self.comm.Isend(part, rank) for rank, run in enumerate(out_of) for part in _chunks(run)
+        ]
+        MPI.Request.Waitall(requests)
         return received, arriving
+
+    def join(self, own: Any, whole: Any, counts: Any) -> None:
+        """Fill `whole`, on every rank, with each rank's part in turn."""
+        parts = np.split(whole, counts.cumsum()[:-1])
+        parts[self.rank][:] = own
+        for rank, run in enumerate(parts):
+            for part in _chunks(run):
+                self.comm.Bcast(part, rank)
+
+    def send(self, value: Any, rank: int) -> None:
+        """An object of any size."""
+        data = np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
+        self.comm.send(len(data), rank)
+        for part in _chunks(data):
+            self.comm.Send(part, rank)
+
+    def receive(self, rank: int) -> Any:
+        data = np.empty(self.comm.recv(source=rank), np.uint8)
+        for part in _chunks(data):
+            self.comm.Recv(part, rank)
+        return pickle.loads(data.data)
+
+    def on_this_host(self, value: Any) -> list[Any]:
+        """The values of the ranks that share this one's memory and cores."""
+        host = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        try:
+            return host.allgather(value)
+        finally:
+            host.Free()
+
+    def own_cores(self) -> int:
+        """This rank's share of the cores that it may use, and of the host's quota."""
+        masks = self.on_this_host(own := limits.allowed_cores())
+        cores = len(own) // sum(bool(mask & own) for mask in masks)
+        quota = limits.cpu_quota()
+        return max(1, cores if quota is None else min(cores, int(quota) // len(masks)))
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
@@ -50,10 +112,11 @@ class Group(World):
         told = self.gather(error and (isinstance(error, InputError), str(error), repr(error)))
         for rank, (bad_input, message, description) in ((r, t) for r, t in enumerate(told) if t):
             place = "" if told.count(told[rank]) == self.size else f"rank {rank}: "
-            self._shared_error = (
-                InputError(place + message) if bad_input else RuntimeError(place + description)
-            )
-            raise self._shared_error from error
+            raise (
+                SharedInputError(place + message)
+                if bad_input
+                else SharedFailure(place + description)
+            ) from error
 
     @contextlib.contextmanager
     def aborting(self) -> Iterator[None]:
@@ -61,7 +124,7 @@ class Group(World):
         try:
             yield
         except BaseException as error:
-            if error is not self._shared_error and not self.alone:
+            if not isinstance(error, SharedInputError | SharedFailure) and not self.alone:
                 cause = traceback.format_exception_only(error)[-1].strip()
                 print(f"error: rank {self.rank}: {cause}", file=sys.stderr, flush=True)
                 self.comm.Abort(1)

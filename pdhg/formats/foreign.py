@@ -1,0 +1,27 @@
+"""Recognises the modelling languages that are taken for LP or MPS files."""
+
+import re
+
+_COMMENTS = re.compile(rb"/\*.*?\*/|//[^\n]*|^\s*[#\\*][^\n]*", re.DOTALL | re.MULTILINE)
+_LANGUAGES = (
+    (
+        re.compile(rb"(^|;)\s*(var|param|set)\s+[A-Za-z_]\w*[^;]*;", re.MULTILINE),
+        "this is a MathProg or AMPL model. Convert it with 'glpsol --math FILE --check --wlp "
+        "model.lp', or in AMPL with 'write mmodel;'",
+    ),
+    (
+        re.compile(rb"\A\s*(max|min)[a-z]*\s*:[^;:]*;(?!.*^\s*end\s*$)", re.I | re.M | re.S),
+        "this is lp_solve's LP format, not CPLEX's. Convert it with "
+        "'lp_solve -S1 FILE -wfmps model.mps'",
+    ),
+    (
+        re.compile(rb"\A[gb]\d \d"),
+        "this is one of AMPL's .nl files. Have AMPL write MPS instead, with 'write mmodel;'",
+    ),
+)
+
+
+def advice_on(head: bytes) -> str | None:
+    """From the start of a file that could not be read."""
+    text = _COMMENTS.sub(b"", head[:20_000])
+    return next((advice for pattern, advice in _LANGUAGES if pattern.search(text)), None)

@@ -1,0 +1,41 @@
+"""A plain copy of the log, for the solves within a block."""
+
+import contextlib
+import contextvars
+import os
+from collections.abc import Iterator
+from typing import IO
+
+from pdhg.errors import InputError, printable
+from pdhg.report.target import PathLike
+
+_stream: contextvars.ContextVar[IO[str] | None] = contextvars.ContextVar("log", default=None)
+
+
+@contextlib.contextmanager
+def logging_to(path: PathLike | None) -> Iterator[None]:
+    if path is None:
+        yield
+        return
+    try:
+        stream = open(path, "w", 1, "utf-8", "backslashreplace")
+    except OSError as error:
+        name = printable(os.fsdecode(path), 1000)
+        raise InputError(f"{name}: cannot be written: {error.strerror}") from None
+    token = _stream.set(stream)
+    try:
+        yield
+    finally:
+        _stream.reset(token)
+        with contextlib.suppress(OSError):
+            stream.close()
+
+
+def is_open() -> bool:
+    return _stream.get() is not None
+
+
+def write(text: str) -> None:
+    if (stream := _stream.get()) is not None:
+        with contextlib.suppress(OSError):  # a full disk must not cost the user the solve
+            print(text, file=stream)

@@ -1,0 +1,50 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+PROGRAM = """
+import numpy as np
+from numba.core import event
+from pdhg_kernels.cpu.storage import kind_of_values
+from pdhg_kernels.cpu.sweep import sweep
+from pdhg_kernels.passes.vectors import copy_field
+with event.install_recorder("numba:compile") as compiles:
+    assert kind_of_values(np.array([0.5])) == 1 and sweep(copy_field).address
+print(bool(compiles.buffer))
+"""
+
+
+def start(cache, **variables):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
+    return subprocess.Popen([sys.executable, "-c", PROGRAM], env=environment, stdout=-1, text=True)
+
+
+def compiled(process):
+    out = process.communicate()[0]
+    assert process.returncode == 0
+    return out.strip() == "True"
+
+
+def test_the_cache_heals_and_is_kept_apart_by_processor(tmp_path):
+    assert any([compiled(process) for process in [start(tmp_path) for _ in range(3)]])
+    assert not compiled(start(tmp_path))
+    for pattern, share in ("*.nb?", 0), ("*.nbc", 0.5), ("*.nbi", 0.5):
+        for path in tmp_path.rglob(pattern):
+            os.truncate(path, int(share * path.stat().st_size))
+        assert compiled(start(tmp_path)) and not compiled(start(tmp_path))
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.nb?")}
+    assert compiled(start(tmp_path, NUMBA_CPU_NAME="generic"))
+    assert before and all(path.read_bytes() == data for path, data in before.items())
+
+
+@pytest.mark.xdist_group("cuda")
+def test_the_cuda_cache_heals(offline_compiler):
+    from pdhg_kernels.cuda import build
+
+    path = build.cubin_path(build.FINISH_SUMS, 80)
+    size = path.stat().st_size
+    for suffix in ".cubin", ".ptx":
+        os.truncate(path.with_suffix(suffix), 100)
+    assert build.cubin_path(build.FINISH_SUMS, 80).stat().st_size == size
