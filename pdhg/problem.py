@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from pdhg.errors import InputError, printable
-from pdhg.model import validation
+from pdhg.model import labels, validation
 from pdhg.model.validation import Vector
 
 VECTORS = {
@@ -26,6 +26,7 @@ class Problem:
 
     `A` is a SciPy or CuPy sparse matrix, or anything dense. Bounds are arrays or scalars, and one
     of magnitude 1e20 or more is infinite. The data are copied, and the problem cannot be changed.
+    The labels of a DataFrame or a Series become names, and a Series is aligned by them.
     `relaxed` says that integrality was dropped from the model.
 
     Raises:
@@ -67,16 +68,21 @@ class Problem:
             if not isinstance(flag, bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {flag!r}")
         rows, columns = matrix.shape
+        axes = A.axes if labels.is_pandas(A, "DataFrame") else (None, None)
+        row_names = validation.names("row_names", row_names, rows, "rows")
+        col_names = validation.names("col_names", col_names, columns, "columns")
+        by_row, row_names = labels.align(
+            axes[0], row_names, dict(row_lower=row_lower, row_upper=row_upper)
+        )
+        by_column, col_names = labels.align(axes[1], col_names, dict(c=c, lower=lower, upper=upper))
         vars(self).update(
-            checked_vectors(
-                matrix, c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper
-            ),
+            checked_vectors(matrix, **{name: (by_row | by_column)[name] for name in VECTORS}),
             A=matrix,
             offset=float(constant),
             maximize=bool(maximize),
             relaxed=bool(relaxed),
-            row_names=validation.names("row_names", row_names, rows, "rows"),
-            col_names=validation.names("col_names", col_names, columns, "columns"),
+            row_names=row_names and tuple(row_names),
+            col_names=col_names and tuple(col_names),
         )
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -10,10 +10,10 @@ from pdhg.driver.call import open_log, run, starting_point
 from pdhg.driver.session import Session
 from pdhg.driver.workspace import Workspace
 from pdhg.engines.choice import build_engine, require_device
-from pdhg.model import memory
+from pdhg.model import labels, memory
 from pdhg.model.world import World
 from pdhg.options import Options
-from pdhg.problem import Problem, assemble, checked_vectors, require_problem
+from pdhg.problem import VECTORS, Problem, assemble, checked_vectors, require_problem
 from pdhg.result import Basis, Result, Status
 from pdhg.vertex import library
 from pdhg_kernels.jit import compiling
@@ -77,9 +77,14 @@ class Solver:
     ) -> None:
         """Replace the vectors that are given. If any is bad, nothing changes."""
         given = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-        changes = checked_vectors(
-            self._problem.A, **{name: value for name, value in given.items() if value is not None}
-        )
+        changes, problem = {}, self._problem
+        for side, names in ("rows", problem.row_names), ("columns", problem.col_names):
+            own = {
+                k: value for k, value in given.items() if value is not None and VECTORS[k] == side
+            }
+            changes |= checked_vectors(
+                problem.A, **labels.align(labels.axis_of(names, own), names, own)[0]
+            )
         self._problem = assemble(**{**vars(self._problem), **changes})
 
     def solve(self) -> Result:

@@ -127,7 +127,8 @@ def shared_host():
     pdhg.mpi.solve(part, COMM, max_iterations=800)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak <= (needed := memory.estimate_for_rank(*part.A.shape, part.A.nnz, SIZE))
+    needed = memory.estimate_for_rank(*part.A.shape, part.A.nnz, SIZE)
+    assert peak <= needed
     with mock.patch.multiple(memory, available=lambda: 1.5 * needed, _WORTH_ASKING=0):
         with pytest.raises(pdhg.InputError, match=f"on {SIZE} ranks of one host"):
             pdhg.mpi.solve(part, COMM)

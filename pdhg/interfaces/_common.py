@@ -7,15 +7,32 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.errors import InputError, printable
+from pdhg.model.minimisation import Model
+from pdhg.model.world import World
+from pdhg.report.log_file import logging_to
+from pdhg.report.target import PathLike
 from pdhg.result import Result, Status
 from pdhg.solver import solve
+from pdhg.verify.judge import Judge
 
 DEFAULTS = {"tol": 1e-6}
 STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
 
 
-def solve_with_defaults(problem: Any, options: dict[str, Any]) -> Result:
-    return solve(problem, **DEFAULTS | options)
+def solve_with_defaults(
+    problem: Any, options: dict[str, Any], log: PathLike | None = None
+) -> Result:
+    with logging_to(log):
+        return solve(problem, **DEFAULTS | options)
+
+
+def is_feasible(problem: Any, result: Result, options: dict[str, Any]) -> bool:
+    """Whether the result has a point that meets the constraints, even if the run was stopped."""
+    if result.status not in STOPPED:
+        return result.status == Status.OPTIMAL
+    with np.errstate(all="ignore"):
+        point = Judge(Model.of(problem), World()).assess(result.x, np.zeros_like(result.y))
+        return point.infeasibility(strict=True) <= (DEFAULTS | options)["tol"]
 
 
 def has_point(result: Result) -> bool:

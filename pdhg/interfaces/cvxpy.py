@@ -40,6 +40,19 @@ class PDHG(ConicSolver):
         super().__init__()
         self._options = options
 
+    def __eq__(self, other: object) -> bool:
+        """CVXPY keeps its compiled problem and our last answer while the solver stays equal."""
+        return isinstance(other, PDHG) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[Any, ...]:
+        plain = str, int, float, type(None)
+        return tuple(
+            (k, v if isinstance(v, plain) else id(v)) for k, v in sorted(self._options.items())
+        )
+
     def name(self) -> str:
         return "PDHG"
 
@@ -71,7 +84,15 @@ class PDHG(ConicSolver):
         binary = [int(index[0]) for index in variable.boolean_idx]
         lower[binary], upper[binary] = lower[binary].clip(0, None), upper[binary].clip(None, 1)
         row_lower = np.where(np.arange(len(sides)) < data[self.DIMS].zero, sides, -np.inf)
-        problem = Problem(data[settings.C], data[settings.A], row_lower, sides, lower, upper)
+        problem = Problem(
+            data[settings.C],
+            data[settings.A],
+            row_lower,
+            sides,
+            lower,
+            upper,
+            relaxed=bool(variable.boolean_idx or variable.integer_idx),
+        )
 
         cache = {} if solver_cache is None else solver_cache
         last = cache.get(self.name())
@@ -88,9 +109,11 @@ class PDHG(ConicSolver):
             settings.NUM_ITERS: result.iterations,
             settings.EXTRA_STATS: result,
         }
-        if not _common.has_point(result):
-            return failure_solution(status, statistics)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = utilities.get_dual_values(-result.y, utilities.extract_dual_value, constraints)
+        proof = result.certificate if result.status == Status.INFEASIBLE else None
+        y = result.y if proof is None else proof
+        duals = utilities.get_dual_values(0.0 - y, utilities.extract_dual_value, constraints)
+        if not _common.has_point(result):
+            return failure_solution(status, statistics, {} if proof is None else duals)
         objective = result.objective + inverse_data[settings.OFFSET]
         return Solution(status, objective, {inverse_data[self.VAR_ID]: result.x}, duals, statistics)

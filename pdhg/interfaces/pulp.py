@@ -24,6 +24,12 @@ _STATUSES = {
     Status.NUMERICAL_ERROR: "NumericalError",
 }
 
+# Scripts pass these to any solver. They concern a search for integers, or a program's files.
+_WITHOUT_EFFECT = (
+    *("gapRel", "gapAbs", "fracGap", "maxNodes", "cuts", "strong", "maxMemory", "timeMode"),
+    *("keepFiles", "path", "options", "displayInterval", "callbackTuple", "callbacksToActivate"),
+)
+
 
 class PDHG(pulp.LpSolver):
     """Takes pdhg's options beside PuLP's usual ones. `mip=False` drops integrality.
@@ -43,14 +49,16 @@ class PDHG(pulp.LpSolver):
         **options: Any,
     ) -> None:
         super().__init__(mip=mip, msg=msg, timeLimit=timeLimit)
-        self._warm, self._options = warmStart, options
+        self.optionsDict |= {k: v for k, v in options.items() if v is not None} | {
+            "warmStart": warmStart
+        }
         self.result: Result | None = None
 
     def available(self) -> bool:
         return True
 
     def copy(self) -> "PDHG":
-        return PDHG(self.mip, self.msg, self.timeLimit, self._warm, **self._options)
+        return PDHG(self.mip, self.msg, self.timeLimit, **self.optionsDict)
 
     def actualSolve(self, lp: Any, **keywords: Any) -> Any:
         began = pulp.apis.core.clocks() if _PULP_4 else None
@@ -59,20 +67,25 @@ class PDHG(pulp.LpSolver):
         if self.mip:
             integers = (v.name for v in variables if v.cat == pulp.LpInteger)
             _common.refuse_integers(integers, "mip=False")
+        given = self.optionsDict | keywords
+        log, warm = given.pop("logPath", None), given.pop("warmStart", False)
         options = {"verbose": bool(self.msg), "time_limit": self.timeLimit}
-        if self._warm:
+        if warm:
             options["warm_start"] = [v.varValue or 0 for v in variables], [r.pi or 0 for r in rows]
         problem = _problem(lp, variables, rows)
-        self.result = result = _common.solve_with_defaults(
-            problem, options | self._options | keywords
-        )
-        if _common.has_point(result):
+        options |= {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
+        options["threads"] = options.get("threads") or None  # 0 leaves it to the solver
+        self.result = result = _common.solve_with_defaults(problem, options, log)
+        if feasible := _common.is_feasible(problem, result, options):
             _store(result, variables, rows)
+        elif result.status in _common.STOPPED:
+            _clear(variables, rows)
         name = _STATUSES[result.status]
         if _PULP_4:
             status = pulp.LpSolveStatus[name]
-            return self.buildStats(lp, status, result.status == Status.OPTIMAL, start=began)
-        lp.assignStatus(getattr(pulp, f"LpStatus{name}", pulp.LpStatusNotSolved))
+            return self.buildStats(lp, status, feasible, start=began)
+        found = pulp.LpSolutionIntegerFeasible if feasible and result.status != "optimal" else None
+        lp.assignStatus(getattr(pulp, f"LpStatus{name}", pulp.LpStatusNotSolved), found)
         return lp.status
 
 
@@ -95,6 +108,7 @@ def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
         offset=lp.objective.constant,
         maximize=lp.sense == pulp.LpMaximize,
         col_names=columns,
+        relaxed=any(v.cat == pulp.LpInteger for v in variables),
     )
 
 
@@ -104,3 +118,11 @@ def _store(result: Result, variables: list[Any], rows: list[Any]) -> None:
         v.varValue, v.dj = x, cost
     for row, y, ax in zip(rows, result.y.tolist(), result.row_activities.tolist(), strict=True):
         row.pi, row.slack = y, -row.constant - ax
+
+
+def _clear(variables: list[Any], rows: list[Any]) -> None:
+    """So that an earlier solve's values are not taken for this one's."""
+    for v in variables:
+        v.varValue = v.dj = None
+    for row in rows:
+        row.pi = row.slack = None

@@ -1,16 +1,22 @@
-"""Importing this module makes `SolverFactory("pdhg")` work in Pyomo."""
+"""Importing this module makes `SolverFactory("pdhg")` work, in both of Pyomo's interfaces."""
 
+import contextlib
+import importlib
+import io
+import sys
 from typing import Any, Self
 
+import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import Bunch, ComponentMap
+from pyomo.common.collections import Bunch
+from pyomo.common.timing import TicTocTimer
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
-from pyomo.repn import generate_standard_repn
 
 from pdhg._version import __version__
-from pdhg.errors import InputError
 from pdhg.interfaces import _common
+from pdhg.interfaces._pyomo_model import translate
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
 
@@ -26,10 +32,12 @@ _STATUSES = {
     Status.INTERRUPTED: (SolverStatus.aborted, "userInterrupt"),
     Status.NUMERICAL_ERROR: (SolverStatus.error, "solverFailure"),
 }
-_LINEAR_PARTS = {
-    *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression, pyo.Suffix),
-    *(pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.BuildAction, pyo.BuildCheck, pyo.ExternalFunction),
-}
+
+_WITHOUT_EFFECT = "solver_io", "executable", "validate", "suffixes", "io_options", "solnfile"
+_AMPL_STATUSES = {"basic": 1, "lower": 3, "upper": 4, "zero": 6}
+
+with contextlib.suppress(ImportError):  # an older Pyomo lacks the newer interface
+    importlib.import_module("pdhg.interfaces._pyomo_contrib")
 
 
 @pyo.SolverFactory.register("pdhg", doc="A first-order solver for large linear programs")
@@ -71,59 +79,42 @@ class PDHG:
         symbolic_solver_labels: bool = False,
         keepfiles: bool = False,
         options: dict[str, Any] | None = None,
+        logfile: str | None = None,
+        report_timing: bool = False,
         **keywords: Any,
     ) -> Any:
         """`symbolic_solver_labels` and `keepfiles` concern files, and none is written."""
         chosen = {"verbose": bool(tee), "time_limit": timelimit, **self.options}
         chosen |= (options or {}) | keywords
-        problem, variables, rows = _problem(model)
-        if not chosen.pop("relax", False):
-            integers = (v.name for v in variables if not v.is_continuous())
-            _common.refuse_integers(integers, "relax=True")
-        if warmstart:
-            chosen["warm_start"] = [v.value or 0.0 for v in variables], None
-        self.result = _common.solve_with_defaults(problem, chosen)
-        results = _results(self.result, problem, variables, rows)
+        chosen = {name: value for name, value in chosen.items() if name not in _WITHOUT_EFFECT}
+        clock = TicTocTimer(ostream=sys.stdout if report_timing else io.StringIO())
+        translation = translate(model)
+        clock.toc("seconds required to translate the model")
+        self.result = translation.solve(chosen, warmstart, logfile)
+        clock.toc("seconds required for solver")
+        results = _results(self.result, *translation)
         if load_solutions and len(results.solution):
-            model.solutions.load_from(results)
-            results.solution.clear()
+            _load(model, results)
+        clock.toc("seconds required for postsolve")
         return results
 
+    def has_capability(self, name: str) -> bool:
+        return name == "linear"
 
-def _problem(model: Any) -> tuple[Problem, list[Any], list[Any]]:
-    for kind in model.collect_ctypes(active=True) - _LINEAR_PARTS:
-        if hasattr(component := next(model.component_objects(kind, active=True)), "deactivate"):
-            raise InputError(
-                f"'{component.name}' is a {kind.__name__}, not part of a linear program"
-            )
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) > 1:
-        raise InputError(f"the model has {len(objectives)} active objectives; keep one")
-    rows = list(model.component_data_objects(pyo.Constraint, active=True))
-    columns = ComponentMap()
 
-    def linear(owner: Any, expression: Any) -> tuple[list[tuple[int, float]], float]:
-        form = generate_standard_repn(expression, quadratic=False)
-        if not form.is_linear():
-            raise InputError(f"'{owner.name}' is not linear")
-        places = [columns.setdefault(v, len(columns)) for v in form.linear_vars]
-        return list(zip(places, form.linear_coefs, strict=True)), form.constant
-
-    costs, offset = linear(objectives[0], objectives[0].expr) if objectives else ([], 0.0)
-    bodies = [linear(row, row.body) for row in rows]
-    sides = (
-        (row.lb if row.lb is None else row.lb - shift, row.ub if row.ub is None else row.ub - shift)
-        for row, (_, shift) in zip(rows, bodies, strict=True)
-    )
-    problem = Problem(
-        _common.matrix_of([costs], len(columns)).toarray()[0],
-        _common.matrix_of((terms for terms, _ in bodies), len(columns)),
-        *_common.bounds_of(sides),
-        *_common.bounds_of(v.bounds for v in columns),
-        offset=offset,
-        maximize=any(objective.sense == pyo.maximize for objective in objectives),
-    )
-    return problem, list(columns), rows
+def _load(model: Any, results: Any) -> None:
+    if hasattr(model, "solutions"):
+        model.solutions.load_from(results)
+    else:  # a block has no store of solutions
+        solution, suffixes = results.solution(0), dict(active_import_suffix_generator(model))
+        for symbol, entry in (*solution.variable.items(), *solution.constraint.items()):
+            component = results._smap.bySymbol[symbol]
+            for name, value in entry.items():
+                if name == "Value":
+                    component.set_value(value, skip_validation=True)
+                elif name.lower() in suffixes:
+                    suffixes[name.lower()][component] = value
+    results.solution.clear()
 
 
 def _results(result: Result, problem: Problem, variables: list[Any], rows: list[Any]) -> Any:
@@ -145,8 +136,14 @@ def _results(result: Result, problem: Problem, variables: list[Any], rows: list[
     ):
         results._smap.addSymbol(variables[j], f"x{j}")
         solution.variable[f"x{j}"] = {"Value": x, "Rc": cost}
-    for i, y in enumerate(result.y.tolist()):
+    below, above = (side - result.row_activities for side in (problem.row_lower, problem.row_upper))
+    slacks = np.where(abs(below) < abs(above), below, above)  # the nearer side less the activity
+    for i, (y, slack) in enumerate(zip(result.y.tolist(), slacks.tolist(), strict=True)):
         results._smap.addSymbol(rows[i], f"c{i}")
-        solution.constraint[f"c{i}"] = {"Dual": y}
+        solution.constraint[f"c{i}"] = {"Dual": y, "Slack": slack}
+    if (basis := result.basis) is not None:
+        for entries, names in (solution.variable, basis.columns), (solution.constraint, basis.rows):
+            for entry, name in zip(entries.values(), names.tolist(), strict=True):
+                entry["Sstatus"] = _AMPL_STATUSES[name]
     results.solution.insert(solution)
     return results

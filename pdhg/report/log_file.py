@@ -22,13 +22,21 @@ def logging_to(path: PathLike | None) -> Iterator[None]:
     except OSError as error:
         name = printable(os.fsdecode(path), 1000)
         raise InputError(f"{name}: cannot be written: {error.strerror}") from None
+    try:
+        with copying_to(stream):
+            yield
+    finally:
+        with contextlib.suppress(OSError):
+            stream.close()
+
+
+@contextlib.contextmanager
+def copying_to(stream: IO[str]) -> Iterator[None]:
     token = _stream.set(stream)
     try:
         yield
     finally:
         _stream.reset(token)
-        with contextlib.suppress(OSError):
-            stream.close()
 
 
 def is_open() -> bool:

@@ -3,6 +3,7 @@ import gzip
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -65,7 +66,7 @@ def test_json_has_no_nan_and_names_stay_text_in_the_log(run):
         ("solve shop.mps --output x.txt", "must end in .sol"),
         ("solve shop.mps --plot x.doc", "must end in .png"),
         ("solve shop.mps --warm-start shop.mps", "line 1"),
-        ("slove", "invalid choice"),
+        ("slove", "no command or file"),
     ],
 )
 def test_bad_input_gets_one_line_before_any_solve(run, words, message):
@@ -107,7 +108,17 @@ def test_ctrl_c_on_a_terminal_still_writes_the_output(tmp_path):
     pdhg.write(models.generated(60, 90)[0], tmp_path / "model.lp")
     screen, terminal = pty.openpty()
     process = subprocess.Popen(
-        [*COMMAND, "solve", "model.lp", "--tol", "1e-300", "--output", "best.json"],
+        [
+            *COMMAND,
+            "solve",
+            "model.lp",
+            "--tol",
+            "1e-300",
+            "--output",
+            "best.json",
+            "--preconditioner",
+            "diagonal",
+        ],
         cwd=tmp_path,
         env=os.environ | {"TERM": "xterm"},
         stdout=subprocess.DEVNULL,
@@ -116,7 +127,9 @@ def test_ctrl_c_on_a_terminal_still_writes_the_output(tmp_path):
     )
     os.close(terminal)
     shown = b""
-    while b"\x1b[2K" not in shown or b" 1,000 " not in shown:  # the live line is being redrawn
+    while b"\x1b[2K" not in shown or not re.search(
+        rb" \d,\d{3} ", shown
+    ):  # the live line is being redrawn
         shown += os.read(screen, 4096)
     process.send_signal(signal.SIGINT)
     assert process.wait(60) == 1

@@ -251,7 +251,7 @@ def test_numbers_are_rounded_correctly():
 
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
 def test_files_that_other_programs_write(suffix, tmp_path):
-    from tests import test_pulp, test_pyomo
+    from tests.interfaces import test_pulp, test_pyomo
 
     path = str(tmp_path / f"model{suffix}")
     model = test_pulp.workshop()[0]

@@ -28,7 +28,7 @@ def test_values_and_duals_agree_with_highs(sense, attributes):
     np.testing.assert_allclose(*answers, atol=1e-4)
 
 
-def test_a_parameter_change_starts_from_the_last_answer():
+def test_a_parameter_change_starts_from_the_last_answer(at_tolerance):
     problem, _, costs = model()
     problem.solve(solver=(solver := PDHG()))
     cold = problem.solver_stats.num_iters
@@ -85,3 +85,15 @@ def test_piecewise_linear_models_agree_with_clarabel(seed, attributes):
     problem = cp.Problem(cp.Minimize(objective), [cp.abs(3 * cp.sum(w) - 1) <= 2])
     expected = problem.solve(solver=cp.CLARABEL)
     assert problem.solve(solver=PDHG()) == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_new_solver_object_starts_warm(at_tolerance):
+    rng, x = np.random.default_rng(0), cp.Variable(8)
+    problem = cp.Problem(cp.Minimize(cp.norm1(rng.normal(size=(20, 8)) @ x - rng.normal(size=20))))
+    counts = []
+    for warm in False, True, False:
+        problem.solve(solver=PDHG(tol=1e-7), warm_start=warm)
+        counts.append(problem.solver_stats.num_iters)
+    assert counts[0] == counts[2] > counts[1] == 0
+    problem.solve(solver=PDHG(tol=1e-3))
+    assert "0.001" in problem.solver_stats.extra_stats.message

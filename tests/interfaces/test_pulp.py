@@ -61,3 +61,19 @@ def test_integers_are_refused_unless_relaxed():
     with pytest.raises(pdhg.InputError, match=r"'doors' is integer.*mip=False"):
         model.solve(PDHG())
     assert status_of(model.solve(PDHG(mip=False))) == 1
+
+
+def test_the_arguments_that_scripts_pass_to_any_solver(tmp_path):
+    usual = {"gapRel": 0.01, "threads": 0, "warmStart": True, "keepFiles": False, "options": []}
+    solver = PDHG(logPath=str(tmp_path / "log"), timeLimit=60, **usual).copy()
+    assert (
+        status_of(workshop()[0].solve(solver)) == 1 and "3 rows" in (tmp_path / "log").read_text()
+    )
+
+
+def test_a_stop_without_a_feasible_point_reports_no_solution():
+    model, variables = workshop()
+    model.solve(PDHG())
+    model.solve(PDHG(max_iterations=0, presolve=False))
+    assert [v.varValue for v in variables] == [None] * 3
+    assert adapter._PULP_4 or model.sol_status == pulp.LpSolutionNoSolutionFound

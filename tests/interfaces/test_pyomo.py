@@ -70,3 +70,25 @@ def test_what_is_not_an_lp_is_refused():
     m.curve = pyo.Constraint(expr=m.x[0] * m.x[1] <= 1)
     with pytest.raises(pdhg.InputError, match="'curve' is not linear"):
         solver.solve(m)
+
+
+def test_the_arguments_and_suffixes_that_scripts_use(tmp_path, capsys):
+    m, solver = workshop(), pyo.SolverFactory("pdhg", solver_io="python")
+    m.slack, m.sstatus = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    solver.solve(m, logfile=tmp_path / "log", report_timing=True, keepfiles=True, vertex=True)
+    assert "for solver" in capsys.readouterr().out and "3 rows" in (tmp_path / "log").read_text()
+    assert (m.slack[m.saw], m.slack[m.paint], m.rc[m.x[2]]) == (2, 0, -1)
+    assert (m.sstatus[m.x[0]], m.sstatus[m.x[2]]) == (1, 3)
+
+
+def test_a_block_is_solved_alone():
+    m = workshop()
+    m.shop.goal = pyo.Objective(expr=m.x[1], sense=pyo.maximize)
+    m.shop.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("pdhg").solve(m.shop)
+    assert (m.x[0].value, m.x[1].value, m.shop.dual[m.shop.lathe]) == (None, 6, -0.5)
+
+
+def test_an_abstract_model_is_refused():
+    with pytest.raises(pdhg.InputError, match="create_instance"):
+        pyo.SolverFactory("pdhg").solve(pyo.AbstractModel())

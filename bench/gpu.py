@@ -1,0 +1,135 @@
+"""Tests and times the CUDA back end on this machine's GPU, and writes one report."""
+
+import argparse
+import contextlib
+import functools
+import io
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pdhg
+from bench import common, generated, passes
+from pdhg.engines.cuda import engine as cuda
+from pdhg.engines.cuda.availability import describe_gpu
+from pdhg.model.minimisation import as_csr
+from pdhg_kernels.layout import ALL_FIELDS
+from pdhg_kernels.program import Program
+
+REPEATS = 20
+PROFILING = """To go further, on a model of your own:
+
+    nsys profile --trace=cuda,nvtx --cuda-graph-trace=node pdhg MODEL --device cuda
+    PDHG_CUDA_LINEINFO=1 ncu --set full --import-source yes --kernel-name regex:mixed \\
+        --launch-count 8 -o profile pdhg MODEL --device cuda --max-iterations 500
+"""
+
+
+def run_tests() -> None:
+    command = [sys.executable, "-m", "pytest", "-q", "-k", "cuda", "tests/kernels", "tests/engines"]
+    done = subprocess.run(command, cwd=common.ROOT, capture_output=True, text=True)
+    print("```", *done.stdout.splitlines()[-40:], "```", sep="\n")
+    if done.returncode:
+        raise RuntimeError("the CUDA tests failed")
+
+
+def seconds_each(action: Callable[[], object], wait: Callable[[], object]) -> float:
+    return common.fastest([lambda: (action(), wait())])[0] / REPEATS
+
+
+def time_kernels(p: pdhg.Problem) -> None:
+    engine = cuda.CudaEngine((as_csr(p.A.tocsc()), as_csr(p.A)), ALL_FIELDS)
+    lists = {f"An iteration, {kind}": passes.iteration(kind) for kind in ("mixed", "double")}
+    lists |= {name: [passes.step_of(name)] for name in passes.PASSES}
+
+    def row(name: str) -> tuple[Any, ...]:
+        run = functools.partial(passes.warmed(engine, p).run, Program(*lists[name] * REPEATS))
+        seconds = seconds_each(run, engine.rest)
+        moved = sum(passes.bytes_moved(step, engine) for step in lists[name])
+        return name, 1e6 * seconds, moved / seconds / 1e9
+
+    print(p)
+    common.print_table(("Kernel", "µs", "GB/s"), map(row, lists))
+
+
+def time_libraries(p: pdhg.Problem) -> None:
+    import cupy
+    import cupyx.scipy.sparse
+
+    def timed(once: Callable[[], object]) -> float:
+        return seconds_each(
+            lambda: [once() for _ in range(REPEATS)], cupy.cuda.Device().synchronize
+        )
+
+    source, target = cupy.ones(2**25), cupy.ones(2**25)
+    seconds = timed(lambda: cupy.copyto(target, source))
+    print(f"A device copy moves {2 * source.nbytes / seconds / 1e9:,.0f} GB/s.")
+    halves = passes.unfused_halves(cupy, cupyx.scipy.sparse, p)
+    common.print_table(
+        ("CuPy and cuSPARSE", "µs"), ((k, 1e6 * timed(f)) for k, f in halves.items())
+    )
+
+
+def time_solves(problems: Iterable[tuple[str, pdhg.Problem]], cap: float) -> None:
+    def row(name: str, p: pdhg.Problem) -> tuple[Any, ...]:
+        cpu, gpu = (pdhg.solve(p, device=device, time_limit=cap) for device in ("cpu", "cuda"))
+        cells = [(str(r.status), r.iterations, r.seconds) for r in (cpu, gpu)]
+        apart = common.objective_error(gpu.objective, cpu.objective)
+        return name, p.A.nnz, *cells[0], *cells[1], cpu.seconds / gpu.seconds, apart
+
+    header = (
+        "Model",
+        "Nonzeros",
+        *(f"{d} {k}" for d in ("CPU", "GPU") for k in ("status", "iterations", "s")),
+    )
+    common.print_table(
+        (*header, "Times as fast", "Objectives apart"), (row(*pair) for pair in problems)
+    )
+
+
+def models(folder: Path | None, nonzeros: int) -> Iterator[tuple[str, pdhg.Problem]]:
+    if folder is not None:
+        return ((case.name, p) for case, p in common.problems(folder))
+    return ((make.__name__, make(nonzeros)) for make in (generated.network, generated.packing))
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, help="of models; else some are generated")
+    parser.add_argument("--nonzeros", type=int, default=10_000_000)
+    parser.add_argument("--cap", type=float, default=120.0, help="seconds for each solve")
+    parser.add_argument("--report", type=Path, default=common.RESULTS / "gpu.md")
+    arguments = parser.parse_args(argv)
+    if (gpu := describe_gpu()).startswith("not usable"):
+        print(f"The GPU is {gpu}.", file=sys.stderr)
+        return 1
+    p, failed = generated.network(arguments.nonzeros), False
+    sections: dict[str, Callable[[], None]] = {
+        "Tests": run_tests,
+        "Kernels": lambda: time_kernels(p),
+        "Libraries": lambda: time_libraries(p),
+        "Whole solves": lambda: time_solves(
+            models(arguments.folder, arguments.nonzeros), arguments.cap
+        ),
+    }
+    report = io.StringIO(newline="")
+    print(f"# pdhg {pdhg.__version__} on {gpu}", file=report)
+    arguments.report.parent.mkdir(exist_ok=True)
+    for title, section in sections.items():
+        print(f"{title} ...", file=sys.stderr)
+        with contextlib.redirect_stdout(report):
+            print(f"\n## {title}\n")
+            try:
+                section()
+            except Exception as error:  # the other sections are still worth having
+                failed = True
+                print(f"\n**Failed:** {error!r}")
+        arguments.report.write_text(f"{report.getvalue()}\n{PROFILING}", "utf-8")
+    print(f"The report is in {arguments.report}.\n\n{PROFILING}")
+    return int(failed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
