@@ -1,4 +1,4 @@
-"""What can be counted of a GPU's solve without one: memory sectors, verifications and Python's time.
+"""What can be counted without a GPU: memory sectors, verifications and Python's time.
 
 The solves run on the CPU engine, with the GPU's block lengths and without the working set.
 """

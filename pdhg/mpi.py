@@ -49,7 +49,9 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     facts = group.gather(_shared_facts(part, options, start))
     # The columns' entries are dealt out evenly, whoever holds their rows.
     nonzeros = max(part.A.nnz, group.total(part.A.nnz) // group.size)
-    needs = group.on_this_host(memory.estimate_for_rank(*part.A.shape, nonzeros, group.size))
+    needs = group.on_this_host(
+        memory.estimate_for_rank(len(part.row_lower), len(part.c), nonzeros, group.size)
+    )
     with group.together():
         memory.require(sum(needs), f"solving this problem on {len(needs)} ranks of one host")
         for rank, theirs in enumerate(facts):

@@ -77,7 +77,8 @@ class Solver:
     ) -> None:
         """Replace the vectors that are given. If any is bad, nothing changes."""
         given = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-        changes, problem = {}, self._problem
+        changes: dict[str, Any] = {}
+        problem = self._problem
         for side, names in ("rows", problem.row_names), ("columns", problem.col_names):
             own = {
                 k: value for k, value in given.items() if value is not None and VECTORS[k] == side
@@ -95,7 +96,7 @@ class Solver:
             what = "solving this problem ({:,} rows, {:,} columns, {:,} nonzeros)".format(*size)
             memory.require(memory.estimate(*size), what)
         session = Session(options, World(), open_log(*size, options))
-        statuses = self._basis and self._basis._statuses()
+        statuses = self._basis._statuses() if self._basis else None
         result, workspace = run(
             problem, session, build_engine, self._start, self._take_workspace(), statuses
         )

@@ -12,9 +12,9 @@ from pdhg.errors import InputError
 from pdhg.report import log_file
 
 
-def _show_warning(text: object, *_: Any, **__: Any) -> None:
-    print(f"warning: {text}", file=sys.stderr)
-    log_file.write(f"warning: {text}")
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+    log_file.write(f"warning: {message}")
 
 
 @contextlib.contextmanager

@@ -18,10 +18,12 @@ def write_basis(result: Result, path: PathLike) -> None:
     rows, columns, escaped = escapes.fit_names(
         *names, mps_writer.BAD_CHARACTER, mps_writer.bad_start
     )
-    pairs = np.flatnonzero(basis.columns == "basic"), np.flatnonzero(basis.rows != "basic")
+    pairs = (
+        np.flatnonzero(mask).tolist() for mask in (basis.columns == "basic", basis.rows != "basic")
+    )
     lines = [f"* {escapes.NAMES_NOTE}"] * escaped + ["NAME"]
     for j, i in zip(*pairs, strict=True):
         lines.append(f" {'XU' if basis.rows[i] == 'upper' else 'XL'} {columns[j]:<8}  {rows[i]}")
-    lines += [f" UL {columns[j]}" for j in np.flatnonzero(basis.columns == "upper")]
+    lines += [f" UL {columns[j]}" for j in np.flatnonzero(basis.columns == "upper").tolist()]
     with atomic(path) as stream:
         stream.write("\n".join([*lines, "ENDATA", ""]).encode())

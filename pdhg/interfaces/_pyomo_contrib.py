@@ -70,6 +70,8 @@ def _chosen(components: list[Any], values: Any, wanted: Any) -> Any:
 class Solver(SolverBase):
     """`solver_options` holds pdhg's options. `results.extra_info.result` is the `pdhg.Result`."""
 
+    CONFIG = SolverBase.CONFIG()
+
     def available(self) -> Any:
         return Availability.FullLicense
 
@@ -104,7 +106,10 @@ class Solver(SolverBase):
         results.solution_loader = _Loader(model, translation, result, feasible)
         if next(model.component_data_objects(pyo.Objective, active=True), None) is not None:
             results.incumbent_objective = result.objective if feasible else None
-            results.objective_bound = result.dual_objective if optimal else None
+            bound = (max if translation.problem.maximize else min)(
+                result.objective, result.dual_objective
+            )
+            results.objective_bound = bound if optimal else None
         if config.raise_exception_on_nonoptimal_result and not optimal:
             raise util.NoOptimalSolutionError()
         if config.load_solutions:

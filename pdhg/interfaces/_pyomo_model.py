@@ -45,7 +45,8 @@ def translate(model: Any) -> Translation:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         raise InputError(f"the model has {len(objectives)} active objectives; keep one")
-    rows = list(model.component_data_objects(pyo.Constraint, active=True))
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    rows = [row for row in rows if row.lb is not None or row.ub is not None]
     columns = ComponentMap()
 
     def linear(owner: Any, expression: Any) -> tuple[list[tuple[int, float]], float]:

@@ -1,5 +1,6 @@
 """`model.solve(PDHG())` for PuLP 3 and 4."""
 
+import operator
 from typing import Any
 
 import pulp
@@ -84,21 +85,30 @@ class PDHG(pulp.LpSolver):
         if _PULP_4:
             status = pulp.LpSolveStatus[name]
             return self.buildStats(lp, status, feasible, start=began)
-        found = pulp.LpSolutionIntegerFeasible if feasible and result.status != "optimal" else None
+        found = None
+        if result.status in _common.STOPPED:
+            found = pulp.LpSolutionIntegerFeasible if feasible else pulp.LpSolutionNoSolutionFound
         lp.assignStatus(getattr(pulp, f"LpStatus{name}", pulp.LpStatusNotSolved), found)
         return lp.status
+
+
+# So that `pulp.getSolver` finds it, and a solver that was saved can be restored.
+if isinstance(known := getattr(pulp.apis, "_all_solvers", None), list):
+    known.append(PDHG)
 
 
 def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
     if lp.has_sos() if _PULP_4 else lp.sos1 or lp.sos2:
         raise InputError("the model has SOS constraints, and pdhg solves linear programs only")
-    columns = {v.name: j for j, v in enumerate(variables)}
+    # PuLP 4 makes a new object for each mention of a variable. PuLP 3 allows two of one name.
+    key: Any = operator.attrgetter("name") if _PULP_4 else id
+    columns, names = {key(v): j for j, v in enumerate(variables)}, [v.name for v in variables]
     if len(columns) < len(variables):
-        twice = next(v.name for j, v in enumerate(variables) if columns[v.name] != j)
+        twice = next(v.name for j, v in enumerate(variables) if columns[key(v)] != j)
         raise InputError(f"two variables are called {twice!r}")
 
     def terms(expression: Any) -> list[tuple[int, float]]:
-        return [(columns[v.name], coefficient) for v, coefficient in expression.items()]
+        return [(columns[key(v)], coefficient) for v, coefficient in expression.items()]
 
     return Problem(
         _common.matrix_of([terms(lp.objective)], len(columns)).toarray()[0],
@@ -107,7 +117,7 @@ def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
         *_common.bounds_of((v.lowBound, v.upBound) for v in variables),
         offset=lp.objective.constant,
         maximize=lp.sense == pulp.LpMaximize,
-        col_names=columns,
+        col_names=names if len(set(names)) == len(names) else None,
         relaxed=any(v.cat == pulp.LpInteger for v in variables),
     )
 

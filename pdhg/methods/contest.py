@@ -12,7 +12,7 @@ from pdhg.engines.factored.splitting import SHARED_FIELDS
 from pdhg.methods.base import Method, Monitor
 from pdhg.methods.factored import Factored, Failure
 from pdhg.methods.halpern import Halpern
-from pdhg.methods.preconditioners.factor import Prospect
+from pdhg.methods.prospect import Prospect
 from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg_kernels.layout import BEST, HALPERN_FIELDS, PRODUCT

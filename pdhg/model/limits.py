@@ -38,7 +38,7 @@ def _mounts(controller: str) -> Iterator[tuple[str, str]]:
 
 @functools.cache
 def _groups(controller: str) -> tuple[Path, ...]:
-    folders = {}
+    folders: dict[Path, None] = {}
     for line in _read(ROOT / "proc/self/cgroup").splitlines() or ["0::/"]:
         _, controllers, group = line.split(":", 2)
         if controllers and controller not in controllers.split(","):

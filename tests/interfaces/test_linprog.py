@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 import pdhg
 
-theirs = pytest.importorskip("scipy.optimize.tests.interfaces.test_linprog")
+theirs = pytest.importorskip("scipy.optimize.tests.test_linprog")
 
 # SciPy's cases that do not apply, and why.
 NOT_APPLICABLE = {

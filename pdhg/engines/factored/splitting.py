@@ -3,7 +3,6 @@
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg.engines.base import SIDES
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.factored.fill import Fill
@@ -64,8 +63,8 @@ class Splitting:
         return passes.iterate(ldl.starts, ldl.indices, ldl.values, ldl.groups, self._v, done, count)
 
     def check(self) -> Check:
-        fields = (self.engine.sides[side].fields for side in SIDES)
-        passes.publish(self._v, self._slots, *fields, SHARED_FIELDS)
+        columns, rows = (side.fields for side in self.engine.sides)
+        passes.publish(self._v, self._slots, columns, rows, SHARED_FIELDS)
         return self.engine.run(CHECK).gather(Check)
 
     def restart(self) -> tuple[float, float]:
