@@ -50,7 +50,7 @@ class Monitor:
         self.iterations = 0
         self.work, self._most_work = 0.0, math.inf
         self.best = self.error = math.inf
-        self.target = goal.tol
+        self.target, self.has_passed = goal.tol, False
         self.typical = Typical(0.0, 0.0, 0.0)
         self.copy: tuple[Vector, Vector] | None = None
         self._budget, self._next_copy = budget, FIRST_COPY
@@ -156,7 +156,7 @@ class Monitor:
         """Whether to go past the tolerance, as is done where that costs only milliseconds."""
         if not (self.goal.strict and self.goal.phase == "main" and error > CLOSE):
             return False
-        self._most_work, self.target = self.work + SPARE_WORK, EXACT
+        self._most_work, self.target, self.has_passed = self.work + SPARE_WORK, EXACT, True
         cheap = SPARE_WORK >= max(200 * engine.work, self.work / 3)
         return cheap and not self._has_gone_far_enough()
 

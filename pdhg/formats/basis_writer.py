@@ -24,6 +24,9 @@ def write_basis(result: Result, path: PathLike) -> None:
     lines = [f"* {escapes.NAMES_NOTE}"] * escaped + ["NAME"]
     for j, i in zip(*pairs, strict=True):
         lines.append(f" {'XU' if basis.rows[i] == 'upper' else 'XL'} {columns[j]:<8}  {rows[i]}")
-    lines += [f" UL {columns[j]}" for j in np.flatnonzero(basis.columns == "upper").tolist()]
+    # The format ignores a second name here, but CLP skips a line without one.
+    lines += [
+        f" UL {columns[j]:<8}  _dummy_" for j in np.flatnonzero(basis.columns == "upper").tolist()
+    ]
     with atomic(path) as stream:
         stream.write("\n".join([*lines, "ENDATA", ""]).encode())

@@ -23,5 +23,5 @@ _LANGUAGES = (
 
 def advice_on(head: bytes) -> str | None:
     """From the start of a file that could not be read."""
-    text = _COMMENTS.sub(b"", head[:20_000])
+    text = _COMMENTS.sub(b"", head)
     return next((advice for pattern, advice in _LANGUAGES if pattern.search(text)), None)

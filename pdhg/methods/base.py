@@ -16,6 +16,7 @@ class Monitor(Protocol):
     typical: Typical
     error: float  # at the last check
     target: float  # the error that is sought
+    has_passed: bool  # and goes on only for a moment more
 
     def block(self, wanted: int) -> int:
         """How many iterations to run before the next check."""

@@ -23,6 +23,7 @@ RIDGES = 1e-10, 1e-8, 1e-6  # each is tried when the one before gives a bad pivo
 # A new factor jolts the first step, so that any epoch would soon look a success.
 SHORT_EPOCH = 0.03  # as a share of the run
 REFACTOR = 0.3  # the least work of iterating between two factorisations, against theirs
+WIDEST_LEAN = 1e6
 DIVERGED = 1e60
 DRIVER_WORK = 300_000  # of a check, or of half a restart
 
@@ -86,6 +87,9 @@ class Factored:
             )
             change = PROPORTIONAL * min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
             self.spread = self.splitting.spread()
+        # Once one side is down to rounding, its lack of movement would drive ω off without end.
+        if abs(lean := math.log(self.splitting.lean())) > math.log(WIDEST_LEAN):
+            change = math.copysign(math.log(2), lean)
         self._omega = self._omega * math.exp(change)
         self._omega = min(
             max(self._omega, self._weight / WEIGHT_RANGE), self._weight * WEIGHT_RANGE

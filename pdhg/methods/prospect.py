@@ -50,7 +50,7 @@ class Prospect:
 
     def pays(self, done: float, left: float, monitor: Monitor) -> bool:
         """Given the diagonal's work so far, and the work that it seems to have left."""
-        if not self._is_open or done + FREE_WORK < RISK * self.trial_work:
+        if monitor.has_passed or not self._is_open or done + FREE_WORK < RISK * self.trial_work:
             return False
         cost = self.trial_work + (0.0 if self._method else self._ordering_work)
         if done + FREE_WORK < RISK * cost or left + FREE_WORK < cost:

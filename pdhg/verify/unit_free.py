@@ -70,7 +70,7 @@ class UnitFree:
             mean(scaled[~free & (scaled > 0)], World()),
             quantile((pair.slacks * R)[(pair.y == 0) & (pair.slacks > 0)], 0.75, self._world),
         )
-        far = free & (scaled > FAR_ORIGIN * typical) & (typical > 0)
+        far = free & (scaled > FAR_ORIGIN * typical) & (typical > ROUNDING * scaled)
         moves[far] = np.copysign(typical * C[far], moves[far])
         return far
 

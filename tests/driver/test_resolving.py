@@ -28,7 +28,7 @@ def test_a_warm_start_is_used(presolve, maximize):
 
 @pytest.mark.parametrize("method", ["halpern", "pdlp"])
 @pytest.mark.parametrize("presolve", [True, False])
-def test_re_solves_reuse_the_matrix_and_the_answer(presolve, method, monkeypatch):
+def test_re_solves_reuse_the_matrix_and_the_answer(presolve, method, monkeypatch, at_tolerance):
     builds, build = [], solver_module.build_engine
     monkeypatch.setattr(solver_module, "build_engine", lambda *a: builds.append(1) or build(*a))
     solver = pdhg.Solver(p := reducible(), presolve=presolve, method=method)

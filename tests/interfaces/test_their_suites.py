@@ -18,6 +18,7 @@ from pyomo.solvers.tests.models.base import all_models
 import pdhg
 import pdhg.interfaces.pyomo
 from pdhg.interfaces import _pyomo_contrib, cvxpy, pulp
+from tests import highs
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 NOT_AN_LP = re.compile("is integer|SOS|is not linear|not part of a linear program")
@@ -72,9 +73,9 @@ def test_pyomo(name):
         case.model.solutions.load_from(results)
         # The wheel lacks the files of expected values, so HiGHS gives the objective.
         objective = next(case.model.component_data_objects(pyo.Objective, active=True))
-        ours = pyo.value(objective)
-        pyo.SolverFactory("appsi_highs").solve(case.model)
-        assert ours == pytest.approx(pyo.value(objective), abs=1e-9)
+        case.model.write("model.lp")
+        expected = highs.outcome(highs.loaded("model.lp")).objective
+        assert pyo.value(objective) == pytest.approx(expected, abs=1e-9)
 
 
 CONTRIB = {

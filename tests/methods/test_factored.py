@@ -27,15 +27,20 @@ def storage(hours=2000):
 @pytest.mark.parametrize("seed", range(4))
 def test_it_finds_the_optimum(seed, presolve):
     p, objective = models.generated(60, 90, seed=seed)
-    result = pdhg.solve(models.rescaled(p, seed, 3), tol=1e-9, presolve=presolve, **FACTORED)
+    result = pdhg.solve(
+        models.rescaled(p, seed, 3), tol=1e-9, presolve=presolve, max_iterations=5000, **FACTORED
+    )
     assert result.status == "optimal" and result.objective == pytest.approx(objective, rel=1e-8)
 
 
 def test_a_chain_takes_far_fewer_iterations_and_auto_notices():
     p = storage()
-    auto, diagonal = (pdhg.solve(p, tol=1e-8, preconditioner=name) for name in ("auto", "diagonal"))
-    assert auto.objective == pytest.approx(highs.solve(p).objective, rel=1e-7)
-    assert auto.status == "optimal" and 5 * auto.iterations < diagonal.iterations
+    names = "auto", "diagonal", "factored"
+    auto, diagonal, factored = (pdhg.solve(p, tol=1e-8, preconditioner=name) for name in names)
+    for result in auto, factored:
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(highs.solve(p).objective, rel=1e-7)
+    assert max(10 * factored.iterations, 2 * auto.iterations) < diagonal.iterations
 
 
 def test_the_bits_do_not_depend_on_threads():

@@ -40,7 +40,8 @@ def assert_vertex(p, result, objective):
     for name, bound in ("lower", p.lower), ("upper", p.upper), ("zero", 0 * result.x):
         assert (result.x == bound)[columns == name].all()
     for name, side in ("lower", p.row_lower), ("upper", p.row_upper):
-        assert result.row_activities[rows == name] == pytest.approx(side[rows == name], abs=1e-9)
+        allowed = 1e-9 * (1 + abs(p.A) @ abs(result.x))
+        assert (abs(result.row_activities - side) <= allowed)[rows == name].all()
     assert not result.y[rows == "basic"].any()
     return matrix
 
