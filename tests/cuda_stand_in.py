@@ -127,13 +127,14 @@ class Stream:
     def __init__(self, gpu, *, non_blocking):
         gpu.attempt("stream")
         gpu.counts["stream"] += 1
-        self._gpu, self.recorded = gpu, None
+        self._gpu, self.recorded, self._outer = gpu, None, []
 
     def __enter__(self):
-        self._outer, self._gpu.stream = self._gpu.stream, self
+        self._outer.append(self._gpu.stream)
+        self._gpu.stream = self
 
     def __exit__(self, *_):
-        self._gpu.stream = self._outer
+        self._gpu.stream = self._outer.pop()
 
     def synchronize(self):
         with self:

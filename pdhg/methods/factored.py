@@ -13,6 +13,7 @@ from pdhg.methods.preconditioners.movement import (
     LARGEST_ERROR,
     MOST_CHANGES,
     PROPORTIONAL,
+    ROUNDING,
     WEIGHT_RANGE,
 )
 
@@ -88,8 +89,10 @@ class Factored:
             change = PROPORTIONAL * min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
             self.spread = self.splitting.spread()
         # Once one side is down to rounding, its lack of movement would drive ω off without end.
-        if abs(lean := math.log(self.splitting.lean())) > math.log(WIDEST_LEAN):
-            change = math.copysign(math.log(2), lean)
+        primal, dual = self.splitting.residuals()
+        widest = WIDEST_LEAN if min(primal, dual) > ROUNDING else 10.0
+        if max(primal / dual, dual / primal) > widest:
+            change = math.copysign(math.log(2), primal - dual)
         self._omega = self._omega * math.exp(change)
         self._omega = min(
             max(self._omega, self._weight / WEIGHT_RANGE), self._weight * WEIGHT_RANGE

@@ -1,7 +1,6 @@
 """Whether a factor is possible, and when it is worth its cost."""
 
 import functools
-import math
 
 import scipy.sparse as sp
 
@@ -20,6 +19,7 @@ TRIAL_ITERATIONS, TRIAL_FACTORS = 300, 16  # about what the method needs where i
 # A trial is risked when the diagonal has done this share of its work, and seems to need more yet.
 RISK = 0.6
 FREE_WORK = 100_000_000  # a few hundredths of a second, which may be risked in any case
+TRIALS_BY_NAME = 20  # after which even a factor that was asked for has to compete
 MOST_PRODUCTS = 2e10  # one factorisation, which nothing can interrupt, then takes many seconds
 
 
@@ -42,11 +42,8 @@ class Prospect:
 
     @property
     def trial_work(self) -> float:
-        return (
-            math.inf
-            if self.is_demanded
-            else _trial_work(self._fill or fill.Fill.least(self._matrix))
-        )
+        work = _trial_work(self._fill or fill.Fill.least(self._matrix))
+        return TRIALS_BY_NAME * work if self.is_demanded else work
 
     def pays(self, done: float, left: float, monitor: Monitor) -> bool:
         """Given the diagonal's work so far, and the work that it seems to have left."""

@@ -100,7 +100,8 @@ class UnitFree:
         model, p, C, moves = self._model, self._pair, self._scales.columns, self._moves
         by_rows = dot(p.y, p.off_sides), dot(abs(p.y), p.violations), dot(abs(p.y), self._rounding)
         gap, drift, rounding = self._world.total(np.array(by_rows)).tolist()
-        gap += dot(p.gradient, np.where(p.residuals > 0, moves, p.x - p.bounds))
+        gradient = np.where(abs(p.gradient) > ROUNDING * self._prices, p.gradient, 0.0)
+        gap += dot(gradient, np.where(p.residuals > 0, moves, p.x - p.bounds))
         distances = abs(moves)
         error = max(abs(gap), drift + dot(distances, p.residuals)) - rounding
         typical_row = math.sqrt(mean(self._relative_violations**2, self._world))

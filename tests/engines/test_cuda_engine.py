@@ -52,6 +52,7 @@ def test_cuda_takes_a_model_with_no_rows(gpu):
 @pytest.mark.parametrize("method", METHODS)
 def test_cuda_check_moves_only_scalars(stand_in, method, monkeypatch):
     monkeypatch.setattr("pdhg.engines.cuda.engine.WORK_IN_A_BLOCK", 0)
+    monkeypatch.setattr("pdhg.methods.halpern.BLOCK_SHARE", 0)
     marks = []
     pdhg.solve(
         models.generated()[0],

@@ -194,9 +194,14 @@ def test_only_the_strict_criterion_goes_past_the_tolerance():
     assert abs(pdhg.solve(p, criterion="pdlp").objective / optimum - 1) > 1e-8
 
 
-def test_a_limit_on_the_way_past_the_tolerance_keeps_the_answer():
+def test_a_limit_on_the_way_past_the_tolerance_keeps_the_answer(monkeypatch):
     p, _ = models.generated()
-    result = pdhg.solve(p, max_iterations=pdhg.solve(p).iterations - 40)
+    whole = pdhg.solve(p).iterations
+    with monkeypatch.context() as patch:
+        patch.setattr("pdhg.driver.monitor.SPARE_WORK", 0)
+        limit = pdhg.solve(p).iterations + 5
+    result = pdhg.solve(p, max_iterations=limit)
+    assert result.iterations == limit < whole
     reference.assert_optimal(p, result)
 
 

@@ -77,14 +77,14 @@ class Splitting:
     def learn(self, means: tuple[float, float], floor: float, widest: float) -> tuple[float, float]:
         return passes.learn(self._v, self._moves, *means, floor, widest)
 
-    def lean(self) -> float:
-        """The relative primal residual over the relative dual one, at the anchor."""
+    def residuals(self) -> tuple[float, float]:
+        """The relative primal and dual ones, at the anchor."""
         v = self._v
         x, z = v[ANCHOR], v[passes.MULTIPLIER]
         primal, dual = v[passes.RESIDUAL], v[GRADIENT] - z
         size = dot(z, z) + 1e-12 * dot(self._costs, self._costs)
         shares = np.nan_to_num(np.divide((dot(primal, primal), dot(dual, dual)), (dot(x, x), size)))
-        return float(np.sqrt((min(shares[0], 1e32) + 1e-32) / (min(shares[1], 1e32) + 1e-32)))
+        return tuple(np.sqrt(shares).clip(1e-16, 1e16).tolist())
 
     def spread(self) -> tuple[float, float]:
         """The standard deviation of log10 T. Σ is no diagonal, and has none."""
