@@ -52,7 +52,8 @@ def test_cuda_takes_a_model_with_no_rows(gpu):
 @pytest.mark.parametrize("method", METHODS)
 def test_cuda_check_moves_only_scalars(stand_in, method, monkeypatch):
     monkeypatch.setattr("pdhg.engines.cuda.engine.WORK_IN_A_BLOCK", 0)
-    monkeypatch.setattr("pdhg.methods.halpern.BLOCK_SHARE", 0)
+    # So small a model would restart at every check.
+    monkeypatch.setattr("pdhg.methods.halpern.should_restart", lambda *seen: seen[-1] >= 0.4)
     marks = []
     pdhg.solve(
         models.generated()[0],
@@ -67,7 +68,7 @@ def test_cuda_check_moves_only_scalars(stand_in, method, monkeypatch):
         moved = after - before
         for way in "upload", "download":
             assert moved[f"{way} bytes"] == 8 * SCALARS * moved[way]
-        assert moved["download"] <= 6 and not moved["allocation"] + moved["synchronisation"]
+        assert moved["download"] <= 5 and not moved["allocation"] + moved["synchronisation"]
         if restarts == later:
             quiet.append((moved["download"], moved["upload"], moved["graph launch"]))
     downloads, uploads, launches = np.median(quiet, axis=0)

@@ -13,13 +13,14 @@ import pdhg
 from pdhg.engines.mpi.partition import balanced_cuts, localise, share_columns
 from tests import models
 
-# PDHG_OPEN_MPI may name Open MPI's launcher, if mpi4py is set to use that library.
+# PDHG_OPEN_MPI may name Open MPI 4's launcher, if mpi4py is set to use that library. Version 5's
+# does not keep to loopback on a machine that has another interface.
 OPEN_MPI = os.environ.get("PDHG_OPEN_MPI")
 MPIEXEC = Path(OPEN_MPI or Path(sys.executable).with_name("mpiexec"))
 LOOPBACK = ["-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo"]
 if OPEN_MPI:
-    LOOPBACK = "--oversubscribe --bind-to none --mca pml ob1 --mca btl self,sm".split()
-    LOOPBACK += "--prtemca oob_tcp_if_include lo".split()
+    LOOPBACK = "--oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader".split()
+    LOOPBACK += "--mca oob_tcp_if_include lo".split()
 ENVIRONMENT = {"UCX_TLS": "self,sm", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
 needs_mpi = pytest.mark.skipif(
     not (MPIEXEC.exists() and importlib.util.find_spec("mpi4py")), reason="needs mpi4py and mpich"
