@@ -48,7 +48,9 @@ class Crossing:
             return True
         self._session.note("Trying HiGHS's simplex alone")
         story = "Crossover failed, and HiGHS's simplex alone took {}"
-        return self._finish(self._simplex(), _ANY_NUMBER, story)
+        return self._finish(
+            Simplex(self._judge.model, None, self._session.watch), _ANY_NUMBER, story
+        )
 
     def _simplex(self) -> Simplex:
         return Simplex(self._judge.model, self._judge.scales, self._session.watch)

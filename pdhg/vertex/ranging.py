@@ -1,5 +1,6 @@
 """How far each cost and side may move before the optimal basis changes."""
 
+import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -102,9 +103,12 @@ def _by_highs(model: Model, statuses: Statuses) -> tuple[Vector, Vector]:
     if not model.A.nnz:  # HiGHS has no basis to range then
         costs = np.c_[np.where(at == "upper", -np.inf, 0.0), np.where(at == "lower", np.inf, 0.0)]
         return costs, np.zeros((m, 2))
-    simplex = Simplex(model, Scales.of(model, World()), never_stop)
-    simplex.start_from(statuses)
-    for tolerance in 1e-7, 1e-5, 1e-3:  # the vertex has passed our check, in the user's units
+    # The vertex has passed our check, so HiGHS need only be brought to accept it.
+    for tolerance, scales in itertools.product(
+        (1e-7, 1e-5, 1e-3), (Scales.of(model, World()), None)
+    ):
+        simplex = Simplex(model, scales, never_stop)
+        simplex.start_from(statuses)
         simplex.finish(tolerance, most_pivots=0)
         if simplex.outcome == "optimal":
             break

@@ -38,24 +38,33 @@ def _power_of_two(values: Any) -> Any:
     return np.exp2(np.round(np.log2(values)))
 
 
+def _units(model: Model, scales: Scales) -> tuple[Vector, Vector, float]:
+    C, R = map(_power_of_two, scales)
+    start = np.clip(0.0, model.lower, model.upper)
+    activities, widths = model.A @ start, model.upper - model.lower
+    room = np.minimum(abs(model.row_lower - activities), abs(model.row_upper - activities))
+    sizes = np.append((room * R)[room < FAR], (widths / C)[widths < FAR])
+    size = _power_of_two(quantile(sizes, 0.25, World()) or 1.0)
+    return C * size, size / R, _power_of_two(quantile(model.c * C * size, 0.25, World()) or 1.0)
+
+
 class Simplex:
     """HiGHS's tolerances are absolute, so it gets the model in units that make its numbers near 1.
+
+    Without `scales` it gets the model as it is, which is worth a second try.
 
     Attributes:
         units: What one of HiGHS's units is worth, for each variable and for each row.
         money: Likewise for the objective.
     """
 
-    def __init__(self, model: Model, scales: Scales, watch: Callable[[], None]) -> None:
+    def __init__(self, model: Model, scales: Scales | None, watch: Callable[[], None]) -> None:
         self._library, self._model, self._watch = library.load(), model, watch
-        C, R = map(_power_of_two, scales)
-        start = np.clip(0.0, model.lower, model.upper)
-        activities, widths = model.A @ start, model.upper - model.lower
-        room = np.minimum(abs(model.row_lower - activities), abs(model.row_upper - activities))
-        sizes = np.append((room * R)[room < FAR], (widths / C)[widths < FAR])
-        size = _power_of_two(quantile(sizes, 0.25, World()) or 1.0)
-        self.units = C, R = C * size, size / R
-        self.money = _power_of_two(quantile(model.c * C, 0.25, World()) or 1.0)
+        m, n = model.A.shape
+        C, R, self.money = (
+            (np.ones(n), np.ones(m), 1.0) if scales is None else _units(model, scales)
+        )
+        self.units = C, R
         self.pivots = 0
 
         self.highs = highs = self._library.Highs()

@@ -193,3 +193,10 @@ def test_an_old_highspy_is_refused(monkeypatch):
     monkeypatch.setattr("highspy.HIGHS_VERSION_MINOR", 15)
     with pytest.raises(pdhg.InputError, match=r"1\.16\.1 or later"):
         pdhg.solve(models.workshop(), vertex=True)
+
+
+def test_a_basis_that_is_ill_conditioned_when_scaled():
+    name = "milo-v12-6-r2-40-1"
+    result = pdhg.solve(models.public("miplib", name), vertex=True)
+    assert result.basis is not None
+    assert result.objective == pytest.approx(float(models.index("miplib")[name]["objective"]), 1e-7)
