@@ -89,7 +89,7 @@ def host_work(p: pdhg.Problem, cap: float) -> tuple[int, int, float]:
         result = pdhg.solve(
             p,
             time_limit=cap,
-            callback=lambda step: marks.append(step.seconds - spent[0]),
+            callback=lambda _: marks.append(time.perf_counter() - spent[0]),
             **options,
         )
     return result.iterations, len(verifications), 1e6 * (marks[-1] - marks[0]) / result.iterations
@@ -98,6 +98,8 @@ def host_work(p: pdhg.Problem, cap: float) -> tuple[int, int, float]:
 def main() -> None:
     arguments, table = common.folder_parser(__doc__, "large").parse_args(), []
     for case, p in common.problems(arguments.folder, arguments.only):
+        if not table:
+            host_work(p, 10)  # loads the kernels
         plain, sliced = sectors(p)
         table.append((case.name, plain / sliced, *host_work(p, 10)))
     common.print_table(
