@@ -31,17 +31,19 @@ def text(result: Result) -> str:
     return "\n".join([*(f"{name:<11}{line}" for name, line in lines.items()), result.message])
 
 
+def _above_noise(sizes: np.ndarray) -> np.ndarray:
+    return sizes > _NOISE * (np.median(sizes[sizes > 0]) if (sizes > 0).any() else 0.0)
+
+
 def _shown(problem: Problem, result: Result) -> tuple[np.ndarray, np.ndarray]:
     """The variables that are not zero and the rows that bind, as far as rounding can tell."""
     if math.isnan(result.objective):
         return np.zeros(0, int), np.zeros(0, int)
     sizes = abs(result.x) / Scales.of(Model.of(problem), World()).columns
-    typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
     activities, terms = result.row_activities, magnitudes(problem.A) @ abs(result.x)
     room = np.minimum(activities - problem.row_lower, problem.row_upper - activities)
-    return np.flatnonzero(sizes > _NOISE * typical), np.flatnonzero(
-        (result.y != 0) | (room <= _NOISE * terms)
-    )
+    binding = _above_noise(abs(result.y) * terms) | (room <= _NOISE * terms)
+    return np.flatnonzero(_above_noise(sizes)), np.flatnonzero(binding)
 
 
 def value_tables(problem: Problem, result: Result) -> str | None:
