@@ -2,15 +2,16 @@
 
 import re
 
-_COMMENTS = re.compile(rb"/\*.*?\*/|//[^\n]*|^\s*[#\\*][^\n]*", re.DOTALL | re.MULTILINE)
+# No pattern may scan far from every line's start: that is quadratic on a file of blank lines.
+_COMMENTS = re.compile(rb"/\*.*?(?:\*/|\Z)|//[^\n]*|^[ \t]*[#\\*][^\n]*", re.DOTALL | re.MULTILINE)
 _LANGUAGES = (
     (
-        re.compile(rb"(^|;)\s*(var|param|set)\s+[A-Za-z_]\w*[^;]*;", re.MULTILINE),
+        re.compile(rb"(^|;)[ \t]*(var|param|set)\s+[A-Za-z_][^;]{0,500};", re.MULTILINE),
         "this is a MathProg or AMPL model. Convert it with 'glpsol --math FILE --check --wlp "
         "model.lp', or in AMPL with 'write mmodel;'",
     ),
     (
-        re.compile(rb"\A\s*(max|min)[a-z]*\s*:[^;:]*;(?!.*^\s*end\s*$)", re.I | re.M | re.S),
+        re.compile(rb"\A\s*(max|min)[a-z]*\s*:[^;:]*;(?!.*^[ \t]*end\s*$)", re.I | re.M | re.S),
         "this is lp_solve's LP format, not CPLEX's. Convert it with "
         "'lp_solve -S1 FILE -wfmps model.mps'",
     ),

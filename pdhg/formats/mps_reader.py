@@ -27,7 +27,7 @@ _REFUSED = {
 }
 _WITH_ARGUMENT = b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION", b"QCMATRIX", b"CSECTION"
 _HEADERS = b"ROWS", b"LAZYCONS", b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS", b"ENDATA"
-_BY_GLPK = re.compile(rb"\s*\* Problem:.*\s+\* Class:.*\s+\* Rows:")
+_BY_GLPK = re.compile(rb"\s*\* Problem:.*\n\s*\* Class:.*\n\s*\* Rows:")
 KEYWORDS = tuple({*_HEADERS, *_WITH_ARGUMENT, *_REFUSED})
 
 
