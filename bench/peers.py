@@ -130,7 +130,7 @@ def draw_profile(times: Times, path: Path) -> None:
     from matplotlib.figure import Figure
 
     settings = [setting for setting in times if setting.endswith(":1")] or list(times)
-    figure = Figure((5 * len(settings), 3.8), layout="constrained")
+    figure = Figure((5 * len(settings), 4), layout="constrained")
     panels = figure.subplots(1, len(settings), sharey=True, squeeze=False)[0]
     for axes, setting in zip(panels, settings, strict=True):
         table = np.array([[t or np.inf for t in by.values()] for by in times[setting].values()])
@@ -147,7 +147,7 @@ def draw_profile(times: Times, path: Path) -> None:
             title=f"tolerance {setting.partition(':')[0]}",
         )
     panels[0].set_ylabel("models solved")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(path, dpi=110)
 
 
