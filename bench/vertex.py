@@ -33,10 +33,11 @@ def main() -> None:
             print(f"{case.name:28}{ours[-1]:8.3f}{best:8.3f}  {result.iterations:,}", flush=True)
     means = [sgm((min(t, cap) for t in times), peers.SHIFT) for times in (ours, theirs)]
     found = (sum(t <= cap for t in times) for times in (ours, theirs))
-    common.print_table(
-        ("Solver", "Vertices", "Seconds"), zip(("pdhg", "HiGHS"), found, means, strict=True)
-    )
-    print(f"\n{means[1] / means[0]:.2f} times as soon. Worst objective error {max(errors):.0e}.")
+    rows = list(zip(("pdhg", "HiGHS"), found, means, strict=True))
+    common.print_table(("Solver", "Vertices", "Seconds"), rows if arguments.against else rows[:1])
+    print(f"\nWorst objective error {max(errors):.0e}.")
+    if arguments.against:
+        print(f"{means[1] / means[0]:.2f} times as soon.")
     common.print_hardware()
 
 
