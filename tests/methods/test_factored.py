@@ -1,8 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import pdhg
+from pdhg.driver.session import Session
 from pdhg.engines.factored import fill, ldl
 from pdhg.engines.factored.splitting import Splitting
 from pdhg.model import memory
@@ -135,3 +138,39 @@ def test_ill_conditioned_fits():
         result = pdhg.solve(minimax(basis, values))
         assert result.status == "optimal"
         assert result.objective == pytest.approx(highs.solve(minimax(tidy, values)).objective, 1e-3)
+
+
+@pytest.mark.parametrize("status", ["time_limit", "interrupted"])
+def test_a_stop_does_not_wait_for_the_ordering(monkeypatch, status):
+    begun, released, ended = (threading.Event() for _ in range(3))
+
+    def slow_ordering(*_):
+        begun.set()
+        released.wait(30)
+        ended.set()
+        return 0
+
+    def seconds(_):
+        if begun.is_set() and status == "interrupted":
+            monkeypatch.setattr(Session, "seconds", lambda _: 0.0)
+            raise KeyboardInterrupt
+        return 100.0 * begun.is_set()
+
+    solver = pdhg.Solver(storage(), tol=1e-8, time_limit=99)
+    monkeypatch.setattr(fill, "_amd", lambda: slow_ordering)
+    monkeypatch.setattr(Session, "seconds", seconds)
+    result, waited = solver.solve(), ended.is_set()
+    released.set()
+    assert (result.status, waited) == (status, False) and np.isfinite(result.x).all()
+    monkeypatch.undo()
+    assert solver.solve().status == "optimal"
+
+
+def test_the_ordering_needs_no_thread(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    upper = fill.upper_triangle(storage(50).A)
+    expected = fill.count(upper)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert fill.count(upper) == expected

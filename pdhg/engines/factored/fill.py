@@ -5,11 +5,13 @@ Work is in the unit of a diagonal iteration: one matrix entry in one pass.
 
 import ctypes
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from pdhg.engines.factored.waiting import watched
 from pdhg.model.minimisation import as_csr
 from pdhg_kernels.factored.counting import count_fill
 
@@ -57,14 +59,19 @@ def upper_triangle(matrix: sp.csr_array) -> sp.csc_array:
     return sp.csc_array((values, indices, starts), (n + m, n + m))
 
 
-def count(upper: sp.csc_array) -> Fill:
+def count(upper: sp.csc_array, watch: Callable[[], None] = lambda: None) -> Fill:
     """By the very ordering that QDLDL will choose, where its library lets us call that alone."""
     amd, size = _amd(), upper.shape[0]
     if amd is None:
         return _counted(upper, _minimum_degree(upper))
     order, info = np.empty(size, np.int64), np.zeros(_AMD_INFO)
     arrays = upper.indptr.astype(np.int64), upper.indices.astype(np.int64), order
-    if amd(size, *(array.ctypes.data for array in arrays), None, info.ctypes.data) < 0:
+
+    def find_order() -> int:
+        return int(amd(size, *(array.ctypes.data for array in arrays), None, info.ctypes.data))
+
+    # On some networks it takes seconds, far longer than `ordering_work` foresees.
+    if watched(find_order, watch) < 0:
         raise MemoryError
     # AMD counts the long rows that it has set aside as full.
     if info[_AMD_DENSE] * size > info[_AMD_ENTRIES] / 5:
