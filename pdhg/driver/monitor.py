@@ -86,9 +86,6 @@ class Monitor:
     def note(self, text: str) -> None:
         self.session.note(text)
 
-    def watch(self) -> None:
-        self.session.watch()
-
     def give_up(self) -> NoReturn:
         raise Stop(Status.NUMERICAL_ERROR)
 

@@ -25,9 +25,6 @@ class Monitor(Protocol):
 
     def note(self, text: str) -> None: ...
 
-    def watch(self) -> None:
-        """Raises if the time is up."""
-
     def wants_check(self, partial: Check, offset: float) -> bool:
         """Whether a check of part of the problem calls for one of the whole."""
 

@@ -1,7 +1,6 @@
 """Whether a factor is possible, and when it is worth its cost."""
 
 import functools
-from collections.abc import Callable
 
 import scipy.sparse as sp
 
@@ -55,7 +54,7 @@ class Prospect:
             return False
         if self._fill is not None:
             return True
-        if reason := self._count(monitor.watch):
+        if reason := self._count():
             monitor.note(f"Keeping to the diagonal preconditioner: {reason}")
             self.give_up()
         return self.pays(done, left, monitor)
@@ -82,14 +81,14 @@ class Prospect:
     def _ordering_work(self) -> float:
         return fill.ordering_work(self._matrix)
 
-    def _count(self, watch: Callable[[], None] = lambda: None) -> str | None:
+    def _count(self) -> str | None:
         """Why the factor is out of reach, if it is."""
         with compiling():
             import qdldl  # noqa: F401
         size, free = fill.Fill.least(self._matrix), memory.available()
         if size.bytes <= free:
             self._engine.rest()
-            self._fill = size = fill.count(fill.upper_triangle(self._matrix), watch)
+            self._fill = size = fill.count(fill.upper_triangle(self._matrix), self._engine.watch)
         if size.bytes > free or size.entries > fill.MOST_ENTRIES:
             return f"a factor needs {memory.show(size.bytes)}, and {memory.show(free)} is free"
         if size.products > MOST_PRODUCTS:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from pdhg.engines.factored.waiting import watched
 from pdhg.model.minimisation import as_csr
+from pdhg_kernels.cpu.packing import never_stop
 from pdhg_kernels.factored.counting import count_fill
 
 _AMD_INFO, _AMD_DENSE, _AMD_ENTRIES, _AMD_PRODUCTS = 20, 6, 9, 11
@@ -59,7 +60,7 @@ def upper_triangle(matrix: sp.csr_array) -> sp.csc_array:
     return sp.csc_array((values, indices, starts), (n + m, n + m))
 
 
-def count(upper: sp.csc_array, watch: Callable[[], None] = lambda: None) -> Fill:
+def count(upper: sp.csc_array, watch: Callable[[], None] = never_stop) -> Fill:
     """By the very ordering that QDLDL will choose, where its library lets us call that alone."""
     amd, size = _amd(), upper.shape[0]
     if amd is None:
