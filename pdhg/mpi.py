@@ -15,6 +15,7 @@ from pdhg.model import memory
 from pdhg.options import Options
 from pdhg.problem import Problem, require_problem
 from pdhg.result import Progress, Result
+from pdhg.warm_start import starting_point
 
 __all__ = ["solve"]
 
@@ -45,7 +46,7 @@ def solve(part: Problem, comm: Any, **options: Any) -> Result:
 def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     with group.together():
         options = _distributed_options(keywords)
-        start = call.starting_point(require_problem(part), options.warm_start)
+        start = starting_point(require_problem(part), options.warm_start)
     facts = group.gather(_shared_facts(part, options, start))
     # The columns' entries are dealt out evenly, whoever holds their rows.
     nonzeros = max(part.A.nnz, group.total(part.A.nnz) // group.size)

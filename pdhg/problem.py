@@ -26,7 +26,7 @@ class Problem:
 
     `A` is a SciPy or CuPy sparse matrix, or anything dense. Bounds are arrays or scalars, and one
     of magnitude 1e20 or more is infinite. The data are copied, and the problem cannot be changed.
-    The labels of a DataFrame or a Series become names, and a Series is aligned by them.
+    The labels of pandas and xarray objects become names, and vectors are aligned by them.
     `relaxed` says that integrality was dropped from the model.
 
     Raises:
@@ -60,7 +60,8 @@ class Problem:
         col_names: Iterable[str] | None = None,
         relaxed: bool = False,
     ) -> None:
-        matrix = validation.matrix("A", A, validation.numbers("c", c).size)
+        size = validation.numbers("c", c).size
+        matrix = validation.matrix("A", A, size)
         constant = validation.numbers("offset", offset)
         if constant.ndim or not np.isfinite(constant):
             raise InputError(f"offset must be one finite number, not {offset!r}")
@@ -68,13 +69,17 @@ class Problem:
             if not isinstance(flag, bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {flag!r}")
         rows, columns = matrix.shape
-        axes = A.axes if labels.is_pandas(A, "DataFrame") else (None, None)
+        axes, listed = labels.axes(A), labels.labelled_rows("A", A)
         row_names = validation.names("row_names", row_names, rows, "rows")
         col_names = validation.names("col_names", col_names, columns, "columns")
         by_row, row_names = labels.align(
             axes[0], row_names, dict(row_lower=row_lower, row_upper=row_upper)
         )
-        by_column, col_names = labels.align(axes[1], col_names, dict(c=c, lower=lower, upper=upper))
+        by_column, col_names = labels.align(
+            axes[1], col_names, dict(c=c, lower=lower, upper=upper) | listed
+        )
+        if listed:
+            matrix = validation.matrix("A", [by_column[row] for row in listed], size)
         vars(self).update(
             checked_vectors(matrix, **{name: (by_row | by_column)[name] for name in VECTORS}),
             A=matrix,
@@ -107,6 +112,18 @@ def checked_vectors(matrix: sp.csr_array, **given: Any) -> dict[str, Vector]:
         )
         for name, value in given.items()
     }
+
+
+def aligned_vectors(problem: Problem, **given: Any) -> dict[str, Vector]:
+    """New costs, sides or bounds for this problem, checked and in its order."""
+    (rows, columns), aligned = problem.A.shape, {}
+    for side, names, size in (
+        ("rows", problem.row_names, rows),
+        ("columns", problem.col_names, columns),
+    ):
+        own = {name: value for name, value in given.items() if VECTORS[name] == side}
+        aligned |= labels.align_to(names, size, own)
+    return checked_vectors(problem.A, **aligned)
 
 
 def assemble(**attributes: Any) -> Problem:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from pdhg.errors import InputError, printable, suggest
-from pdhg.model.statuses import Statuses, codes_of
+from pdhg.model.labels import spellings
+from pdhg.model.statuses import NAMES, Statuses, codes_of
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem
 from pdhg.report.plotting import draw
@@ -70,6 +71,10 @@ class Basis:
     rows: np.ndarray
     _problem: Problem = field(kw_only=True, repr=False)
 
+    @classmethod
+    def _of(cls, statuses: Statuses, problem: Problem) -> "Basis":
+        return cls(NAMES[statuses.columns], NAMES[statuses.rows], _problem=problem)
+
     def _statuses(self) -> Statuses:
         return Statuses(codes_of(self.columns), codes_of(self.rows))
 
@@ -114,18 +119,18 @@ class Result:
     basis: Basis | None = None
     relaxed: bool = False
 
-    def value(self, name: str) -> float:
-        """The value of the variable of that name."""
+    def value(self, name: Any) -> float:
+        """The value of the variable of that name, or label: a number, a date or a tuple."""
         return float(self.x[self._column(name)])
 
-    def reduced_cost(self, name: str) -> float:
+    def reduced_cost(self, name: Any) -> float:
         return float(self.reduced_costs[self._column(name)])
 
-    def dual(self, name: str) -> float:
+    def dual(self, name: Any) -> float:
         """The dual value of the row of that name."""
         return float(self.y[self._row(name)])
 
-    def activity(self, name: str) -> float:
+    def activity(self, name: Any) -> float:
         return float(self.row_activities[self._row(name)])
 
     def sensitivity(self) -> Ranges:
@@ -145,11 +150,11 @@ class Result:
         """Draw the run and return the Matplotlib figure, saving it if given a path."""
         return draw(self.history, f"{self.status}, {self.iterations:,} iterations", path)
 
-    def _column(self, name: str) -> int:
-        return _find(self._columns, name, "variable")
+    def _column(self, name: Any) -> int:
+        return _find(self._columns, len(self.x), name, "variable")
 
-    def _row(self, name: str) -> int:
-        return _find(self._rows, name, "row")
+    def _row(self, name: Any) -> int:
+        return _find(self._rows, len(self.y), name, "row")
 
     @functools.cached_property
     def _columns(self) -> dict[str, int]:
@@ -166,9 +171,13 @@ class Result:
         )
 
 
-def _find(indices: dict[str, int], name: str, kind: str) -> int:
-    if name in indices:
-        return indices[name]
-    hint = suggest(name, indices) if 0 < len(indices) <= 20 else ""
+def _find(indices: dict[str, int], size: int, label: Any, kind: str) -> int:
+    """Without names, the positions are the labels, as in pandas."""
+    for name in spellings(label):
+        if name in indices:
+            return indices[name]
+    if not indices and isinstance(label, int | np.integer) and 0 <= label < size:
+        return int(label)
+    hint = suggest(label, indices) if 0 < len(indices) <= 20 else ""
     hint = hint if indices else f"The problem has no {kind} names."
-    raise KeyError(f"no {kind} is called '{printable(str(name))}'. {hint}".rstrip())
+    raise KeyError(f"no {kind} is called '{printable(str(label))}'. {hint}".rstrip())

@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdhg import _released  # noqa: F401
-from pdhg.driver.call import open_log, run, starting_point
+from pdhg.driver.call import open_log, run
 from pdhg.driver.session import Session
 from pdhg.driver.workspace import Workspace
 from pdhg.engines.choice import build_engine, require_device
-from pdhg.model import labels, memory
+from pdhg.model import memory
 from pdhg.model.world import World
 from pdhg.options import Options
-from pdhg.problem import VECTORS, Problem, assemble, checked_vectors, require_problem
+from pdhg.problem import Problem, aligned_vectors, assemble, require_problem
 from pdhg.result import Basis, Result, Status
 from pdhg.vertex import library
+from pdhg.warm_start import starting_basis, starting_point
 from pdhg_kernels.jit import compiling
 
 
@@ -50,8 +51,7 @@ class Solver:
         self._options = Options._from_keywords(options)
         self._start = starting_point(problem, self._options.warm_start)
         self._workspace: Workspace | None = None
-        if isinstance(self._options.warm_start, Result):
-            self._basis = self._options.warm_start.basis
+        self._basis = starting_basis(problem, self._options.warm_start)
         require_means(self._options)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,16 +77,8 @@ class Solver:
     ) -> None:
         """Replace the vectors that are given. If any is bad, nothing changes."""
         given = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
-        changes: dict[str, Any] = {}
-        problem = self._problem
-        for side, names in ("rows", problem.row_names), ("columns", problem.col_names):
-            own = {
-                k: value for k, value in given.items() if value is not None and VECTORS[k] == side
-            }
-            changes |= checked_vectors(
-                problem.A, **labels.align(labels.axis_of(names, own), names, own)[0]
-            )
-        self._problem = assemble(**{**vars(self._problem), **changes})
+        changes = {name: value for name, value in given.items() if value is not None}
+        self._problem = assemble(**vars(self._problem) | aligned_vectors(self._problem, **changes))
 
     def solve(self) -> Result:
         """Solve, from the last answer if there is one."""

@@ -1,15 +1,11 @@
 """One call, from the user's problem to a Result."""
 
-from typing import Any
-
 import numpy as np
 
 from pdhg._version import __version__
 from pdhg.driver.search import Search
 from pdhg.driver.session import Log, Session
 from pdhg.driver.workspace import EngineBuilder, Point, Workspace
-from pdhg.errors import InputError
-from pdhg.model import validation
 from pdhg.model.minimisation import Model
 from pdhg.model.statuses import Statuses
 from pdhg.options import Options, online_rule
@@ -68,23 +64,3 @@ def open_log(rows: int, columns: int, nonzeros: int, options: Options) -> Log | 
         f"tolerance {options.tol:g} ({options.criterion})"
     )
     return log
-
-
-def starting_point(problem: Problem, given: Any) -> Point | None:
-    """A warm start, as a point of the minimisation."""
-    if given is None:
-        return None
-    if isinstance(given, Result):
-        given = given.x, given.y
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        raise InputError("warm_start must be a Result or a pair (x, y), with either None")
-    rows, columns = problem.A.shape
-    x, y = (
-        np.zeros(size)
-        if part is None
-        else validation.vector(f"warm_start {name}", part, size, counted, finite=True)
-        for part, name, size, counted in zip(
-            given, "xy", (columns, rows), ("columns", "rows"), strict=True
-        )
-    )
-    return x, -y if problem.maximize else y

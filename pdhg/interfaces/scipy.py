@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pdhg.errors import InputError, suggest
 from pdhg.interfaces._common import has_point
-from pdhg.model import validation
+from pdhg.model import labels, validation
 from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg.problem import Problem
@@ -56,8 +56,12 @@ def linprog(
         raise InputError(f"c must have one dimension, but has shape {costs.shape}")
     if integrality is not None and np.any(integrality):
         raise InputError("pdhg solves linear programs only; leave out integrality to relax them")
+    order = _order_of_variables(c, A_ub, A_eq)
+    if order is not None:
+        costs = validation.numbers("c", labels.ordered("c", c, order)).ravel()
+        x0, bounds = labels.ordered("x0", x0, order), labels.ordered_rows("bounds", bounds, order)
     (upper_rows, b_ub), (equalities, b_eq) = (
-        _rows(kind, matrix, sides, len(costs))
+        _rows(kind, matrix, sides, len(costs), order)
         for kind, matrix, sides in (("ub", A_ub, b_ub), ("eq", A_eq, b_eq))
     )
     problem = Problem(
@@ -76,7 +80,20 @@ def linprog(
     return _as_scipy_result(problem, result, b_ub, b_eq)
 
 
-def _rows(kind: str, matrix: Any, sides: Any, columns: int) -> tuple[sp.csr_array, Vector]:
+def _order_of_variables(c: Any, A_ub: Any, A_eq: Any) -> labels.Names:
+    """That of c, which x comes back in; or, if c has no labels, of the first matrix that has."""
+    listed = labels.labelled_rows("A_ub", A_ub) | labels.labelled_rows("A_eq", A_eq)
+    found = labels.of_vector(c), labels.axes(A_ub)[1], labels.axes(A_eq)[1]
+    return labels.leading([*found, *map(labels.of_vector, listed.values())])
+
+
+def _rows(
+    kind: str, matrix: Any, sides: Any, columns: int, order: labels.Names
+) -> tuple[sp.csr_array, Vector]:
+    if (axis := labels.axes(matrix)[0]) is not None:
+        sides = labels.align(axis, None, {f"b_{kind}": sides})[0][f"b_{kind}"]
+    if order is not None:
+        matrix = labels.ordered_columns(f"A_{kind}", matrix, order)
     rows = validation.matrix(f"A_{kind}", [] if matrix is None else matrix, columns)
     if rows.shape[1] != columns:
         raise InputError(f"A_{kind} has shape {rows.shape}, but c has {columns} entries")

@@ -1,59 +1,152 @@
-"""The labels of pandas objects. pandas is never imported: whoever passes one has done so."""
+"""The labels of pandas and xarray objects. Neither is imported: whoever passes one has done so."""
 
+import datetime
+import itertools
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 
-def is_pandas(value: Any, kind: str) -> bool:
-    return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], kind))
+Names = Sequence[str] | None
+
+
+def _is(value: Any, library: str, kind: str) -> bool:
+    return library in sys.modules and isinstance(value, getattr(sys.modules[library], kind))
+
+
+def _as_pandas(value: Any) -> Any:
+    return value.to_pandas() if _is(value, "xarray", "DataArray") and 0 < value.ndim < 3 else value
 
 
 def _as_series(value: Any) -> Any:
-    if is_pandas(value, "DataFrame") and 1 in value.shape:
+    value = _as_pandas(value)
+    if _is(value, "pandas", "DataFrame") and 1 in value.shape:
         return value.iloc[:, 0] if value.shape[1] == 1 else value.iloc[0]
-    return value if is_pandas(value, "Series") else None
+    return value if _is(value, "pandas", "Series") else None
 
 
-def _is_plain(index: Any) -> bool:
-    """It only counts from 0, as pandas does where there are no labels."""
-    return index.dtype.kind in "iu" and index.tolist() == list(range(len(index)))
+def _is_plain(labels: Sequence[str]) -> bool:
+    """They only count from 0, as pandas does where there are no labels."""
+    return all(label == str(k) for k, label in enumerate(labels))
 
 
-def align(
-    axis: Any, names: Sequence[str] | None, vectors: dict[str, Any]
-) -> tuple[dict[str, Any], Sequence[str] | None]:
-    """The vectors of one side in one order, and its names.
+def _texts(index: Any) -> list[str]:
+    return [str(label) for label in index]
 
-    The order is that of `axis`, which labels the matrix; or of `names`, if they are the labels; or
-    else of the first Series.
+
+def axes(matrix: Any) -> tuple[Names, Names]:
+    """The labels of a table's rows and columns."""
+    table = _as_pandas(matrix)
+    if not _is(table, "pandas", "DataFrame"):
+        return None, None
+    return _texts(table.index), _texts(table.columns)
+
+
+def labelled_rows(name: str, matrix: Any) -> dict[str, Any]:
+    """The rows of a matrix that is given as a list, if any of them has labels for its columns."""
+    if isinstance(matrix, list | tuple) and any(_as_series(row) is not None for row in matrix):
+        return {f"{name}[{i}]": row for i, row in enumerate(matrix)}
+    return {}
+
+
+def of_vector(value: Any) -> Names:
+    return None if (series := _as_series(value)) is None else _texts(series.index)
+
+
+def leading(candidates: Iterable[Names]) -> Names:
+    """The labels that set the order: the first, unless those only count and later ones do not."""
+    found = [labels for labels in candidates if labels is not None]
+    telling = next((labels for labels in found if not _is_plain(labels)), None)
+    return telling if telling and set(telling) != set(found[0]) else next(iter(found), None)
+
+
+def align(axis: Names, names: Names, vectors: dict[str, Any]) -> tuple[dict[str, Any], Names]:
+    """The vectors of one side of a new problem in one order, and that side's names.
+
+    The order is that of `axis`, which labels the matrix; or of `names`, if they share labels with
+    the vectors; or else of the first vector that has labels.
     """
-    series = {name: s for name, value in vectors.items() if (s := _as_series(value)) is not None}
-    indexes = [axis] * (axis is not None) + [s.index for s in series.values()]
-    labelled = next((index for index in indexes if not _is_plain(index)), None)
-    if labelled is None:
+    if (order := leading([axis, *map(of_vector, vectors.values())])) is None:
         return vectors, names
-    order = [str(label) for label in labelled]
-    if axis is None and names is not None and sorted(order) == sorted(map(str, names)):
-        order = list(names)
-    elif sorted(order) == sorted(map(str, indexes[0])):
-        order = [str(label) for label in indexes[0]]
-    aligned = dict(vectors)
-    for name, values in series.items():
-        own = [str(label) for label in values.index]
-        places = {label: k for k, label in enumerate(own)}
-        if len(places) == len(order) == len(own) and places.keys() == set(order):
-            aligned[name] = values.to_numpy()[[places[label] for label in order]]
-        elif own != order and len(own) == len(order) and not _is_plain(values.index):
-            text = f"the labels of {name} do not match the others, so it is taken by position"
-            warnings.warn(text, stacklevel=3)
-    usable = len(set(order)) == len(order) and order != [str(k) for k in range(len(order))]
+    if axis is None and names is not None and not set(names).isdisjoint(order):
+        order = names
+    usable = len(set(order)) == len(order) and not _is_plain(order)
+    aligned = {name: ordered(name, value, order) for name, value in vectors.items()}
     return aligned, order if names is None and usable else names
 
 
-def axis_of(names: Sequence[str] | None, vectors: dict[str, Any]) -> Any:
-    """Names as an index, if any of the vectors has labels to match with them."""
-    if names is None or all(_as_series(value) is None for value in vectors.values()):
-        return None
-    return sys.modules["pandas"].Index(names)
+def align_to(names: Names, size: int, vectors: dict[str, Any]) -> dict[str, Any]:
+    """The vectors in the order of an existing problem. Without names, positions are its labels."""
+    if all(_as_series(value) is None for value in vectors.values()):
+        return vectors
+    # Labels that are foreign to the problem may still be aligned with each other.
+    order = names or leading([_texts(range(size)), *map(of_vector, vectors.values())]) or ()
+    if names is None and not _is_plain(order):
+        _warn(" and ".join(name for name in vectors if of_vector(vectors[name]) == order))
+    return {name: ordered(name, value, order) for name, value in vectors.items()}
+
+
+def ordered(name: str, value: Any, order: Sequence[str]) -> Any:
+    """A labelled vector's values in that order; or as they are, with a warning, if they differ."""
+    if (series := _as_series(value)) is None:
+        return value
+    return series.to_numpy()[positions(name, _texts(series.index), order)]
+
+
+def ordered_rows(name: str, table: Any, order: Sequence[str]) -> Any:
+    """Likewise for a table, or a Series of pairs."""
+    if (own := axes(table)[0] or of_vector(table)) is None:
+        return table
+    return np.array(table.to_numpy().tolist())[positions(name, own, order)]
+
+
+def ordered_columns(name: str, matrix: Any, order: Sequence[str]) -> Any:
+    """Likewise for a table, or a list of labelled rows."""
+    if (own := axes(matrix)[1]) is not None:
+        return np.asarray(matrix)[:, positions(name, own, order)]
+    return [ordered(*row, order) for row in labelled_rows(name, matrix).items()] or matrix
+
+
+def positions(name: str, own: Sequence[str], order: Sequence[str]) -> list[int] | slice:
+    """Where each label of `order` stands in `own`, or every position if they do not match."""
+    places = {label: k for k, label in enumerate(own)}
+    if len(places) == len(order) == len(own) and places.keys() == set(order):
+        return [places[label] for label in order]
+    if len(own) == len(order) and list(own) != list(order) and not _is_plain(own):
+        _warn(name)
+    return slice(None)
+
+
+def _warn(name: str) -> None:
+    text = f"the labels of {name} do not match the others, so it is taken by position"
+    warnings.warn(text, stacklevel=5)
+
+
+def spellings(label: Any) -> Iterator[str]:
+    """The names that a label may have been given: pandas stores 2, 2.0 and dates in its own way."""
+    return map(str, _equals(label))
+
+
+def _equals(label: Any) -> Iterator[Any]:
+    yield label
+    pandas = sys.modules.get("pandas")
+    if isinstance(label, tuple):
+        yield from itertools.product(*(list(_equals(part)) for part in label))
+    elif isinstance(label, datetime.date | np.datetime64):
+        moment = np.datetime64(label, "us").item() if pandas is None else pandas.Timestamp(label)
+        yield moment
+        if moment.time() == datetime.time():
+            yield moment.date()
+    elif isinstance(label, datetime.timedelta | np.timedelta64) and pandas is not None:
+        yield pandas.Timedelta(label)
+    elif isinstance(label, int | float | np.number) and float(label).is_integer():
+        yield from (int(label), float(label), np.int64(label) if abs(label) < 2**63 else label)
+    elif isinstance(label, np.generic):
+        yield label.item()
+    elif isinstance(label, str) and label[:4].isdigit() and label[4:5] == "-":
+        try:
+            yield from _equals(datetime.datetime.fromisoformat(label))
+        except ValueError:
+            return

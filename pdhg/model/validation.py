@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pdhg.errors import InputError
 
 Vector = NDArray[np.float64]
+Point = tuple[Vector, Vector]  # x and y
 INFINITE_BOUND = 1e20
 
 

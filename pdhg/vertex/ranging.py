@@ -36,10 +36,10 @@ class Ranges:
     _given: tuple[Vector, Vector] = field(kw_only=True)  # the costs, and the sides meant
     _tied: bool = field(kw_only=True)
 
-    def cost(self, name: str) -> tuple[float, float]:
+    def cost(self, name: Any) -> tuple[float, float]:
         return tuple(self.costs[self._result._column(name)].tolist())
 
-    def side(self, name: str) -> tuple[float, float]:
+    def side(self, name: Any) -> tuple[float, float]:
         return tuple(self.sides[self._result._row(name)].tolist())
 
     def __str__(self) -> str:

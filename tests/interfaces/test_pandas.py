@@ -31,3 +31,88 @@ def test_an_update_is_aligned_too():
     solver = pdhg.Solver(SHOP)
     solver.update(c=2 * C[::-1], row_upper=SIDES[::-1])
     models.assert_same(solver.problem, models.changed(SHOP, c=2 * SHOP.c))
+
+
+def strictly():
+    return warnings.catch_warnings(action="error")
+
+
+def test_an_update_of_a_problem_without_names_takes_positions_for_labels():
+    costs = pd.Series([3.0, 1.0])
+    solver = pdhg.Solver(pdhg.Problem(costs, [[1, 1]], 1, 2))
+    with strictly():
+        solver.update(c=costs.sort_values(), upper=pd.Series([8, 9])[::-1])
+    assert (solver.problem.c.tolist(), solver.problem.upper.tolist()) == ([3, 1], [8, 9])
+    with pytest.warns(UserWarning, match="labels of c"):
+        solver.update(c=C, upper=C[::-1])
+    assert solver.problem.c.tolist() == solver.problem.upper.tolist() == [3, 5]
+
+
+def test_rows_that_are_series_are_aligned():
+    rows = [row[::-1] for _, row in A.iterrows()]
+    with strictly():
+        models.assert_same(pdhg.Problem(C, rows, -np.inf, SIDES, maximize=True), SHOP)
+        p = pdhg.Problem([3, 5], [A.iloc[0], rows[1], [3, 2]], -np.inf, SIDES, maximize=True)
+    models.assert_same(p, SHOP)
+    with pytest.warns(UserWarning, match=r"labels of A\[0\]"):
+        pdhg.Problem(C, [pd.Series({"doors": 1, "gates": 2})], 0, 1)
+
+
+def test_xarray_is_aligned_like_pandas():
+    xr = pytest.importorskip("xarray")
+    c, matrix, sides = xr.DataArray(C[::-1]), xr.DataArray(A), xr.DataArray(SIDES[::-1])
+    with strictly():
+        models.assert_same(pdhg.Problem(c, matrix, -np.inf, sides, maximize=True), SHOP)
+        (solver := pdhg.Solver(SHOP)).update(c=c, row_upper=sides)
+    models.assert_same(solver.problem, SHOP)
+
+
+def test_labels_that_match_only_some_names_get_the_warning():
+    with pytest.warns(UserWarning, match="labels of c"):
+        pdhg.Problem(pd.Series({"y": 1, "z": 2}), [[1, 1]], 0, 1, col_names=["x", "y"])
+
+
+def test_a_warm_start_is_aligned():
+    x, y = pd.Series([2.0, 6], A.columns), pd.Series([0, 1.5, 1], A.index)
+    result = pdhg.solve(SHOP, warm_start=(x[::-1], y[::-1]), max_iterations=0, presolve=False)
+    assert (result.status, result.objective) == ("optimal", 36)
+    turned = pdhg.Problem(C[::-1], A.iloc[::-1, ::-1], -np.inf, SIDES, maximize=True)
+    assert pdhg.solve(turned, warm_start=result, max_iterations=0, presolve=False).objective == 36
+
+
+def test_linprog_aligns_its_arguments_with_the_costs():
+    bounds = pd.DataFrame({"low": [0, 0], "high": [1, None]}, A.columns)
+    for matrix, sides in (
+        (A.iloc[:, ::-1], SIDES[::-1]),
+        ([r[::-1] for _, r in A.iterrows()], SIDES),
+    ):
+        with strictly():
+            result = pdhg.linprog(-C, matrix, sides, bounds=bounds[::-1], x0=C[::-1])
+        assert result.x == pytest.approx([1, 6])
+    with pytest.warns(UserWarning, match="labels of A_eq"):
+        pdhg.linprog(C, A_eq=pd.DataFrame([[1, 1]], columns=["a", "b"]), b_eq=[1])
+
+
+DAYS = pd.date_range("2030-01-01", periods=2)
+
+
+@pytest.mark.parametrize(
+    ("index", "labels"),
+    [
+        ([101, 102], [102, np.int64(102), 102.0, "102"]),
+        ([0, 1], [1]),
+        ([0.5, 2.0], [2, np.float32(2)]),
+        (DAYS, [DAYS[1], DAYS[1].date(), DAYS[1].to_pydatetime(), DAYS.values[1], "2030-01-02"]),
+        (DAYS.date, [DAYS[1], DAYS[1].date()]),
+        (pd.MultiIndex.from_product([["a"], [1, 2]]), [("a", 2), (np.str_("a"), np.int64(2))]),
+        (pd.MultiIndex.from_product([["a"], DAYS]), [("a", DAYS[1]), ("a", DAYS[1].date())]),
+    ],
+)
+def test_a_look_up_takes_the_label_as_it_is(index, labels):
+    costs = pd.Series([1, 2], index)
+    result = pdhg.solve(pdhg.Problem(costs, np.eye(2), 3 * costs, np.inf), vertex=True)
+    for label in labels:
+        assert (result.value(label), result.dual(label), result.activity(label)) == (6, 2, 6)
+        assert result.sensitivity().cost(label) == (0, np.inf)
+    with pytest.raises(KeyError):
+        result.value(7)
