@@ -134,8 +134,10 @@ def format_of(path: str) -> Callable[[Result, Sequence[str], Sequence[str]], str
     return _WRITERS[suffix]
 
 
-def write_solution(result: Result, path: str) -> None:
-    text = format_of(path)(result, *names_of(result, len(result.y), len(result.x)))
+def write_solution(result: Result, path: str, suffix: str | None = None) -> None:
+    text = (_WRITERS[suffix] if suffix else format_of(path))(
+        result, *names_of(result, len(result.y), len(result.x))
+    )
     with atomic(path) as stream:
         stream.write(text.encode())
 

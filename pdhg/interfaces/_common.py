@@ -1,6 +1,6 @@
 """What the adapters share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from pdhg.errors import InputError, printable
 from pdhg.model.minimisation import Model
 from pdhg.model.world import World
+from pdhg.problem import Problem, assemble
 from pdhg.report.log_file import logging_to
 from pdhg.report.target import PathLike
 from pdhg.result import Result, Status
@@ -24,6 +25,11 @@ def solve_with_defaults(
 ) -> Result:
     with logging_to(log):
         return solve(problem, **DEFAULTS | options)
+
+
+def named(problem: Problem, rows: Sequence[str] | None, columns: Sequence[str] | None) -> Problem:
+    """With the host's names, for messages and tables."""
+    return assemble(**vars(problem) | {"row_names": rows, "col_names": columns})
 
 
 def is_feasible(problem: Any, result: Result, options: dict[str, Any]) -> bool:

@@ -11,6 +11,7 @@ from pyomo.common.tee import TeeStream
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common import util
 from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
@@ -70,7 +71,7 @@ def _chosen(components: list[Any], values: Any, wanted: Any) -> Any:
 class Solver(SolverBase):
     """`solver_options` holds pdhg's options. `results.extra_info.result` is the `pdhg.Result`."""
 
-    CONFIG = SolverBase.CONFIG()
+    CONFIG = BranchAndBoundConfig()  # scripts pass `rel_gap` to any solver
 
     def available(self) -> Any:
         return Availability.FullLicense
@@ -110,6 +111,8 @@ class Solver(SolverBase):
                 result.objective, result.dual_objective
             )
             results.objective_bound = bound if optimal else None
+        if config.load_solutions and not feasible:
+            translation.clear(model)
         if config.raise_exception_on_nonoptimal_result and not optimal:
             raise util.NoOptimalSolutionError()
         if config.load_solutions:

@@ -4,10 +4,12 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.repn import generate_standard_repn
 
 from pdhg.errors import InputError
 from pdhg.interfaces import _common
+from pdhg.model.lazy_names import LazyNames
 from pdhg.problem import Problem
 from pdhg.result import Result
 
@@ -30,6 +32,14 @@ class Translation(NamedTuple):
         if warm:
             options["warm_start"] = [v.value or 0.0 for v in self.variables], None
         return _common.solve_with_defaults(self.problem, options, log)
+
+    def clear(self, model: Any) -> None:
+        """So that an earlier solve's values are not taken for those of one that failed."""
+        for variable in self.variables:
+            variable.set_value(None)
+        for _, suffix in active_import_suffix_generator(model):
+            for component in *self.variables, *self.rows:
+                suffix.pop(component, None)
 
 
 def translate(model: Any) -> Translation:
@@ -71,4 +81,9 @@ def translate(model: Any) -> Translation:
         maximize=any(objective.sense == pyo.maximize for objective in objectives),
         relaxed=not all(v.is_continuous() for v in columns),
     )
-    return Translation(problem, list(columns), rows)
+    variables = list(columns)
+    return Translation(_common.named(problem, _names(rows), _names(variables)), variables, rows)
+
+
+def _names(components: list[Any]) -> LazyNames:
+    return LazyNames(len(components), lambda k: components[k].name)

@@ -1,5 +1,6 @@
 """`problem.solve(solver=PDHG())` for CVXPY."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from pdhg.interfaces import _common
+from pdhg.model.lazy_names import LazyNames
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
 
@@ -93,6 +95,11 @@ class PDHG(ConicSolver):
             upper,
             relaxed=bool(variable.boolean_idx or variable.integer_idx),
         )
+        rows = [(c.label or f"constraint {c.id}", c.shape) for c in stuffed.constraints]
+        placed = sorted(stuffed.variables, key=lambda v: stuffed.var_id_to_col[v.id])
+        problem = _common.named(
+            problem, _names(rows), _names([(v.name(), v.shape) for v in placed])
+        )
 
         cache = {} if solver_cache is None else solver_cache
         last = cache.get(self.name())
@@ -117,3 +124,16 @@ class PDHG(ConicSolver):
             return failure_solution(status, statistics, {} if proof is None else duals)
         objective = result.objective + inverse_data[settings.OFFSET]
         return Solution(status, objective, {inverse_data[self.VAR_ID]: result.x}, duals, statistics)
+
+
+def _names(arrays: list[tuple[str, tuple[int, ...]]]) -> LazyNames:
+    """Of the entries of arrays with these names and shapes, which CVXPY lays out by column."""
+    starts = np.cumsum([0, *(math.prod(shape) for _, shape in arrays)])
+
+    def spell(position: int) -> str:
+        k = int(np.searchsorted(starts, position, "right")) - 1
+        name, shape = arrays[k]
+        place = ", ".join(map(str, np.unravel_index(position - starts[k], shape, "F")))
+        return f"{name}[{place}]" if shape else name
+
+    return LazyNames(int(starts[-1]), spell)

@@ -3,20 +3,25 @@
 linopy's solvers are a closed list, so pdhg cannot be one of them by name.
 """
 
+import dataclasses
 import inspect
+import logging
+import warnings
 import weakref
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from linopy import constants
+from linopy import constants, io, solvers
 
-from pdhg.errors import InputError
+from pdhg.errors import InputError, suggest
+from pdhg.formats.basis_reader import read_basis
 from pdhg.formats.basis_writer import write_basis
+from pdhg.formats.solutions import write_solution
 from pdhg.interfaces import _common
+from pdhg.interfaces._linopy_model import Arrays, translate
 from pdhg.model.validation import Vector
-from pdhg.problem import Problem
-from pdhg.result import Result, Status
+from pdhg.result import Basis, Result, Status
 
 __all__ = ["last_result", "optimize", "solve"]
 
@@ -31,7 +36,8 @@ _STATUSES = {
     Status.INTERRUPTED: ("aborted", "user_interrupt"),
     Status.NUMERICAL_ERROR: ("error", "internal_solver_error"),
 }
-_ABOUT_FILES = "io_api", "keep_files", "problem_fn", "solution_fn", "progress", "solver_name"
+# Arguments of `Model.solve` that concern another solver, or parts that an LP does not have.
+_WITHOUT_EFFECT = "solver_name", "set_names", "env", "slice_size", "progress", "reformulate_sos"
 
 
 class _Memory:
@@ -60,100 +66,140 @@ def last_result(owner: Any) -> Result | None:
 def solve(model: Any, **options: Any) -> tuple[str, str]:
     """Solve a linopy model, and return its status and termination condition.
 
-    Takes pdhg's options, `relax=True` to drop integrality, and linopy's `log_fn` and `basis_fn`.
+    Takes pdhg's options, `relax=True` to drop integrality, and the arguments of `Model.solve`.
     A second solve starts from the first, unless `warm_start=None` is given.
     """
-    return _solve(model, _memory_of(model), options)
+    return _solve(model, _memory_of(model), **options)
 
 
 def optimize(network: Any, snapshots: Any = None, **options: Any) -> tuple[str, str]:
     """Optimise a PyPSA network. Takes the options of `solve` and of `network.optimize`."""
-    builder = network.optimize
-    of_model = inspect.signature(builder.create_model).parameters
-    arguments = {name: options.pop(name) for name in of_model if name in options}
-    model = builder.create_model(snapshots, **arguments | (options.pop("model_kwargs", None) or {}))
-    if extend := options.pop("extra_functionality", None):
-        extend(network, model.parameters.snapshots.to_index())
-    all_duals = options.pop("assign_all_duals", False)
+    of_model = options.pop("model_kwargs", None) or {}
+    hosts = inspect.signature(network.optimize).parameters.keys() - {"kwargs"}
     options = (options.pop("solver_options", None) or {}) | options
-    outcome = _solve(model, _memory_of(network), options)
-    if outcome[0] == "ok":
-        builder.assign_solution()
-        builder.assign_duals(all_duals)
-        builder.post_processing()
+    arguments = {name: options.pop(name) for name in hosts if name in options}
+    arguments |= {name: value for name, value in of_model.items() if name in hosts}
+    arguments["model_kwargs"] = {
+        name: value for name, value in of_model.items() if name not in (*hosts, "consistency_check")
+    } or None
+    options.pop("consistency_check", None)  # `network.optimize` always makes it
+    explains = arguments.pop("compute_infeasibilities", False)  # PyPSA would ask Gurobi
+    options["log_to_console"] = arguments.pop("log_to_console", False)
+    memory, was_solved = _memory_of(network), network.is_solved
+    outcome = network.optimize(
+        snapshots, remote=_Remote(memory, options), solver_options={}, **arguments
+    )
+    if outcome[0] != "ok" and was_solved:
+        _clear_outputs(network)
+    if outcome[1] == "infeasible" and explains and memory.result is not None:
+        logging.getLogger("pypsa.optimization.optimize").info(memory.result.message)
     return outcome
 
 
-def _problem(model: Any, relax: bool) -> tuple[Problem, tuple[np.ndarray, np.ndarray]]:
-    """And the labels of its columns and rows."""
-    matrices = model.matrices
-    with_sets = any("sos_type" in variable.attrs for _, variable in model.variables.items())
-    others = with_sets or (matrices.vtypes == "S").any() or matrices.indicator_A is not None
-    if others or model.is_quadratic:
-        raise InputError("the model has quadratic, SOS, semi-continuous or indicator parts")
-    if not relax:
-        _common.refuse_integers([*model.binaries, *model.integers], "relax=True")
-    A, b, sense = matrices.A, matrices.b, matrices.sense
-    problem = Problem(
-        matrices.c,
-        sp.csr_array((len(b), len(matrices.lb))) if A is None else A,
-        np.where(sense == "<", -np.inf, b),
-        np.where(sense == ">", np.inf, b),
-        matrices.lb,
-        matrices.ub,
-        maximize=model.objective.sense == "max",
-        relaxed=bool((matrices.vtypes != "C").any()),
-    )
-    return problem, (matrices.vlabels, matrices.clabels)
+class _Remote:
+    """linopy hands a model to any `remote`, so PyPSA's own `optimize` does all the rest."""
 
+    def __init__(self, memory: _Memory, options: dict[str, Any]) -> None:
+        self._memory, self._options = memory, options
 
-def _solve(model: Any, memory: _Memory, options: dict[str, Any]) -> tuple[str, str]:
-    options = {name: value for name, value in options.items() if name not in _ABOUT_FILES}
-    log, basis = options.pop("log_fn", None), options.pop("basis_fn", None)
-    options = {
-        "verbose": bool(options.pop("log_to_console", False)),
-        "vertex": bool(basis),
-    } | options
-    problem, labels = _problem(model, options.pop("relax", False))
-    ranges = [
-        {name: slice(*item.range) for name, item in group.items()}
-        for group in (model.variables, model.constraints)
-    ]
-    if memory.arrays[0]:
-        start = zip(memory.arrays, ranges, labels, strict=True)
-        options.setdefault("warm_start", [_recalled(*side) for side in start])
-    model.reset_solution()
-    memory.result = result = _common.solve_with_defaults(problem, options, log)
-    x, y = map(_by_label, (result.x, result.y), ranges, labels)
-    if _common.has_point(result):
-        by_name = (
-            {name: v[part] for name, part in parts.items()}
-            for v, parts in zip((x, y), ranges, strict=True)
+    def solve_on_remote(self, model: Any, **_: Any) -> Any:
+        """Returns what linopy copies the answer from, which must have values in any case."""
+        if _solve(model, self._memory, **self._options)[0] == "ok":
+            return model
+        return SimpleNamespace(
+            objective=model.objective,
+            status=model.status,
+            termination_condition=model.termination_condition,
+            variables=dict.fromkeys(model.variables, SimpleNamespace(solution=np.nan)),
+            constraints=dict.fromkeys(model.constraints, ()),
         )
-        memory.arrays = next(by_name), next(by_name)
-    if basis and result.basis is not None:
-        write_basis(result, basis)
+
+
+def _clear_outputs(network: Any) -> None:
+    """Lest an earlier solve's values be taken for this one's. Other snapshots keep theirs."""
+    snapshots = network.model.parameters.snapshots.to_index()
+    network._objective = None
+    for component in network.components:
+        defaults = component.defaults
+        for name in defaults.index[defaults.status.str.startswith("Output")]:
+            if name in component.dynamic and not (table := component.dynamic[name]).empty:
+                table.loc[table.index.isin(snapshots)] = np.nan
+            elif name in component.static and (name.endswith("_opt") or name == "mu"):
+                component.static[name] = np.nan
+
+
+def _solve(
+    model: Any,
+    memory: _Memory,
+    *,
+    io_api: str | None = None,
+    explicit_coordinate_names: bool = False,
+    problem_fn: Any = None,
+    solution_fn: Any = None,
+    log_fn: Any = None,
+    basis_fn: Any = None,
+    warmstart_fn: Any = None,
+    keep_files: bool = False,
+    sanitize_zeros: bool = True,
+    sanitize_infinities: bool = True,
+    remote: Any = None,
+    mock_solve: bool = False,
+    log_to_console: bool | None = False,
+    relax: bool = False,
+    **given: Any,
+) -> tuple[str, str]:
+    """What `Model.solve` does for linopy's own solvers, in its order."""
+    memory.result = None
+    if mock_solve:
+        cleaning = {"sanitize_zeros": sanitize_zeros, "sanitize_infinities": sanitize_infinities}
+        return model.solve(mock_solve=True, **cleaning)
+    if remote is not None:
+        raise InputError("remote sends the model to another solver; call model.solve for that")
+    if io_api not in (None, *solvers.IO_APIS):
+        raise InputError(f"io_api cannot be {io_api!r}. {suggest(io_api, solvers.IO_APIS)}")
+    if model.objective.expression.empty:
+        warnings.warn("the model has no objective, so any feasible point will do", stacklevel=3)
+    model.reset_solution()
+    if sanitize_zeros:
+        model.constraints.sanitize_zeros()
+    if sanitize_infinities:
+        model.constraints.sanitize_infinities()
+    if keep_files and problem_fn:
+        model.to_file(problem_fn, explicit_coordinate_names=explicit_coordinate_names)
+
+    problem, columns, rows = translate(model, relax)
+    options = {"verbose": bool(log_to_console), "vertex": bool(basis_fn or warmstart_fn)}
+    options |= {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
+    spell_column, spell_row = io.get_printers_scalar(model, explicit_coordinate_names)
+
+    def names_in_files() -> dict[str, Any]:
+        names = spell_row(rows.labels), spell_column(columns.labels)
+        return dict(zip(("row_names", "col_names"), map(tuple, names), strict=True))
+
+    start: dict[str, Any] = {}
+    if warmstart_fn:
+        start["warm_start"] = Basis._of(
+            read_basis(warmstart_fn, *names_in_files().values()), problem
+        )
+    elif memory.arrays[0]:
+        start["warm_start"] = columns.recalled(memory.arrays[0]), rows.recalled(memory.arrays[1])
+    memory.result = result = _common.solve_with_defaults(problem, start | options, log_fn)
+    if _common.has_point(result):
+        memory.arrays = columns.by_array(result.x), rows.by_array(result.y)
+    if basis_fn and result.basis is not None:
+        write_basis(dataclasses.replace(result, **names_in_files()), basis_fn)
+    if keep_files and solution_fn:
+        write_solution(dataclasses.replace(result, **names_in_files()), solution_fn, ".sol")
+    return _assign(model, result, columns, rows)
+
+
+def _assign(model: Any, result: Result, columns: Arrays, rows: Arrays) -> tuple[str, str]:
     status, condition = _STATUSES[result.status]
-    solution = (
-        constants.Solution(x, y, result.objective) if status == "ok" else constants.Solution()
-    )
+    solution = constants.Solution()
+    if status == "ok":
+        x, y = columns.by_label(result.x), rows.by_label(result.y)
+        solution = constants.Solution(x, y, result.objective)
     verdict = constants.Status(
         constants.SolverStatus(status), constants.TerminationCondition(condition)
     )
     return model.assign_result(constants.Result(verdict, solution, solver_name="pdhg"))
-
-
-def _by_label(values: Vector, ranges: dict[str, slice], labels: np.ndarray) -> Vector:
-    """With NaN for what is masked."""
-    spread = np.full(max((part.stop for part in ranges.values()), default=0), np.nan)
-    spread[labels] = values
-    return spread
-
-
-def _recalled(arrays: dict[str, Vector], ranges: dict[str, slice], labels: np.ndarray) -> Vector:
-    """The values of the arrays that have kept their name and size, and zero for the rest."""
-    values = _by_label(np.zeros(len(labels)), ranges, labels)
-    for name, part in ranges.items():
-        if name in arrays and len(arrays[name]) == part.stop - part.start:
-            values[part] = arrays[name]
-    return np.nan_to_num(values[labels])

@@ -63,7 +63,7 @@ class PDHG(pulp.LpSolver):
 
     def actualSolve(self, lp: Any, **keywords: Any) -> Any:
         began = pulp.apis.core.clocks() if _PULP_4 else None
-        variables = lp.variables()
+        variables, self.result = lp.variables(), None
         rows = lp.constraints() if callable(lp.constraints) else list(lp.constraints.values())
         if self.mip:
             integers = (v.name for v in variables if v.cat == pulp.LpInteger)
@@ -76,11 +76,10 @@ class PDHG(pulp.LpSolver):
         problem = _problem(lp, variables, rows)
         options |= {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
         options["threads"] = options.get("threads") or None  # 0 leaves it to the solver
+        _clear(variables, rows)
         self.result = result = _common.solve_with_defaults(problem, options, log)
         if feasible := _common.is_feasible(problem, result, options):
             _store(result, variables, rows)
-        elif result.status in _common.STOPPED:
-            _clear(variables, rows)
         name = _STATUSES[result.status]
         if _PULP_4:
             status = pulp.LpSolveStatus[name]
@@ -117,9 +116,16 @@ def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
         *_common.bounds_of((v.lowBound, v.upBound) for v in variables),
         offset=lp.objective.constant,
         maximize=lp.sense == pulp.LpMaximize,
-        col_names=names if len(set(names)) == len(names) else None,
+        row_names=_if_distinct([row.name or f"_C{i + 1}" for i, row in enumerate(rows)])
+        if _PULP_4
+        else getattr(lp, "_constraints", None) or None,
+        col_names=_if_distinct(names),
         relaxed=any(v.cat == pulp.LpInteger for v in variables),
     )
+
+
+def _if_distinct(names: list[str]) -> list[str] | None:
+    return names if len(set(names)) == len(names) else None
 
 
 def _store(result: Result, variables: list[Any], rows: list[Any]) -> None:

@@ -12,7 +12,14 @@ from pyomo.common.collections import Bunch
 from pyomo.common.timing import TicTocTimer
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import (
+    OptSolver,
+    Solution,
+    SolutionStatus,
+    SolverResults,
+    SolverStatus,
+    TerminationCondition,
+)
 
 from pdhg._version import __version__
 from pdhg.interfaces import _common
@@ -33,7 +40,12 @@ _STATUSES = {
     Status.NUMERICAL_ERROR: (SolverStatus.error, "solverFailure"),
 }
 
-_WITHOUT_EFFECT = "solver_io", "executable", "validate", "suffixes", "io_options", "solnfile"
+# These concern a program, the files written for it, or a choice among several solutions.
+_WITHOUT_EFFECT = (
+    *("solver_io", "executable", "validate", "available", "suffixes", "io_options", "solnfile"),
+    *("select", "save_results", "skip_trivial_constraints", "file_determinism", "labeler"),
+    *("output_fixed_variable_bounds", "row_order", "column_order"),
+)
 _AMPL_STATUSES = {"basic": 1, "lower": 3, "upper": 4, "zero": 6}
 
 with contextlib.suppress(ImportError):  # an older Pyomo lacks the newer interface
@@ -81,22 +93,28 @@ class PDHG:
         options: dict[str, Any] | None = None,
         logfile: str | None = None,
         report_timing: bool = False,
+        options_string: str = "",
         **keywords: Any,
     ) -> Any:
         """`symbolic_solver_labels` and `keepfiles` concern files, and none is written."""
         chosen = {"verbose": bool(tee), "time_limit": timelimit, **self.options}
-        chosen |= (options or {}) | keywords
+        chosen |= (options or {}) | OptSolver._options_string_to_dict(options_string) | keywords
         chosen = {name: value for name, value in chosen.items() if name not in _WITHOUT_EFFECT}
         clock = TicTocTimer(ostream=sys.stdout if report_timing else io.StringIO())
-        translation = translate(model)
+        translation, self.result = translate(model), None
         clock.toc("seconds required to translate the model")
         self.result = translation.solve(chosen, warmstart, logfile)
         clock.toc("seconds required for solver")
         results = _results(self.result, *translation)
         if load_solutions and len(results.solution):
             _load(model, results)
+        elif load_solutions:
+            translation.clear(model)
         clock.toc("seconds required for postsolve")
         return results
+
+    def set_options(self, text: str) -> None:
+        self.options.update(OptSolver._options_string_to_dict(text))
 
     def has_capability(self, name: str) -> bool:
         return name == "linear"

@@ -97,3 +97,15 @@ def test_a_new_solver_object_starts_warm(at_tolerance):
     assert counts[0] == counts[2] > counts[1] == 0
     problem.solve(solver=PDHG(tol=1e-3))
     assert "0.001" in problem.solver_stats.extra_stats.message
+
+
+def test_a_failed_solve_leaves_no_earlier_values_and_names_the_entries():
+    x, need = cp.Variable((2, 2), name="x"), cp.Parameter((2, 2), value=np.ones((2, 2)))
+    rows = [x >= need, x <= 3]
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), rows)
+    problem.solve(solver=PDHG())
+    assert problem.solver_stats.extra_stats.value("x[1, 0]") == pytest.approx(1)
+    need.value = np.array([[1, 4], [1, 1]])
+    problem.solve(solver=PDHG())
+    assert x.value is None
+    assert f"constraint {rows[0].id}[0, 1]" in problem.solver_stats.extra_stats.message

@@ -1,3 +1,9 @@
+import gc
+import inspect
+import pickle
+import weakref
+from urllib.parse import unquote
+
 import numpy as np
 import pytest
 
@@ -84,3 +90,94 @@ def test_pypsa_finds_its_answer_where_it_looks(seed):
     assert ours.global_constraints.mu["co2"] < 0
     adapter.optimize(ours)
     assert adapter.last_result(ours).history[0].primal < 1e-6
+
+
+def town(bus="town"):
+    network = pytest.importorskip("pypsa").Network()
+    network.add("Bus", "town")
+    network.add("Load", ["homes", "mill"], bus=["town", bus], p_set=[30, 50])
+    network.add("Generator", "gas", bus="town", p_nom=100, marginal_cost=60)
+    return network
+
+
+def test_pypsa_s_own_check_refuses_a_load_on_an_unknown_bus():
+    with pytest.raises(ValueError, match=r"twon|mill") as theirs:
+        town("twon").optimize()
+    with pytest.raises(theirs.type):
+        adapter.optimize(town("twon"))
+
+
+def test_rounding_noise_is_cleaned_as_linopy_does():
+    for options, outcome in ({}, "optimal"), ({"sanitize_zeros": False}, "infeasible"):
+        m = linopy.Model()
+        m.add_objective(1 * (x := m.add_variables(2, 10, name="x")))
+        m.add_constraints((0.1 + 0.2 - 0.3) * x == 0)
+        assert adapter.solve(m, **options)[1] == outcome
+        assert outcome == "infeasible" or m.objective.value == 2
+
+
+def defaults_of(function):
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+def test_every_argument_of_the_hosts_is_accepted():
+    m, network = masked("min"), town()
+    assert adapter.solve(m, **defaults_of(m.solve)) == ("ok", "optimal")
+    arguments = defaults_of(m.solve) | defaults_of(network.optimize)
+    arguments |= defaults_of(network.optimize.create_model)
+    assert adapter.optimize(network, **arguments) == ("ok", "optimal")
+    assert network.objective == pytest.approx(4800)
+    with pytest.raises(ValueError, match="io_api"):
+        adapter.solve(m, io_api="lpp")
+
+
+@pytest.mark.parametrize("explicit", [False, True])
+def test_files_have_linopy_s_names(tmp_path, explicit):
+    m, naming = masked("max"), {"explicit_coordinate_names": explicit}
+    files = {f"{kind}_fn": tmp_path / f"{kind}.lp" for kind in ("problem", "solution", "basis")}
+    adapter.solve(m, keep_files=True, **files, **naming)
+    model, solution, basis = (path.read_text() for path in files.values())
+    listed = [line.split()[1:] for line in basis.splitlines() if line.startswith(" X")]
+    assert listed and all(unquote(name) in model for pair in listed for name in pair)
+    assert ("\nx0 " in solution) != explicit
+    adapter.solve(m := masked("max"), warmstart_fn=files["basis_fn"], **naming)
+    assert "basis, took 0 pivots" in adapter.last_result(m).message
+
+
+def test_a_basis_file_of_highs_starts_a_solve(tmp_path):
+    masked("max").solve("highs", basis_fn=tmp_path / "highs.bas")
+    adapter.solve(m := masked("max"), warmstart_fn=tmp_path / "highs.bas")
+    assert "basis, took 0 pivots" in adapter.last_result(m).message
+
+
+@pytest.mark.parametrize("freeze", [False, True])
+def test_messages_and_ranges_have_names_and_coordinates(freeze):
+    m = linopy.Model(freeze_constraints=freeze)
+    axes = [pd.Index(["north", "south"], name="zone"), pd.RangeIndex(3, name="hour")]
+    flow = m.add_variables(0, 5, axes, "flow")
+    need = xr.DataArray([[1, 1, 1], [1, 4, 1]], axes)
+    m.add_constraints(flow >= need, name="demand", mask=need.hour > 0)
+    m.add_objective(flow.sum())
+    adapter.solve(m, vertex=True)
+    result = pickle.loads(pickle.dumps(adapter.last_result(m)))
+    assert result.value("flow[south, 1]") == 4 and "demand[north, 2]" in str(result.sensitivity())
+    flow.upper = 3
+    adapter.solve(m)
+    assert "'demand[south, 1]'" in adapter.last_result(m).message
+    model = weakref.ref(m)
+    del m, flow
+    gc.collect()
+    assert model() is None
+
+
+def test_a_failed_optimisation_leaves_no_earlier_values(caplog):
+    adapter.optimize(network := town())
+    network.loads.loc["mill", "p_set"] = 500
+    with caplog.at_level("INFO"):
+        assert adapter.optimize(network, compute_infeasibilities=True) == ("warning", "infeasible")
+    assert "nodal_balance[now, town]" in caplog.text or "nodal_balance[town, now]" in caplog.text
+    assert not network.is_solved and network.generators_t.p.isna().all(axis=None)
+    assert network.buses_t.marginal_price.isna().all(axis=None)
+    network.loads.loc["mill", "p_set"] = 10
+    assert adapter.optimize(network)[0] == "ok" and network.generators_t.p.sum().sum() == 40

@@ -77,3 +77,11 @@ def test_a_stop_without_a_feasible_point_reports_no_solution():
     model.solve(PDHG(max_iterations=0, presolve=False))
     assert [v.varValue for v in variables] == [None] * 3
     assert adapter._PULP_4 or model.sol_status == pulp.LpSolutionNoSolutionFound
+
+
+def test_a_failed_solve_leaves_no_earlier_values_and_names_the_rows():
+    model, (x, y, _) = workshop()
+    model.solve(solver := PDHG())
+    model += x + y >= 11, "orders"
+    assert status_of(model.solve(solver)) == -1 and "'orders'" in solver.result.message
+    assert (x.varValue, y.dj, pulp.value(model.objective)) == (None, None, None)

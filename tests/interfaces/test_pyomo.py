@@ -92,3 +92,26 @@ def test_a_block_is_solved_alone():
 def test_an_abstract_model_is_refused():
     with pytest.raises(pdhg.InputError, match="create_instance"):
         pyo.SolverFactory("pdhg").solve(pyo.AbstractModel())
+
+
+@pytest.mark.parametrize("newer", [False, True])
+def test_a_failed_solve_leaves_no_earlier_values(newer):
+    from pyomo.contrib.solver.common import factory, util
+
+    m, solver = workshop(), (factory if newer else pyo).SolverFactory("pdhg")
+    solver.solve(m)
+    assert m.x[1].value == pytest.approx(6) and m.paint in m.dual
+    m.limit = -1
+    if newer:
+        with pytest.raises(util.NoOptimalSolutionError):
+            solver.solve(m, rel_gap=0.01)
+    else:
+        assert "'paint'" in solver.solve(m).solver.message
+    assert (m.x[1].value, m.fixed.value, len(m.dual)) == (None, 2, 0)
+
+
+def test_the_arguments_that_pyomo_s_own_solvers_take():
+    solver = pyo.SolverFactory("pdhg")
+    solver.set_options("threads=1")
+    usual = {"select": 0, "save_results": False, "skip_trivial_constraints": True}
+    assert "1e-07" in solver.solve(workshop(), options_string="tol=1e-7", **usual).solver.message

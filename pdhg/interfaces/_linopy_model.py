@@ -1,0 +1,90 @@
+"""A linopy model as a Problem, and the labels and names that lead back to it."""
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from linopy.common import format_coord
+
+from pdhg.errors import InputError
+from pdhg.interfaces import _common
+from pdhg.model.lazy_names import LazyNames
+from pdhg.model.validation import Vector
+from pdhg.problem import Problem
+
+
+class Arrays:
+    """The variables or the constraints of a model. linopy gives each array a range of labels.
+
+    It holds no reference to the model, which a kept `Result` would then keep alive.
+    """
+
+    def __init__(self, group: Any, labels: np.ndarray) -> None:
+        self.labels = labels  # of each column or row of the problem
+        self._ranges = {name: slice(*item.range) for name, item in group.items()}
+        self._layouts = sorted(
+            ((item.range[0], name, _indexes(item)) for name, item in group.items() if item.size),
+            key=lambda layout: layout[0],
+        )
+
+    def names(self) -> LazyNames:
+        """As linopy prints them, such as `flow[3, north]`."""
+        return LazyNames(len(self.labels), self._name)
+
+    def _name(self, position: int) -> str:
+        label = int(self.labels[position])
+        found = bisect.bisect_right(self._layouts, label, key=lambda layout: layout[0])
+        start, name, indexes = self._layouts[found - 1]
+        places = np.unravel_index(label - start, [len(index) for index in indexes])
+        return name + format_coord([index[k] for index, k in zip(indexes, places, strict=True)])
+
+    def by_label(self, values: Vector) -> Vector:
+        """With NaN for what is masked."""
+        spread = np.full(max((part.stop for part in self._ranges.values()), default=0), math.nan)
+        spread[self.labels] = values
+        return spread
+
+    def by_array(self, values: Vector) -> dict[str, Vector]:
+        spread = self.by_label(values)
+        return {name: spread[part] for name, part in self._ranges.items()}
+
+    def recalled(self, arrays: dict[str, Vector]) -> Vector:
+        """The values of the arrays that have kept their name and size, and zero for the rest."""
+        values = self.by_label(np.zeros(len(self.labels)))
+        for name, part in self._ranges.items():
+            if name in arrays and len(arrays[name]) == part.stop - part.start:
+                values[part] = arrays[name]
+        return np.nan_to_num(values[self.labels])
+
+
+def _indexes(item: Any) -> list[Any]:
+    dimensions = getattr(item, "coord_dims", None) or [d for d in item.dims if d != "_term"]
+    coordinates, sizes = item.coords, item.sizes
+    return [coordinates[d].to_index() if d in coordinates else range(sizes[d]) for d in dimensions]
+
+
+def translate(model: Any, relax: bool) -> tuple[Problem, Arrays, Arrays]:
+    """The problem, its columns and its rows."""
+    matrices = model.matrices
+    with_sets = any("sos_type" in variable.attrs for _, variable in model.variables.items())
+    others = with_sets or (matrices.vtypes == "S").any() or matrices.indicator_A is not None
+    if others or model.is_quadratic:
+        raise InputError("the model has quadratic, SOS, semi-continuous or indicator parts")
+    if not relax:
+        _common.refuse_integers([*model.binaries, *model.integers], "relax=True")
+    A, b, sense = matrices.A, matrices.b, matrices.sense
+    problem = Problem(
+        matrices.c,
+        sp.csr_array((len(b), len(matrices.lb))) if A is None else A,
+        np.where(sense == "<", -np.inf, b),
+        np.where(sense == ">", np.inf, b),
+        matrices.lb,
+        matrices.ub,
+        maximize=model.objective.sense == "max",
+        relaxed=bool((matrices.vtypes != "C").any()),
+    )
+    columns = Arrays(model.variables, matrices.vlabels)
+    rows = Arrays(model.constraints, matrices.clabels)
+    return _common.named(problem, rows.names(), columns.names()), columns, rows
