@@ -20,7 +20,7 @@ def build_engine(model: Model, fields: int, options: Options, watch: Callable[[]
     watch()
     suits_gpu = model.A.nnz >= SMALLEST_FOR_GPU and options.preconditioner != "factored"
     if options.device == "cuda" or (options.device == "auto" and suits_gpu):
-        on_gpu = gpu_engine(matrices, fields, required=options.device == "cuda")
+        on_gpu = gpu_engine(matrices, fields)
         if on_gpu is not None:
             return on_gpu
     sides, team = pack(matrices, fields, watch), team_for(options.threads)

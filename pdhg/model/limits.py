@@ -51,11 +51,12 @@ def _groups(controller: str) -> tuple[Path, ...]:
 
 
 def memory_limit() -> MemoryLimit | None:
-    """The one that leaves the least room. Cached files do not count as use: they give way."""
+    """The one that leaves the least room. Caches do not count as use: they give way."""
     found = []
     for group in _groups("memory"):
         for limit, use, prefix in (
             ("memory.max", "memory.current", ""),
+            ("memory.high", "memory.current", ""),  # beyond it the group is throttled to a crawl
             ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
         ):
             with contextlib.suppress(ValueError):
@@ -64,6 +65,7 @@ def memory_limit() -> MemoryLimit | None:
                     cached = sum(
                         int(stat.get(f"{prefix}{k}_file", 0)) for k in ("active", "inactive")
                     )
+                    cached += int(stat.get("slab_reclaimable", 0))
                     found.append(
                         MemoryLimit(most - max(int(_read(group / use) or 0) - cached, 0), most)
                     )

@@ -35,15 +35,11 @@ def watched(highs: Any, action: Callable[[], Any], watch: Callable[[], None]) ->
     outcome: list[Any] = []
     finished, abandoned = threading.Event(), threading.Event()
 
-    def poll(event: Any) -> None:
-        if abandoned.is_set():
-            event.interrupt()
-
-    def work() -> None:
+    def work(should_stop: Callable[[], bool]) -> None:
         hooks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt
         try:
             for hook in hooks:
-                hook.subscribe(poll)
+                hook.subscribe(lambda event: event.interrupt() if should_stop() else None)
             outcome.append(action())
         except Exception as error:
             outcome.append(error)
@@ -52,15 +48,26 @@ def watched(highs: Any, action: Callable[[], Any], watch: Callable[[], None]) ->
                 hook.clear()
             finished.set()
 
+    def watch_from_inside() -> bool:
+        try:
+            watch()
+        except BaseException as stop:  # it must not unwind through HiGHS
+            outcome.append(stop)
+        return bool(outcome)
+
     watch()
-    worker = threading.Thread(target=work, name="pdhg-highs")
-    worker.start()
+    worker = threading.Thread(target=work, args=(abandoned.is_set,), name="pdhg-highs")
+    try:
+        worker.start()
+    except RuntimeError:  # a container may allow no more threads
+        work(watch_from_inside)
     try:
         while not finished.wait(_LOOK_EVERY):
             watch()
     finally:
         abandoned.set()
-        worker.join(_GRACE)  # a factorisation cannot be stopped, and need not be waited for
-    if isinstance(outcome[0], Exception):
+        if worker.is_alive():
+            worker.join(_GRACE)  # a factorisation cannot be stopped, and need not be waited for
+    if isinstance(outcome[0], BaseException):
         raise outcome[0]
     return outcome[0]

@@ -1,6 +1,7 @@
 import gc
 import multiprocessing
 import warnings
+from unittest import mock
 
 import pytest
 
@@ -101,3 +102,19 @@ def test_cuda_after_a_fork(stand_in):
     child.start()
     child.join()
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize(
+    "error", [OSError(28, "No space left on device"), TypeError("no lowering")]
+)
+def test_cuda_kernel_that_cannot_be_built(stand_in, capsys, monkeypatch, error):
+    from pdhg.engines.cuda import engine
+
+    monkeypatch.setattr(engine, "_load", engine._load.__wrapped__)
+    monkeypatch.setattr(engine.build, "cubin_path", mock.Mock(side_effect=error))
+    assert_falls_back(capsys, "could not be built")
+
+
+def test_cuda_by_name_is_compared_with_the_cpu_too(stand_in, capsys, monkeypatch):
+    monkeypatch.setattr(availability, "agrees_with_the_cpu", mock.Mock(return_value=False))
+    assert_falls_back(capsys, "disagrees with the CPU")

@@ -85,3 +85,24 @@ def test_the_memory_estimate_is_above_the_peak(shape):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= memory.estimate(*p.A.shape, p.A.nnz)
+
+
+def test_the_soft_limit_counts_and_reclaimable_slab_does_not(machine):
+    machine(
+        V2
+        | {"slurm/job/memory.max": 8 * GIB, "slurm/job/memory.high": 4 * GIB}
+        | {"slurm/job/memory.current": 3 * GIB, "slurm/job/memory.stat": f"slab_reclaimable {GIB}"}
+    )
+    assert limits.memory_limit() == (2 * GIB, 4 * GIB)
+
+
+def test_a_container_that_allows_no_more_threads(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    p, options = models.generated(4000, 9000, 12)[0], {"threads": 2, "max_iterations": 200}
+    expected = pdhg.solve(p, **options)
+    monkeypatch.setattr("pdhg.engines.cpu.engine.usable_cores", lambda: 2)
+    monkeypatch.setattr("threading.Thread.start", refuse)
+    assert (pdhg.solve(p, **options).x == expected.x).all()
+    assert pdhg.solve(models.workshop(), vertex=True).sensitivity().cost("doors") == (0, 7.5)

@@ -8,6 +8,7 @@ Numba's own threading layers are not used: each is unsafe either across threads 
 and starting a parallel region costs more than a half-step of a medium-sized problem.
 """
 
+import contextlib
 import functools
 import threading
 from typing import Any
@@ -183,4 +184,6 @@ class Team:
                 target=self._shared.serve, args=(share,), name=f"pdhg-{share}", daemon=True
             )
             self._workers.append(worker)
-            worker.start()
+            # A container may allow no more threads. The leader runs the shares that nobody claims.
+            with contextlib.suppress(RuntimeError):
+                worker.start()

@@ -74,7 +74,7 @@ def describe_gpu() -> str:
     from pdhg.engines.cuda import engine as cuda
 
     try:
-        _try_out(trusted=False)
+        _try_out()
         with cuda.reporting_failures():
             return f"{cuda.device_name()}, {memory.show(cuda.free_bytes())} free"
     except DeviceFailure as failure:
@@ -105,7 +105,7 @@ def agrees_with_the_cpu() -> bool:
         return np.allclose(outcome(CpuEngine.of(model.A, ALL_FIELDS, 1)), there, 1e-9, 1e-9)
 
 
-def _try_out(trusted: bool) -> None:
+def _try_out() -> None:
     from pdhg.engines.cuda import engine as cuda
 
     if _inherited():
@@ -113,17 +113,17 @@ def _try_out(trusted: bool) -> None:
     with cuda.reporting_failures():
         if reason := cuda.why_too_old():
             raise DeviceFailure(reason)
-    if not (trusted or agrees_with_the_cpu()):
+    if not agrees_with_the_cpu():
         raise DeviceFailure("a test on the GPU disagrees with the CPU")
 
 
-def gpu_engine(matrices: tuple[Csr, Csr], fields: int, required: bool) -> Engine | None:
+def gpu_engine(matrices: tuple[Csr, Csr], fields: int) -> Engine | None:
     """None if there is no GPU. Raises DeviceFailure if there is one that cannot serve."""
     if why_unusable():
         return None
     from pdhg.engines.cuda import engine as cuda
 
-    _try_out(trusted=required)
+    _try_out()
     with cuda.reporting_failures():
         needed, free = cuda.bytes_needed(matrices, fields), cuda.free_bytes()
     if needed > free:

@@ -195,5 +195,10 @@ def _writes_scalars(program: Program) -> bool:
 @functools.cache
 def _load(kernel: build.Kernel, device: int) -> Any:
     with compiling():
-        path = build.cubin_path(kernel, int(cupy.cuda.Device(device).compute_capability))
+        capability = int(cupy.cuda.Device(device).compute_capability)
+        try:
+            path = build.cubin_path(kernel, capability)
+        except Exception as error:  # the compiler's errors have no common base, and disks fill up
+            cause = f"{type(error).__name__}: {error}"
+            raise DeviceFailure(f"the kernel {kernel.name} could not be built ({cause})") from error
         return cupy.RawModule(path=str(path)).get_function(kernel.name)
