@@ -10,15 +10,25 @@ import pytest
 
 import pdhg
 from pdhg.cli.main import main
+from pdhg.formats.basis_reader import read_basis
 from tests import models
 
-STORED = Path(__file__).parent / "7022af9"
+STORED = Path(__file__).parent / "a3733d1"
 OPTIMUM = 37.5
 
 
+@pytest.fixture(params=["7022af9", "a3733d1"])
+def folder(request):
+    return Path(__file__).parent / request.param
+
+
+def unpickled(folder):
+    return pickle.loads(gzip.decompress((folder / "objects.pickle.gz").read_bytes()))
+
+
 @pytest.fixture
-def stored():
-    return pickle.loads(gzip.decompress((STORED / "objects.pickle.gz").read_bytes()))
+def stored(folder):
+    return unpickled(folder)
 
 
 def test_pickles_open_whole(stored):
@@ -38,13 +48,13 @@ def test_a_pickled_solver_goes_on(stored, name):
 
 @pytest.mark.parametrize("name", ["model.mps", "model.lp"])
 @pytest.mark.filterwarnings("error")
-def test_model_files_read_as_they_did(stored, name):
-    models.assert_same(pdhg.read(STORED / name), stored["problem"])
+def test_model_files_read_as_they_did(folder, stored, name):
+    models.assert_same(pdhg.read(folder / name), stored["problem"])
 
 
 @pytest.mark.parametrize("name", ["answer.sol", "answer.json", "answer.csv"])
-def test_solution_files_start_a_solve(name, capsys):
-    words = ["solve", STORED / "model.mps", "--json", "--warm-start", STORED / name]
+def test_solution_files_start_a_solve(folder, name, capsys):
+    words = ["solve", folder / "model.mps", "--json", "--warm-start", folder / name]
     assert main([*map(str, words), "--max-iterations", "0"]) == 0
     assert json.loads(capsys.readouterr().out)["objective"] == pytest.approx(OPTIMUM)
 
@@ -113,3 +123,56 @@ def test_the_command_line_keeps_its_flags_and_fields(tmp_path, capsys):
         *("iterations", "seconds", "device", "message"),
     }
     assert main(["info"]) == 0
+
+
+def test_a_stored_vertex_keeps_its_basis_and_ranges():
+    stored = unpickled(STORED)
+    result, ranges, p = stored["vertex"], stored["ranges"], stored["problem"]
+    assert ranges.cost("doors") == (0, 7.5) and ranges.side("lathe") == (6, 18)
+    assert str(ranges) == str(result.sensitivity())
+    again = pdhg.solve(p, vertex=True, warm_start=result), stored["at a vertex"].solve()
+    assert all("last basis, took 0 pivots" in other.message for other in again)
+    assert stored["factored"].solve().objective == pytest.approx(OPTIMUM)
+    statuses = read_basis(STORED / "answer.bas", p.row_names, p.col_names)
+    assert all(map(np.array_equal, statuses, result.basis._statuses()))
+
+
+def test_a_program_that_uses_the_names_of_vertices():
+    p = models.changed(models.workshop(), relaxed=True)
+    options = dict(vertex=True, preconditioner="factored", precision="mixed")
+    assert vars(pdhg.Options(**options)).items() >= options.items()
+    r = pdhg.solve(p, **options)
+    assert p.relaxed and r.relaxed and r.basis.columns.tolist() == ["basic", "basic"]
+    assert r.basis.rows.tolist() == ["basic", "upper", "upper"]
+    ranges = r.sensitivity()
+    assert ranges.cost(name="doors") == tuple(ranges.costs[0]) == (0, 7.5)
+    assert ranges.side(name="lathe") == tuple(ranges.sides[1]) == (6, 18)
+    assert not ranges.degenerate and "lathe" in str(ranges)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_program_that_uses_the_linopy_adapter(tmp_path):
+    from tests.interfaces.test_linopy import adapter, masked, town
+
+    files = {"log_fn": tmp_path / "log", "basis_fn": tmp_path / "basis", "io_api": "direct"}
+    model, network = masked("min"), town()
+    assert adapter.solve(model=model, relax=True, warm_start=None, **files) == ("ok", "optimal")
+    usual = {"solver_options": {"tol": 1e-7}, "model_kwargs": {"consistency_check": True}}
+    assert adapter.optimize(network=network, snapshots=None, assign_all_duals=True, **usual)
+    assert (
+        adapter.last_result(owner=model).basis and "1e-07" in adapter.last_result(network).message
+    )
+
+
+def test_the_command_line_keeps_the_flags_and_fields_of_vertices(tmp_path, capsys):
+    flags = (
+        "--json --print --vertex --sensitivity --preconditioner diagonal --precision double "
+        f"--basis {tmp_path}/a.bas --log {tmp_path}/a.log"
+    )
+    assert main([str(STORED / "model.mps"), *flags.split()]) == 0
+    fields = json.loads(capsys.readouterr().out)
+    assert fields.keys() >= {"relaxed", "vertex", "x", "y"}
+    assert fields["sensitivity"].keys() >= {"costs", "sides", "degenerate"}
+    assert (tmp_path / "a.bas").read_text() == (STORED / "answer.bas").read_text()
+    assert main(["convert", str(STORED / "model.mps"), f"{tmp_path}/a.lp.gz"]) == 0
+    assert main(["info", f"{tmp_path}/a.lp.gz"]) == 0

@@ -32,8 +32,16 @@ stored["result"] = pdhg.solve(problem, tol=1e-9)
 for method in "halpern", "pdlp", "vanilla":
     stored[method] = pdhg.Solver(problem, method=method, tol=1e-7, presolve=method == "halpern")
     stored[method].solve()
+if "vertex" in vars(stored["options"]):
+    stored["at a vertex"] = pdhg.Solver(problem, vertex=True)
+    stored["vertex"] = stored["at a vertex"].solve()
+    stored["ranges"] = stored["vertex"].sensitivity()
+    stored["factored"] = pdhg.Solver(problem, preconditioner="factored", precision="mixed")
+    stored["factored"].solve()
 (folder / "objects.pickle.gz").write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))
 for name in "model.mps", "model.lp":
     pdhg.write(problem, folder / name)
 for name in "answer.sol", "answer.json", "answer.csv":
     main(["solve", str(folder / "model.mps"), "--tol", "1e-11", "--output", str(folder / name)])
+if "vertex" in stored:
+    main(["solve", str(folder / "model.mps"), "--basis", str(folder / "answer.bas")])
