@@ -29,7 +29,7 @@ def _sectors(requests: np.ndarray, addresses: np.ndarray) -> int:
     return len(np.unique(requests << 32 | addresses // SECTOR))
 
 
-def _side(starts: np.ndarray, indices: np.ndarray, by_thread: int, fields: int, value: int) -> int:
+def _axis(starts: np.ndarray, indices: np.ndarray, by_thread: int, fields: int, value: int) -> int:
     """Of CSR rows in their slots, the first of which get a thread each and the rest a warp."""
     row = np.arange(len(starts) - 1).repeat(np.diff(starts))
     entry = np.arange(len(row))
@@ -47,17 +47,17 @@ def sectors(p: pdhg.Problem) -> tuple[int, int]:
     classes, plain, sliced = [rows.classify(m.starts) for m in matrices], 0, 0
     short = [np.diff(m.starts) <= CSR_THREAD_ROW for m in matrices]
     orders = [np.argsort(~mask, kind="stable") for mask in short]
-    for side, matrix in enumerate((p.A.T.tocsr(), p.A)):
-        moved = matrix[orders[side]]
-        indices = np.argsort(orders[1 - side])[moved.indices]
-        plain += _side(
-            moved.indptr.astype(np.int64), indices, short[side].sum(), FIELDS[side] + 1, value
+    for axis, matrix in enumerate((p.A.T.tocsr(), p.A)):
+        moved = matrix[orders[axis]]
+        indices = np.argsort(orders[1 - axis])[moved.indices]
+        plain += _axis(
+            moved.indptr.astype(np.int64), indices, short[axis].sum(), FIELDS[axis] + 1, value
         )
-        own = classes[side]
-        starts, indices, _ = rows.order(matrices[side], own, classes[1 - side]).matrix
+        own = classes[axis]
+        starts, indices, _ = rows.order(matrices[axis], own, classes[1 - axis]).matrix
         by_warp = len(own.rows) - own.first_warp_row
-        sliced += _side(starts, indices, 0, 0, value) + len(starts)
-        sliced += FIELDS[side] * (own.first_warp_row // 4 + by_warp)
+        sliced += _axis(starts, indices, 0, 0, value) + len(starts)
+        sliced += FIELDS[axis] * (own.first_warp_row // 4 + by_warp)
     return plain, sliced
 
 

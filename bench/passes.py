@@ -1,4 +1,4 @@
-"""Every pass as a step to time, with the bytes that it must move."""
+"""Every pass as a call to time, with the bytes that it must move."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,26 +11,26 @@ from bench.iteration import loaded, trial_steps
 from pdhg.methods import blocks
 from pdhg_kernels import layout
 from pdhg_kernels.layout import COLUMNS, ROWS
-from pdhg_kernels.program import Product, Step
+from pdhg_kernels.program import Call, Product
 from tests.kernel_checks import PASSES
 
 
-def step_of(name: str) -> Step:
-    kernel, side = PASSES[name], ROWS if "dual" in name or "rows" in name else COLUMNS
+def call_of(name: str) -> Call:
+    kernel, axis = PASSES[name], ROWS if "dual" in name or "rows" in name else COLUMNS
     k = {"multiply": layout.PRODUCT, "copy_field": layout.BEST + layout.ALL_FIELDS * layout.POINT}
     source = layout.OFFSET if kernel.product == Product.SINGLE else layout.CURRENT
-    return Step(kernel, side, source, k.get(name, layout.EXPONENT))
+    return Call(kernel, axis, source, k.get(name, layout.EXPONENT))
 
 
-def iteration(precision: str) -> list[Step]:
+def iteration(precision: str) -> list[Call]:
     chosen = blocks.MIXED if precision == "mixed" else blocks.DOUBLE
-    return blocks.iteration(chosen.lean, chosen.source, 1)
+    return blocks.iteration(chosen.plain, chosen.source, 1)
 
 
 def warmed(engine: Any, p: pdhg.Problem) -> Any:
     """An engine in mid-run, with the paper's update due at every step."""
     trial_steps(loaded(engine, p), 20, 1)()
-    blocks.set_weights(engine, 0, layout.LONGEST_BLOCK)
+    blocks.set_blends(engine, 0, layout.LONGEST_BLOCK)
     blocks.shift_to_anchor(engine, 1.0)
     return engine
 
@@ -49,21 +49,21 @@ class _Recorder:
         self.written.add(key[0])
 
 
-def bytes_moved(step: Step, engine: Any) -> int:
+def bytes_moved(call: Call, engine: Any) -> int:
     """Each field once if it is read and once if it is written, the matrix, and the other vector."""
-    if step.kernel.product == Product.SCALAR:
+    if call.kernel.product == Product.SCALAR:
         return 0
-    tables, side = (_Recorder(), _Recorder()), engine.sides[step.side]
+    tables, axis = (_Recorder(), _Recorder()), engine.axes[call.axis]
     with np.errstate(all="ignore"):
-        step.kernel.body(
-            *tables[: 1 + step.kernel.singles], 0, np.float64(1), np.ones(layout.SCALARS), step.k
+        call.kernel.body(
+            *tables[: 1 + call.kernel.singles], 0, np.float64(1), np.ones(layout.SCALARS), call.k
         )
     doubles, singles = (len(table.read) + len(table.written) for table in tables)
-    moved = (8 * doubles + 4 * singles) * engine.counts[step.side]
-    if step.kernel.product == Product.SINGLE:
-        moved += side.matrix_bytes + 4 * engine.counts[1 - step.side]
-    elif step.kernel.product != Product.NONE:
-        moved += side.matrix_bytes + side.remainder_bytes + 8 * engine.counts[1 - step.side]
+    moved = (8 * doubles + 4 * singles) * engine.counts[call.axis]
+    if call.kernel.product == Product.SINGLE:
+        moved += axis.matrix_bytes + 4 * engine.counts[1 - call.axis]
+    elif call.kernel.product != Product.NONE:
+        moved += axis.matrix_bytes + axis.remainder_bytes + 8 * engine.counts[1 - call.axis]
     return moved
 
 

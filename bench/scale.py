@@ -22,10 +22,10 @@ def iteration_bandwidth(p: pdhg.Problem) -> tuple[float, float]:
     engine = CpuEngine.of(p.A, HALPERN_FIELDS, threads=1)
     Metric(loaded(engine, p), learns=True)
     engine.run(blocks.BEGIN_EPOCH)
-    engine.set_by_side(STEP_SIZE, 1.0, 1.0)
+    engine.set_by_axis(STEP_SIZE, 1.0, 1.0)
     blocks.shift_to_anchor(engine, 1.0)
     program, (source, target) = Program(*passes.iteration("mixed")), np.ones((2, 2**26))
-    moved = sum(passes.bytes_moved(step, engine) for step in program.steps)
+    moved = sum(passes.bytes_moved(call, engine) for call in program.calls)
     actions = functools.partial(engine.run, program), functools.partial(np.copyto, target, source)
     iteration, copy = common.fastest(actions)
     return moved / iteration / 1e9, 2 * source.nbytes / copy / 1e9

@@ -13,9 +13,9 @@ from pdhg_kernels.program import Program
 
 @pytest.mark.parametrize("name", passes.PASSES)
 def test_cpu_pass(measure, problem, name):
-    engine, step = CpuEngine.of(problem.A, ALL_FIELDS, threads=1), passes.step_of(name)
-    action = functools.partial(passes.warmed(engine, problem).run, Program(step))
-    measure("CPU: one pass", action, passes.bytes_moved(step, engine))
+    engine, call = CpuEngine.of(problem.A, ALL_FIELDS, threads=1), passes.call_of(name)
+    action = functools.partial(passes.warmed(engine, problem).run, Program(call))
+    measure("CPU: one pass", action, passes.bytes_moved(call, engine))
 
 
 @pytest.mark.parametrize("name", ["Aᵀy", "Ax", "primal", "dual", "iteration"])
@@ -29,7 +29,7 @@ def test_scipy(measure, problem, name):
 def test_cpu_iteration(measure, problem, threads, precision):
     engine = passes.warmed(CpuEngine.of(problem.A, ALL_FIELDS, threads), problem)
     program = Program(*passes.iteration(precision))
-    moved = sum(passes.bytes_moved(step, engine) for step in program.steps)
+    moved = sum(passes.bytes_moved(call, engine) for call in program.calls)
     measure("CPU: one iteration", functools.partial(engine.run, program), moved)
     engine.rest()
 

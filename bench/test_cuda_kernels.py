@@ -14,14 +14,14 @@ REPEATS = 20
 @pytest.mark.parametrize("name", [*passes.PASSES, "double", "mixed"])
 def test_cuda_fused(measure, problem, name):
     engine = passes.warmed(make(problem.A), problem)
-    steps = [passes.step_of(name)] if name in passes.PASSES else passes.iteration(name)
-    program = Program(*steps * REPEATS)
+    calls = [passes.call_of(name)] if name in passes.PASSES else passes.iteration(name)
+    program = Program(*calls * REPEATS)
 
     def action():
         engine.run(program)
         engine.rest()
 
-    moved = sum(passes.bytes_moved(step, engine) for step in program.steps)
+    moved = sum(passes.bytes_moved(call, engine) for call in program.calls)
     measure(f"CUDA: {REPEATS} {'passes' if name in passes.PASSES else 'iterations'}", action, moved)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from pdhg import model
 from pdhg.engines import cpu
+from pdhg_kernels.cpu import packing
 
 
 class _Discarded:
@@ -26,5 +27,6 @@ _module("pdhg.workspace", "Workspace")
 _module("pdhg.preconditioners")
 _module("pdhg.preconditioners.movement", "Metric")
 _module("pdhg.preconditioners.gradient", "Stepper")
+_module(packing.__name__, "PackedSide")
 _module(model.__name__, "Model")
 _module(cpu.__name__, "CpuEngine")

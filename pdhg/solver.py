@@ -11,7 +11,7 @@ from pdhg.driver.session import Session
 from pdhg.driver.workspace import Workspace
 from pdhg.engines.choice import build_engine, require_device
 from pdhg.model import memory
-from pdhg.model.world import World
+from pdhg.model.communicator import Communicator
 from pdhg.options import Options
 from pdhg.problem import Problem, aligned_vectors, assemble, require_problem
 from pdhg.result import Basis, Result, Status
@@ -87,7 +87,7 @@ class Solver:
         if self._workspace is None:
             what = "solving this problem ({:,} rows, {:,} columns, {:,} nonzeros)".format(*size)
             memory.require(memory.estimate(*size), what)
-        session = Session(options, World(), open_log(*size, options))
+        session = Session(options, Communicator(), open_log(*size, options))
         statuses = self._basis._statuses() if self._basis else None
         result, workspace = run(
             problem, session, build_engine, self._start, self._take_workspace(), statuses

@@ -16,10 +16,10 @@ from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu import working_set
 from pdhg.methods import blocks
 from pdhg.methods.preconditioners import gradient, movement, static
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, Typical
-from pdhg.model.world import World
-from pdhg.verify.criterion import Assessment, Norms, Yardstick
+from pdhg.verify.criterion import Assessment, MeasuredModel, Norms
 from pdhg_kernels import layout, passes
 from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
 from pdhg_kernels.program import Pass, Program
@@ -67,8 +67,8 @@ def check_sinkhorn(make, p):
         engine = make(p.A)
         static.apply_scaling(engine, f"sinkhorn:{rounds}")
         expected = reference.sinkhorn(p.A, rounds)
-        for side in COLUMNS, ROWS:
-            np.testing.assert_allclose(engine.get(side, SCALE), expected[side], rtol=1e-11)
+        for axis in COLUMNS, ROWS:
+            np.testing.assert_allclose(engine.get(axis, SCALE), expected[axis], rtol=1e-11)
 
 
 def check_norms(make, p):
@@ -86,13 +86,13 @@ def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     engine, x, y = prepared(make, p)
     movement.Metric(engine, learns=True)
     T, S = engine.pair(STEP)
-    engine.set_by_side(layout.STEP_SIZE, 0.45, 2.0)
+    engine.set_by_axis(layout.STEP_SIZE, 0.45, 2.0)
     engine.run(blocks.BEGIN_EPOCH)
-    blocks.set_weights(engine, 0, 1)
+    blocks.set_blends(engine, 0, 1)
     engine.run(blocks.FIRST_STEP)
     assert passes is blocks.DOUBLE or blocks.shift_to_anchor(engine, 1.0)
     for done, count in (1, 2), (3, 3):
-        blocks.set_weights(engine, done, count)
+        blocks.set_blends(engine, done, count)
         sums = engine.run(blocks.block(passes, count))
     point, (dx, dy) = reference.halpern(p, x, y, 0.45 * T, 2.0 * S, 6)
     for actual, expected in zip(
@@ -100,7 +100,7 @@ def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     ):
         close(actual, expected, rtol)
     check, expected = sums.gather(Check), reference.measures(p, *point)
-    errors = check.errors(Norms.of(Model.of(p), World()), p.offset)
+    errors = check.errors(Norms.of(Model.of(p), Communicator()), p.offset)
     close(errors, [expected[name] for name in errors._fields], rtol)
     close(check.coupling, dy @ (p.A @ dx), rtol)
     close(
@@ -122,9 +122,9 @@ def check_mixed(make, p):
 def check_screen(make, p):
     engine, x, y = prepared(make, p)
     check = engine.run(CHECK).gather(Check)
-    yardstick = Yardstick(Model.of(p), World())
-    yardstick.scales = Scales(*engine.pair(SCALE))
-    point = Assessment(yardstick, x, y)
+    measured = MeasuredModel(Model.of(p), Communicator())
+    measured.scales = Scales(*engine.pair(SCALE))
+    point = Assessment(measured, x, y)
     found, tests = screen.screen(engine, check, Typical(1.0, 1e-30, 0.0), 0.01), point.unit_free
     for actual, expected in (found.rows, tests.rows), (found.columns, tests.columns):
         assert 0.999 <= 0.01 * actual / expected <= 1.3
@@ -150,11 +150,11 @@ def check_movement(make, p):
     close(engine.get(ROWS, STEP), S * R * R)
     sizes = (abs(x / C) + abs(x / C + dx)) * (dx > 0)
     expected = dx.sum(), dx @ dx, dx @ (dx / T), sizes @ (sizes / T)
-    close(measures.distances(engine.run(Program(*measures.DISTANCE_STEPS)))[COLUMNS], expected)
+    close(measures.distances(engine.run(Program(*measures.DISTANCE_CALLS)))[COLUMNS], expected)
     assert np.linalg.norm(np.sqrt(S)[:, None] * scaled * np.sqrt(T), 2) <= 1 + 1e-12
     for spread in (
         metric.spread,
-        measures.spread(engine.run(Program(*measures.SPREAD_STEPS)), engine),
+        measures.spread(engine.run(Program(*measures.SPREAD_CALLS)), engine),
     ):
         np.testing.assert_allclose(spread, [np.log10(T).std(), np.log10(S).std()], atol=0.03)
 
@@ -189,25 +189,25 @@ def check_resting(make, p):
     engine, x, y = prepared(make, p)
     y = y * (np.arange(len(y)) % 3 == 0)
     engine.start_from(x, y)
-    engine.run(Program(*blocks.BEGIN_EPOCH.steps, *CHECK.steps))
+    engine.run(Program(*blocks.BEGIN_EPOCH.calls, *CHECK.calls))
     gradient, activity = p.c - p.A.T @ y, p.A @ x
     rooms = (
         np.select([x == p.lower, x == p.upper], [gradient, -gradient], -1),
         np.where(y == 0, np.minimum(activity - p.row_lower, p.row_upper - activity), -1),
     )
     rooms[0][p.lower == p.upper] = np.inf
-    for side, product in enumerate((p.A.T @ y, activity)):
-        engine.put(side, layout.EARLIER, product + 0.1)
-        engine.put(side, layout.MEMBER, np.arange(len(product)) % 2.0)
-        engine.put(side, layout.LENGTH, np.full(len(product), 3.0))
+    for axis, product in enumerate((p.A.T @ y, activity)):
+        engine.put(axis, layout.EARLIER, product + 0.1)
+        engine.put(axis, layout.MEMBER, np.arange(len(product)) % 2.0)
+        engine.put(axis, layout.LENGTH, np.full(len(product), 3.0))
     engine.scalars[layout.MARGIN] = 2.0
     found = engine.run(working_set._MARK)
-    for side, room in enumerate(rooms):
+    for axis, room in enumerate(rooms):
         keep = room < 0.2
-        assert np.array_equal(engine.get(side, layout.SCRATCH), keep)
-        sums = found.gather(working_set.Marks, side)
-        urge = engine.get(side, STEP) * room.clip(None, 0) ** 2
-        close(sums, [urge[::2].sum(), keep.sum(), 3 * keep.sum()])
+        assert np.array_equal(engine.get(axis, layout.SCRATCH), keep)
+        sums = found.gather(working_set.Marks, axis)
+        missed = engine.get(axis, STEP) * room.clip(None, 0) ** 2
+        close(sums, [missed[::2].sum(), keep.sum(), 3 * keep.sum()])
 
 
 def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradient", trials=12):
@@ -238,16 +238,16 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
             accepted = paper.accepted + stepper.advance(1, gradient.LATEST)[0]
             # Each float32 update is checked and then adopted, as the iteration would magnify its
             # rounding.
-            for side, scale in (COLUMNS, C), (ROWS, R):
-                close(learned := engine.get(side, STEP) / scale**2, paper.metric[side], 1e-6)
-                paper.metric[side] = learned
+            for axis, scale in (COLUMNS, C), (ROWS, R):
+                close(learned := engine.get(axis, STEP) / scale**2, paper.metric[axis], 1e-6)
+                paper.metric[axis] = learned
             paper.trial()
             assert accepted == paper.accepted
-        for side, scale, point in (COLUMNS, C, paper.x), (ROWS, R, paper.y):
-            close(engine.get(side, POINT), point * scale, 1e-6)
+        for axis, scale, point in (COLUMNS, C, paper.x), (ROWS, R, paper.y):
+            close(engine.get(axis, POINT), point * scale, 1e-6)
         engine.run(Program(*gradient.AVERAGE))
-        for side, scale in (COLUMNS, C), (ROWS, R):
-            close(engine.get(side, POINT), paper.totals[side] / paper.weight * scale, 1e-6)
+        for axis, scale in (COLUMNS, C), (ROWS, R):
+            close(engine.get(axis, POINT), paper.totals[axis] / paper.weight * scale, 1e-6)
         close(engine.scalars[layout.ETA], paper.eta, 1e-6)
         engine.run(Program(*gradient.LATEST))
     assert all(np.ptp(metric) > 1e-3 for metric in paper.used)

@@ -1,7 +1,7 @@
 """Where the passes keep their data.
 
-Each side of the problem (columns, rows) owns one two-dimensional array of float64 with a row per
-*field*, and one of float32. One short array of *scalars* is shared by both sides.
+Each axis of the problem (columns, rows) owns one two-dimensional array of float64 with a row per
+*field*, and one of float32. One short array of *scalars* is shared by both axes.
 Iterates are in the user's units.
 """
 
@@ -20,7 +20,7 @@ PRODUCT = 8  # Aᵀy or Ax at POINT, after a check
 MOVE = 9  # the last step
 BEST = 10  # the best POINT so far
 SCRATCH = 11
-WEIGHT = 12  # the movement preconditioner's p or q, times SCALE
+MOVEMENT = 12  # the movement preconditioner's p or q, times SCALE
 
 # Further fields of the working set.
 EARLIER = 13  # PRODUCT at the check before
@@ -48,7 +48,7 @@ SQUARES = 0  # AdaGrad's sum of squared gradients
 PENDING = 1  # a negative gradient that waits for its step to be accepted
 SINGLE_SCALE = 2
 
-# Scalars. A name marked "by side" is followed by its twin for the rows.
+# Scalars. A name marked "by axis" is followed by its twin for the rows.
 _taken = [0]
 
 
@@ -57,10 +57,10 @@ def _scalar(count: int = 1) -> int:
     return _taken[0] - count
 
 
-STEP_SIZE = _scalar(2)  # by side: η/ω and ηω
-GENERAL = _scalar(2)  # by side: 0 if no column has an upper bound, or all rows are equalities
-EXPONENT = _scalar(2)  # by side: the power in a scaling pass
-MEAN_MOVE = _scalar(2)  # by side: mean scaled movement over the epoch
+STEP_SIZE = _scalar(2)  # by axis: η/ω and ηω
+GENERAL = _scalar(2)  # by axis: 0 if no column has an upper bound, or all rows are equalities
+EXPONENT = _scalar(2)  # by axis: the power in a scaling pass
+MEAN_MOVE = _scalar(2)  # by axis: mean scaled movement over the epoch
 FLOOR = _scalar()  # the least share of movement that a coordinate is credited with
 ETA = _scalar()
 OMEGA = _scalar()
@@ -72,16 +72,16 @@ FIRST_ETA = _scalar()  # η at the first trial of this iteration
 TOTAL_WEIGHT = _scalar()
 RECORD = _scalar()  # 1 if this trial must leave a gradient in PENDING
 LEARN = _scalar()  # 1 if PENDING is to be applied
-GRADIENT_FACTOR = _scalar(2)  # by side: what PENDING is multiplied by
+GRADIENT_FACTOR = _scalar(2)  # by axis: what PENDING is multiplied by
 LEARNING_RATE = _scalar()
 UPDATE_EVERY = _scalar()  # 0 turns learning off
 NORMALIZE = _scalar()
 ADAPTIVE = _scalar()  # 0 accepts every step and keeps η
 MARGIN = _scalar()  # the room, in recent changes, that a resting element needs to be left out
 TOLERANCE = _scalar()  # that the screen tests against
-PER_ELEMENT = _scalar(2)  # by side: 1 over the number of elements
+PER_ELEMENT = _scalar(2)  # by axis: 1 over the number of elements
 
-# Sums that `judge_trial` reads, and which therefore have fixed places.
+# Sums that `accept_or_reject` reads, and which therefore have fixed places.
 PRIMAL_DISTANCE, PRIMAL_NORM = _scalar(), _scalar()  # ‖Δx‖² and ‖g‖²
 DUAL_DISTANCE, DUAL_NORM, TRIAL_COUPLING = _scalar(), _scalar(), _scalar()  # ‖b − Ax‖², ΔyᵀAΔx
 SHARED_SUMS = {
@@ -89,9 +89,9 @@ SHARED_SUMS = {
     ("dual_distance", "dual_norm", "trial_coupling"): DUAL_DISTANCE,
 }
 SUMS = _scalar(0)  # from here on, a program places its own
-WEIGHTS = 96  # and from here, Halpern's k/(k + 1) for each iteration of the block, and one more
+BLENDS = 96  # and from here, Halpern's k/(k + 1) for each iteration of the block, and one more
 LONGEST_BLOCK = 240
-SCALARS = WEIGHTS + LONGEST_BLOCK + 1
+SCALARS = BLENDS + LONGEST_BLOCK + 1
 
 MAX_SUMS = 8  # that one pass may return
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from pdhg_kernels.layout import SHARED_SUMS, SUMS, WEIGHTS
+from pdhg_kernels.layout import BLENDS, SHARED_SUMS, SUMS
 
 Record = TypeVar("Record")
 
@@ -19,7 +19,7 @@ Scalars: TypeAlias = Any
 
 
 class Product(enum.IntEnum):
-    """What a pass computes from its row `a` of the matrix and the other side's vector `x`."""
+    """What a pass computes from its row `a` of the matrix and the other axis's vector `x`."""
 
     NONE = 0
     DOT = 1  # sum(a·x)
@@ -32,11 +32,11 @@ class Product(enum.IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """One sweep over a side: a sparse product fused with what `body` does to each element.
+    """One sweep over an axis: a sparse product fused with what `body` does to each element.
 
     `body(v, i, product, s, k)` reads and writes element `i` of the fields `v`. It gets the scalars
     `s` and one integer `k`, and returns a term for each name in `sums`, to be added up over the
-    side. A `Product.SCALAR` body takes `s` alone.
+    axis. A `Product.SCALAR` body takes `s` alone.
 
     With `singles`, the float32 fields `w` follow `v`.
     """
@@ -71,52 +71,52 @@ def with_both_tables(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k:
     return BODY(v, w, i, product, s, k)
 
 
-# A sum's name, alone or after the label of its step.
+# A sum's name, alone or after the label of its call.
 Sum: TypeAlias = str | tuple[Hashable, str]
 
 
-class Step(NamedTuple):
-    """A pass applied to one side."""
+class Call(NamedTuple):
+    """A pass applied to one axis."""
 
     kernel: Pass
-    side: int = 0
-    source: int = 0  # the other side's field that the product reads
+    axis: int = 0
+    source: int = 0  # the other axis's field that the product reads
     k: int | Sum = 0  # a sum stands for the index of its scalar
     label: Hashable = None  # tells apart sums of one name
 
 
 class Placed(NamedTuple):
-    """A step as a back end runs it."""
+    """A call as a back end runs it."""
 
     kernel: Pass
-    side: int
+    axis: int
     source: int
     k: int
     into: int  # the scalar that receives the first sum
 
 
 class Program:
-    """A fixed sequence of steps, which gives each sum a scalar of its own.
+    """A fixed sequence of calls, which gives each sum a scalar of its own.
 
-    A step that is repeated overwrites its sums. Back ends cache what they build by identity.
+    A call that is repeated overwrites its sums. Back ends cache what they build by identity.
     """
 
-    def __init__(self, *steps: Step) -> None:
-        self.steps = steps
+    def __init__(self, *calls: Call) -> None:
+        self.calls = calls
         self.slots: dict[Sum, int] = {}
         firsts: dict[Hashable, int] = {}
-        for kernel, side, _, _, label in steps:
-            if kernel.sums and (kernel, side, label) not in firsts:
-                firsts[kernel, side, label] = self._place(kernel, label)
+        for kernel, axis, _, _, label in calls:
+            if kernel.sums and (kernel, axis, label) not in firsts:
+                firsts[kernel, axis, label] = self._place(kernel, label)
         self.placed = tuple(
             Placed(
                 kernel,
-                side,
+                axis,
                 source,
                 k if isinstance(k, int) else self.slots[k],
-                firsts.get((kernel, side, label), 0),
+                firsts.get((kernel, axis, label), 0),
             )
-            for kernel, side, source, k, label in steps
+            for kernel, axis, source, k, label in calls
         )
         self._getters: dict[Hashable, Any] = {}
 
@@ -125,8 +125,8 @@ class Program:
         first = SHARED_SUMS.get(kernel.sums, free)
         for slot, name in enumerate(kernel.sums, first):
             if self.slots.setdefault(name if label is None else (label, name), slot) != slot:
-                raise ValueError(f"two steps sum {name!r}: give them labels")
-        if first + len(kernel.sums) > WEIGHTS:
+                raise ValueError(f"two calls sum {name!r}: give them labels")
+        if first + len(kernel.sums) > BLENDS:
             raise ValueError("the program has more sums than there are scalars")
         return first
 
@@ -141,7 +141,7 @@ class Sums:
     """What one run of a program added up."""
 
     def __init__(self, program: Program, scalars: Any) -> None:
-        self._program, self._values = program, scalars[:WEIGHTS].tolist()
+        self._program, self._values = program, scalars[:BLENDS].tolist()
 
     def __getitem__(self, name: Sum) -> float:
         return self._values[self._program.slots[name]]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pdhg.formats.solutions import names_of
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.scales import Scales
-from pdhg.model.world import World
 from pdhg.problem import Problem
 from pdhg.report.tables import table
 from pdhg.result import Result
@@ -39,7 +39,7 @@ def _shown(problem: Problem, result: Result) -> tuple[np.ndarray, np.ndarray]:
     """The variables that are not zero and the rows that bind, as far as rounding can tell."""
     if math.isnan(result.objective):
         return np.zeros(0, int), np.zeros(0, int)
-    sizes = abs(result.x) / Scales.of(Model.of(problem), World()).columns
+    sizes = abs(result.x) / Scales.of(Model.of(problem), Communicator()).columns
     activities, terms = result.row_activities, magnitudes(problem.A) @ abs(result.x)
     room = np.minimum(activities - problem.row_lower, problem.row_upper - activities)
     binding = _above_noise(abs(result.y) * terms) | (room <= _NOISE * terms)

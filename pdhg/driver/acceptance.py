@@ -9,7 +9,7 @@ from pdhg.engines.screen import Screen
 from pdhg.presolve.reduction import Reduction
 from pdhg.report.tracing import traced
 from pdhg.verify.criterion import Assessment
-from pdhg.verify.judge import Judge
+from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import BEST, POINT
 
 # A reduced problem solved this far past the goal will not get the user's problem there.
@@ -21,8 +21,8 @@ CLOSE = 1e-10  # an error that leaves little to gain
 class Acceptance:
     """`misled` says that the reduced problem's answer does not carry over to the user's."""
 
-    def __init__(self, judge: Judge, reduction: Reduction, goal: Goal) -> None:
-        self._judge, self._reduction, self._goal = judge, reduction, goal
+    def __init__(self, verifier: Verifier, reduction: Reduction, goal: Goal) -> None:
+        self._verifier, self._reduction, self._goal = verifier, reduction, goal
         self.point: Assessment | None = None
         self.misled = False
         # After a failed test: the error, or the iteration, worth another.
@@ -72,7 +72,7 @@ class Acceptance:
     def _assess(self, engine: Engine, field: int) -> Assessment:
         goal = self._goal
         with traced("verify"):
-            point = self._judge.assess(*self._reduction.restore(*engine.pair(field)))
+            point = self._verifier.assess(*self._reduction.restore(*engine.pair(field)))
             if isinstance(goal, Optimum) and goal.strict and goal.verified(point) > 1:
-                point = self._judge.at_its_limit(point, goal.tol)
+                point = self._verifier.at_its_limit(point, goal.tol)
         return point

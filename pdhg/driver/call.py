@@ -13,8 +13,8 @@ from pdhg.problem import Problem
 from pdhg.report import log_file
 from pdhg.result import Result
 from pdhg.verify import explanations, rounding
-from pdhg.verify.judge import Judge
 from pdhg.verify.verdict import Effort, Findings, build_result
+from pdhg.verify.verifier import Verifier
 
 
 def run(
@@ -25,16 +25,16 @@ def run(
     workspace: Workspace | None = None,
     statuses: Statuses | None = None,
 ) -> tuple[Result, Workspace | None]:
-    world = session.world
+    comm = session.comm
     try:
         with np.errstate(all="ignore"):
-            model, uncrossed = rounding.uncrossed(Model.of(problem), world)
-            judge = Judge(model, world, -1.0 if problem.maximize else 1.0)
-            faults = world.gather(explanations.crossed_bounds(problem, model))
+            model, uncrossed = rounding.uncrossed(Model.of(problem), comm)
+            verifier = Verifier(model, comm, -1.0 if problem.maximize else 1.0)
+            faults = comm.gather(explanations.crossed_bounds(problem, model))
             if crossed := next(filter(None, faults), None):
-                findings = Findings(judge.assess_origin(), crossed=crossed)
+                findings = Findings(verifier.assess_origin(), crossed=crossed)
                 return _result(problem, session, findings, None), workspace
-            search = Search(session, judge, build, workspace)
+            search = Search(session, verifier, build, workspace)
             del workspace  # so that the search can free it
             findings = search.run(start, statuses)
             findings.uncrossed = uncrossed
@@ -49,7 +49,7 @@ def _result(
 ) -> Result:
     learned = ("cpu", None) if workspace is None else (workspace.engine.device, workspace.steps())
     effort = Effort(session.iterations, session.seconds(), session.history(), *learned)
-    return build_result(problem, session.options, session.world, findings, effort)
+    return build_result(problem, session.options, session.comm, findings, effort)
 
 
 def open_log(rows: int, columns: int, nonzeros: int, options: Options) -> Log | None:

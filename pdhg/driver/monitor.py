@@ -9,7 +9,7 @@ from pdhg.driver.goals import Goal, NearVertex
 from pdhg.driver.ray_search import RaySearch
 from pdhg.driver.session import Session, Stop
 from pdhg.driver.stall import HandoverWatch, StallWatch
-from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.base import AXES, Engine
 from pdhg.engines.check import Check
 from pdhg.engines.screen import screen
 from pdhg.model.scales import Typical
@@ -17,12 +17,12 @@ from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction
 from pdhg.result import Progress, Status
 from pdhg.verify.criterion import Assessment, Errors
-from pdhg.verify.judge import Judge, Proof
+from pdhg.verify.verifier import Proof, Verifier
 from pdhg_kernels.layout import BEST, POINT
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Program
 
-KEEP_BEST = Program(*(copy(side, POINT, BEST) for side in SIDES))
+KEEP_BEST = Program(*(copy(side, POINT, BEST) for side in AXES))
 DIVERGED = 1e100
 FIRST_COPY = 2000  # iterations; the next is made each time that they double
 # Past the tolerance, a run aims at EXACT. It may spend this much work, in matrix entries.
@@ -41,12 +41,12 @@ class Monitor:
     def __init__(
         self,
         session: Session,
-        judge: Judge,
+        verifier: Verifier,
         reduction: Reduction,
         goal: Goal,
         budget: float = math.inf,
     ) -> None:
-        self.session, self.judge, self.reduction, self.goal = session, judge, reduction, goal
+        self.session, self.verifier, self.reduction, self.goal = session, verifier, reduction, goal
         self.iterations = 0
         self.work, self._most_work = 0.0, math.inf
         self.best = self.error = math.inf
@@ -55,8 +55,8 @@ class Monitor:
         self.copy: tuple[Vector, Vector] | None = None
         self._budget, self._next_copy = budget, FIRST_COPY
         self._acceptance, self._rays = (
-            Acceptance(judge, reduction, goal),
-            RaySearch(judge, reduction),
+            Acceptance(verifier, reduction, goal),
+            RaySearch(verifier, reduction),
         )
         self._stall = HandoverWatch() if isinstance(goal, NearVertex) else StallWatch()
 
@@ -127,7 +127,7 @@ class Monitor:
     def _errors(self, check: Check, offset: float) -> tuple[Errors, float, float]:
         """Also the distance from the goal, and the one figure by which points are ranked."""
         offset += self.reduction.model.offset
-        errors = check.errors(self.judge.norms, offset)
+        errors = check.errors(self.verifier.norms, offset)
         distance = self.goal.distance(errors)
         error = distance * self.goal.tol
         if self.goal.strict:
@@ -136,7 +136,7 @@ class Monitor:
         return errors, distance, error
 
     def _report(self, errors: Errors, spread: tuple[float, float]) -> None:
-        session, sign = self.session, self.judge.sign
+        session, sign = self.session, self.verifier.sign
         session.report(
             Progress(
                 iterations=session.iterations,

@@ -8,12 +8,12 @@ import numpy as np
 
 from pdhg.engines.base import Engine
 from pdhg.engines.rays import promising_rays
+from pdhg.model.communicator import Communicator, dot
 from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.validation import Vector
-from pdhg.model.world import World, dot
 from pdhg.presolve.reduction import Reduction
 from pdhg.verify.criterion import paired_bounds
-from pdhg.verify.judge import Judge, Proof
+from pdhg.verify.verifier import Proof, Verifier
 from pdhg_kernels.layout import ROWS
 
 # How far from a ray a candidate may be. The host clears it of noise, and later on sharpens it.
@@ -25,8 +25,8 @@ NEARLY_ZERO = 1e-3  # of the size of a product's terms
 class RaySearch:
     """`misled` says that the reduced problem has a ray that does not carry over to the user's."""
 
-    def __init__(self, judge: Judge, reduction: Reduction) -> None:
-        self._judge, self._reduction = judge, reduction
+    def __init__(self, verifier: Verifier, reduction: Reduction) -> None:
+        self._verifier, self._reduction = verifier, reduction
         self.proof: Proof | None = None
         self.misled = False
         self._next, self._best_at_last = 1, math.inf
@@ -39,47 +39,47 @@ class RaySearch:
         return not converging
 
     def finds(self, engine: Engine, iterations: int) -> bool:
-        model, world = self._reduction.model, self._judge.world
+        model, comm = self._reduction.model, self._verifier.comm
         steps = min(iterations // ITERATIONS_PER_SHARPENING_STEP, 300)
-        for side, ray in promising_rays(engine, WORTH_SHARPENING if steps > 10 else WORTH_CHECKING):
+        for axis, ray in promising_rays(engine, WORTH_SHARPENING if steps > 10 else WORTH_CHECKING):
             engine.watch()
-            if self._proves(side, ray):
+            if self._proves(axis, ray):
                 return True
-            if steps and self._proves(side, sharpened(model, world, side, ray, steps)):
+            if steps and self._proves(axis, sharpened(model, comm, axis, ray, steps)):
                 return True
             steps = 0
         return False
 
-    def _proves(self, side: int, ray: Vector) -> bool:
-        judge, reduction = self._judge, self._reduction
-        self.proof = judge.prove(side, reduction.restore_ray(side, ray))
+    def _proves(self, axis: int, ray: Vector) -> bool:
+        verifier, reduction = self._verifier, self._reduction
+        self.proof = verifier.prove(axis, reduction.restore_ray(axis, ray))
         second_try = self.proof is None and bool(reduction.stages)
-        if second_try and (reduced := self._reduced_judge.prove(side, ray)) is not None:
-            self.proof = judge.prove(side, reduction.restore_ray(side, reduced.ray))
+        if second_try and (reduced := self._reduced_judge.prove(axis, ray)) is not None:
+            self.proof = verifier.prove(axis, reduction.restore_ray(axis, reduced.ray))
             self.misled = self.proof is None
         return self.proof is not None or self.misled
 
     @functools.cached_property
-    def _reduced_judge(self) -> Judge:
-        return Judge(self._reduction.model, self._judge.world)
+    def _reduced_judge(self) -> Verifier:
+        return Verifier(self._reduction.model, self._verifier.comm)
 
 
-def sharpened(model: Model, world: World, side: int, ray: Vector, steps: int) -> Vector:
+def sharpened(model: Model, comm: Communicator, axis: int, ray: Vector, steps: int) -> Vector:
     """The iterates can point almost along a ray for a very long time. Changing each entry by a
     small share of itself keeps the signs, and can cancel the products that ought to be zero.
     """
-    A, absolute, alone = model.A, magnitudes(model.A), World()
+    A, absolute, alone = model.A, magnitudes(model.A), Communicator()
     across: Callable[[Vector], Vector] = A.__matmul__
-    back: Callable[[Vector], Vector] = lambda y: world.total(A.T @ y)  # noqa: E731
-    if side == ROWS:
-        across, back, own, other = back, across, world, alone
-        sizes, lower, upper = world.total(absolute.T @ abs(ray)), model.lower, model.upper
+    back: Callable[[Vector], Vector] = lambda y: comm.total(A.T @ y)  # noqa: E731
+    if axis == ROWS:
+        across, back, own, other = back, across, comm, alone
+        sizes, lower, upper = comm.total(absolute.T @ abs(ray)), model.lower, model.upper
     else:
-        own, other = alone, world
+        own, other = alone, comm
         sizes, lower, upper = absolute @ abs(ray), model.row_lower, model.row_upper
 
     def is_wrong(products: Vector) -> np.ndarray:
-        return np.isfinite(paired_bounds(-products, lower, upper)) != (side == ROWS)
+        return np.isfinite(paired_bounds(-products, lower, upper)) != (axis == ROWS)
 
     products = across(ray)
     at_risk = is_wrong(-products) & (abs(products) <= NEARLY_ZERO * sizes)

@@ -21,8 +21,8 @@ from pdhg.report.tracing import traced
 from pdhg.result import Status
 from pdhg.verify import rounding
 from pdhg.verify.criterion import Assessment
-from pdhg.verify.judge import Judge, Proof
 from pdhg.verify.verdict import Findings
+from pdhg.verify.verifier import Proof, Verifier
 from pdhg_kernels.layout import COLUMNS, POINT
 
 POLISH_ROUNDS, LEAST_POLISH_BUDGET = 5, 10_000
@@ -31,11 +31,15 @@ SLOW_TO_CHECK, CHECKS_IN_RESERVE = 4_000_000, 1.5
 
 class Search:
     def __init__(
-        self, session: Session, judge: Judge, build: EngineBuilder, workspace: Workspace | None
+        self,
+        session: Session,
+        verifier: Verifier,
+        build: EngineBuilder,
+        workspace: Workspace | None,
     ) -> None:
         self._session, self._build = session, build
         # The second holds the user's rows even after the first's were widened for rounding.
-        self._judge = self._users_judge = judge
+        self._verifier = self._users_judge = verifier
         self._options = options = session.options
         self._optimum = Optimum(options.tol, options.criterion == "strict")
         self._iterating = False
@@ -54,7 +58,7 @@ class Search:
             warnings.warn(text[0].lower() + text[1:], stacklevel=2)
         point = self.findings.point
         self._session.options = replace(self._options, device="cpu")
-        self.workspace, self._judge, self.findings = None, self._users_judge, Findings()
+        self.workspace, self._verifier, self.findings = None, self._users_judge, Findings()
         return self._run((point.x, point.y) if point else self._copy or start, statuses)
 
     def _run(self, start: Point | None, statuses: Statuses | None) -> Findings:
@@ -62,7 +66,7 @@ class Search:
         try:
             self._reserve_time()
             if self.workspace is not None:
-                self._adopt(self._judge.model)
+                self._adopt(self._verifier.model)
             if options.vertex:
                 self._seek_vertex(start, statuses)
             else:
@@ -77,13 +81,13 @@ class Search:
             findings.stopped, findings.stalled = stop.status, stop.stalled
         except KeyboardInterrupt:
             findings.stopped = Status.INTERRUPTED
-        judge = self._users_judge
+        verifier = self._users_judge
         if findings.point is None:
             if self.workspace is not None and self._iterating:
                 start = self.workspace.best()
-            findings.point = judge.assess_origin() if start is None else judge.assess(*start)
-        elif judge is not self._judge:
-            findings.point = judge.assess(findings.point.x, findings.point.y)
+            findings.point = verifier.assess_origin() if start is None else verifier.assess(*start)
+        elif verifier is not self._verifier:
+            findings.point = verifier.assess(findings.point.x, findings.point.y)
         return findings
 
     def _seek_vertex(self, start: Point | None, statuses: Statuses | None) -> None:
@@ -111,15 +115,15 @@ class Search:
     def _settle(self, goal: Optimum | FeasiblePoint, start: Point | None) -> None:
         """Pursue the goal, and again with wider rows while they conflict only by rounding."""
         findings, users = self.findings, self._users_judge
-        mender = rounding.Mender(users.model, users.world)
+        mender = rounding.Widening(users.model, users.comm)
         while True:
-            model = self._judge.model
+            model = self._verifier.model
             self._pursue(model if isinstance(goal, Optimum) else model.without_costs(), goal, start)
             if findings.farkas is None or (wider := mender.widen(findings.farkas.ray)) is None:
                 break
             self._session.note("The rows conflict, but only by rounding; going on with wider ones")
             findings.rounded, findings.farkas = findings.rounded or findings.farkas, None
-            self._judge, self.workspace = Judge(wider, users.world, users.sign), None
+            self._verifier, self.workspace = Verifier(wider, users.comm, users.sign), None
         if findings.rounded is not None and findings.point is not None:
             eased = replace(goal, tol=max(goal.tol, rounding.TIGHTEST_TOLERANCE))
             if eased.verified(users.assess(findings.point.x, findings.point.y)) > 1:
@@ -128,12 +132,12 @@ class Search:
     def _reserve_time(self) -> None:
         """On a large model, returning the best point takes long enough to break the time limit."""
         session = self._session
-        if self._options.time_limit is not None and session.world.any(
-            size(self._judge.model) > SLOW_TO_CHECK
+        if self._options.time_limit is not None and session.comm.any(
+            size(self._verifier.model) > SLOW_TO_CHECK
         ):
             session.watch()
             before = session.seconds()
-            self._judge.assess_origin()
+            self._verifier.assess_origin()
             session.reserve = CHECKS_IN_RESERVE * (session.seconds() - before)
 
     def _adopt(self, model: Model) -> None:
@@ -157,7 +161,7 @@ class Search:
                 reduction = self._presolve(model) if reduce else Reduction(model)
                 if reduction.witness is not None:
                     side, ray = reduction.witness
-                    if self._keep(self._judge.prove(side, reduction.restore_ray(side, ray))):
+                    if self._keep(self._verifier.prove(side, reduction.restore_ray(side, ray))):
                         return
                     reduction = Reduction(model)
                 self.workspace = Workspace(reduction, self._session, self._build)
@@ -172,7 +176,7 @@ class Search:
     def _presolve(self, model: Model) -> Reduction:
         self._session.watch()
         with traced("presolve"):
-            reduction = presolve(model, self._judge.scales, self._session.watch)
+            reduction = presolve(model, self._verifier.scales, self._session.watch)
         if reduction.stages and reduction.witness is None:
             (rows, columns), nonzeros = reduction.model.A.shape, reduction.model.A.nnz
             self._session.note(
@@ -182,7 +186,7 @@ class Search:
 
     def _iterate(self, goal: Goal, start: Point | None, budget: float = math.inf) -> Monitor:
         assert self.workspace is not None
-        monitor = Monitor(self._session, self._judge, self.workspace.reduction, goal, budget)
+        monitor = Monitor(self._session, self._verifier, self.workspace.reduction, goal, budget)
         try:
             self.workspace.run(monitor, start)
         except (Stop, KeyboardInterrupt):
@@ -226,7 +230,7 @@ class Search:
                 workspace.load(model.without_sides(), similar=False)
                 dual = self._iterate(FeasibleDuals(target), (np.zeros_like(x), y), budget)
                 if dual.point is not None:
-                    point = self._judge.assess(primal.point.x, dual.point.y)
+                    point = self._verifier.assess(primal.point.x, dual.point.y)
                     if optimum.verified(point) <= 1 and point.is_polished(target):
                         self.findings.point = point
                         return

@@ -3,7 +3,7 @@
 import time
 from typing import Protocol
 
-from pdhg.model.world import World
+from pdhg.model.communicator import Communicator
 from pdhg.options import Options
 from pdhg.result import Progress, Status
 from pdhg_kernels.jit import compile_seconds
@@ -25,9 +25,9 @@ class Log(Protocol):
 
 
 class Session:
-    def __init__(self, options: Options, world: World, log: Log | None = None) -> None:
+    def __init__(self, options: Options, comm: Communicator, log: Log | None = None) -> None:
         self._start = time.perf_counter() - compile_seconds()
-        self.options, self.world, self.log = options, world, log
+        self.options, self.comm, self.log = options, comm, log
         self.iterations = self.restarts = 0
         self.interrupted = False
         self.reserve = 0.0  # the seconds of the time limit that are kept for checking the answer
@@ -46,7 +46,7 @@ class Session:
         """Stop if the time is up or any process was interrupted. Collective."""
         limit = self.options.time_limit
         late = limit is not None and self.seconds() + self.reserve >= limit
-        reasons = self.world.gather((self.interrupted, late))
+        reasons = self.comm.gather((self.interrupted, late))
         if any(interrupted for interrupted, _ in reasons):
             raise Stop(Status.INTERRUPTED)
         if any(late for _, late in reasons):

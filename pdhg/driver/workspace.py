@@ -6,7 +6,7 @@ import numpy as np
 
 from pdhg.driver.monitor import KEEP_BEST, Monitor
 from pdhg.driver.session import Session
-from pdhg.engines.base import SIDES, DeviceFailure, Engine
+from pdhg.engines.base import AXES, DeviceFailure, Engine
 from pdhg.methods.base import Method
 from pdhg.methods.contest import Contest
 from pdhg.methods.pdlp import Pdlp
@@ -35,7 +35,7 @@ class Workspace:
         self.reduction, self._loaded = reduction, model
         in_use = np.zeros(len(model.c), np.int32)
         in_use[model.A.indices] = 1
-        self._empty_columns = np.flatnonzero(session.world.total(in_use) == 0)
+        self._empty_columns = np.flatnonzero(session.comm.total(in_use) == 0)
         with traced("pack"):
             self.engine = engine = build(model, method.FIELDS, options, session.watch)
         engine.watch = session.watch
@@ -74,7 +74,7 @@ class Workspace:
         engine.watch = monitor.session.watch
         try:
             scales, zero = Scales(*engine.pair(SCALE)), np.clip(0.0, model.lower, model.upper)
-            monitor.typical = Typical.of(model, monitor.session.world, scales, zero)
+            monitor.typical = Typical.of(model, monitor.session.comm, scales, zero)
             engine.start_from(x, with_allowed_signs(y, model))
             engine.run(KEEP_BEST)
             with traced("iterate"):
@@ -90,7 +90,7 @@ class Workspace:
         """T and Σ on the scaled problem, in the user's order."""
         get = self.engine.get
         try:
-            x, y = (get(side, STEP) / get(side, SCALE) ** 2 for side in SIDES)
+            x, y = (get(axis, STEP) / get(axis, SCALE) ** 2 for axis in AXES)
         except DeviceFailure:  # the answer is on the host already
             return None
         return self.reduction.spread(x, y)

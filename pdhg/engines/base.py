@@ -13,7 +13,7 @@ from pdhg_kernels.cpu.packing import never_stop
 from pdhg_kernels.layout import COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
 from pdhg_kernels.program import Program, Sums
 
-SIDES = COLUMNS, ROWS
+AXES = COLUMNS, ROWS
 # A long program is cut into runs of about this many matrix entries, to stay responsive.
 WORK_BETWEEN_LOOKS = 20_000_000
 DRIVER_WORK = 3000  # the driver's time for each iteration, in matrix entries
@@ -40,7 +40,7 @@ class Epoch(Protocol):
 
 
 class Engine(abc.ABC):
-    """A matrix, the fields of its two sides, and the scalars.
+    """A matrix, the fields of its two axes, and the scalars.
 
     Attributes:
         counts: The numbers of columns and of rows.
@@ -81,23 +81,23 @@ class Engine(abc.ABC):
     def execute(self, program: Program) -> None: ...
 
     @abc.abstractmethod
-    def put(self, side: int, field: int, values: Vector) -> None: ...
+    def put(self, axis: int, field: int, values: Vector) -> None: ...
 
     @abc.abstractmethod
-    def fill(self, side: int, field: int, value: float) -> None: ...
+    def fill(self, axis: int, field: int, value: float) -> None: ...
 
     @abc.abstractmethod
-    def get(self, side: int, field: int) -> Vector: ...
+    def get(self, axis: int, field: int) -> Vector: ...
 
     def rest(self) -> None:  # noqa: B027
         """Let go of threads until the next `run`."""
 
-    def set_by_side(self, scalar: int, for_columns: float, for_rows: float) -> None:
+    def set_by_axis(self, scalar: int, for_columns: float, for_rows: float) -> None:
         self.scalars[scalar + COLUMNS], self.scalars[scalar + ROWS] = for_columns, for_rows
 
     def load(self, model: Model) -> None:
         """Take the costs and bounds of a model with this matrix."""
-        for side, field, values in (
+        for axis, field, values in (
             (COLUMNS, COST, model.c),
             (COLUMNS, LOWER, model.lower),
             (COLUMNS, UPPER, model.upper),
@@ -105,7 +105,7 @@ class Engine(abc.ABC):
             (ROWS, UPPER, model.row_upper),
         ):
             self.watch()
-            self.put(side, field, values)
+            self.put(axis, field, values)
 
     def start_from(self, x: Vector, y: Vector) -> None:
         self.put(COLUMNS, POINT, x)

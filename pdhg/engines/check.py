@@ -8,17 +8,17 @@ from pdhg.model.scales import Typical
 from pdhg.verify.criterion import Errors, Norms
 from pdhg_kernels.layout import COLUMNS, POINT, ROWS
 from pdhg_kernels.passes.checks import check_columns, check_rows
-from pdhg_kernels.program import Program, Step
+from pdhg_kernels.program import Call, Program
 
 
-def check_steps(label: Hashable = None) -> tuple[Step, Step]:
+def check_calls(label: Hashable = None) -> tuple[Call, Call]:
     return (
-        Step(check_rows, ROWS, POINT, label=label),
-        Step(check_columns, COLUMNS, POINT, label=label),
+        Call(check_rows, ROWS, POINT, label=label),
+        Call(check_columns, COLUMNS, POINT, label=label),
     )
 
 
-CHECK = Program(*check_steps())
+CHECK = Program(*check_calls())
 
 
 class Check(NamedTuple):

@@ -23,11 +23,11 @@ def build_engine(model: Model, fields: int, options: Options, watch: Callable[[]
         on_gpu = gpu_engine(matrices, fields)
         if on_gpu is not None:
             return on_gpu
-    sides, team = pack(matrices, fields, watch), team_for(options.threads)
+    axes, team = pack(matrices, fields, watch), team_for(options.threads)
     wanted = options.working_set and options.method == "halpern" and model.A.nnz
-    if wanted and sum(side.cost for side in sides) >= LEAST_COST_FOR_WORKING_SET:
-        return WorkingSetEngine(sides, team, matrices)
-    return CpuEngine(sides, team)
+    if wanted and sum(axis.cost for axis in axes) >= LEAST_COST_FOR_WORKING_SET:
+        return WorkingSetEngine(axes, team, matrices)
+    return CpuEngine(axes, team)
 
 
 def require_device(options: Options) -> None:

@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
-from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.base import AXES, Engine
 from pdhg.verify.criterion import Norms
 from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.passes import vectors
-from pdhg_kernels.program import Program, Step, Sums
+from pdhg_kernels.program import Call, Program, Sums
 
-DISTANCE_STEPS = tuple(Step(vectors.epoch_distance, side, label=side) for side in SIDES)
-SPREAD_STEPS = tuple(Step(vectors.step_spread, side, label=side) for side in SIDES)
-_DATA_NORMS = Program(*(Step(vectors.data_norms, side, label=side) for side in SIDES))
+DISTANCE_CALLS = tuple(Call(vectors.epoch_distance, axis, label=axis) for axis in AXES)
+SPREAD_CALLS = tuple(Call(vectors.step_spread, axis, label=axis) for axis in AXES)
+_DATA_NORMS = Program(*(Call(vectors.data_norms, axis, label=axis) for axis in AXES))
 
 
 class Distance(NamedTuple):
@@ -40,9 +40,9 @@ def scaled_norms(engine: Engine) -> Norms:
 def spread(sums: Sums, engine: Engine) -> tuple[float, float]:
     """The standard deviations of log10 T and log10 Σ."""
 
-    def deviation(side: int) -> float:
-        count = max(engine.counts[side], 1)
-        variance = sums[side, "log_squares"] / count - (sums[side, "logarithms"] / count) ** 2
+    def deviation(axis: int) -> float:
+        count = max(engine.counts[axis], 1)
+        variance = sums[axis, "log_squares"] / count - (sums[axis, "logarithms"] / count) ** 2
         return math.sqrt(max(variance, 0.0)) / math.log(10)
 
     return deviation(COLUMNS), deviation(ROWS)

@@ -9,14 +9,14 @@ from pdhg.model.scales import Typical
 from pdhg_kernels import layout
 from pdhg_kernels.layout import COLUMNS, ROWS, SCRATCH
 from pdhg_kernels.passes.screen import POWER, keep_terms, screen_columns, screen_rows, weigh_rows
-from pdhg_kernels.program import Program, Step
+from pdhg_kernels.program import Call, Program
 
 _SCREEN = Program(
-    Step(weigh_rows, ROWS),
-    Step(keep_terms, COLUMNS, SCRATCH, label=COLUMNS),
-    Step(screen_columns, COLUMNS, k=(COLUMNS, "terms")),
-    Step(keep_terms, ROWS, SCRATCH, label=ROWS),
-    Step(screen_rows, ROWS, k=(ROWS, "terms")),
+    Call(weigh_rows, ROWS),
+    Call(keep_terms, COLUMNS, SCRATCH, label=COLUMNS),
+    Call(screen_columns, COLUMNS, k=(COLUMNS, "terms")),
+    Call(keep_terms, ROWS, SCRATCH, label=ROWS),
+    Call(screen_rows, ROWS, k=(ROWS, "terms")),
 )
 
 
@@ -33,7 +33,7 @@ def screen(engine: Engine, check: Check, typical: Typical, tol: float) -> Screen
     """Of the point that the engine has just checked."""
     n, m = (max(count, 1) for count in engine.counts)
     engine.scalars[layout.TOLERANCE] = tol
-    engine.set_by_side(layout.PER_ELEMENT, 1 / n, 1 / m)
+    engine.set_by_axis(layout.PER_ELEMENT, 1 / n, 1 / m)
     sums = engine.run(_SCREEN)
     rows, columns = (sums[name] ** (1 / POWER) for name in ("rows", "columns"))
     if not typical.costs:

@@ -7,14 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.errors import InputError, printable
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
-from pdhg.model.world import World
 from pdhg.problem import Problem, assemble
 from pdhg.report.log_file import logging_to
 from pdhg.report.target import PathLike
 from pdhg.result import Result, Status
 from pdhg.solver import solve
-from pdhg.verify.judge import Judge
+from pdhg.verify.verifier import Verifier
 
 DEFAULTS = {"tol": 1e-6}
 STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
@@ -37,7 +37,9 @@ def is_feasible(problem: Any, result: Result, options: dict[str, Any]) -> bool:
     if result.status not in STOPPED:
         return result.status == Status.OPTIMAL
     with np.errstate(all="ignore"):
-        point = Judge(Model.of(problem), World()).assess(result.x, np.zeros_like(result.y))
+        point = Verifier(Model.of(problem), Communicator()).assess(
+            result.x, np.zeros_like(result.y)
+        )
         return point.infeasibility(strict=True) <= (DEFAULTS | options)["tol"]
 
 

@@ -29,7 +29,7 @@ class Monitor(Protocol):
         """Whether a check of part of the problem calls for one of the whole."""
 
     def done(self, engine: Engine, check: Check, spread: tuple[float, float]) -> bool:
-        """Judge the check that `engine` has just run. Raises at a limit or an interrupt."""
+        """Verifier the check that `engine` has just run. Raises at a limit or an interrupt."""
 
     def give_up(self) -> NoReturn: ...
 

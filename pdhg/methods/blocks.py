@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.engines.base import SIDES, Engine
-from pdhg.engines.check import check_steps
-from pdhg_kernels.layout import ANCHOR, COLUMNS, CURRENT, GENERAL, OFFSET, ROWS, WEIGHTS
+from pdhg.engines.base import AXES, Engine
+from pdhg.engines.check import check_calls
+from pdhg_kernels.layout import ANCHOR, BLENDS, COLUMNS, CURRENT, GENERAL, OFFSET, ROWS
 from pdhg_kernels.passes import halpern, mixed
-from pdhg_kernels.program import Pass, Program, Step
+from pdhg_kernels.program import Call, Pass, Program
 
 
 class Passes(NamedTuple):
-    lean: tuple[Pass, Pass]
+    plain: tuple[Pass, Pass]
     kept: tuple[Pass, Pass]
     source: int
 
@@ -28,15 +28,15 @@ MIXED = Passes(
 )
 
 
-def iteration(halves: tuple[Pass, Pass], source: int, k: int) -> list[Step]:
-    return [Step(half, side, source, k) for side, half in enumerate(halves)]
+def iteration(halves: tuple[Pass, Pass], source: int, k: int) -> list[Call]:
+    return [Call(half, axis, source, k) for axis, half in enumerate(halves)]
 
 
-BEGIN_EPOCH = Program(*(Step(halpern.drop_anchor, side) for side in SIDES))
-FIRST_STEP = Program(*iteration(DOUBLE.kept, CURRENT, 0), check_steps()[0])
+BEGIN_EPOCH = Program(*(Call(halpern.drop_anchor, axis) for axis in AXES))
+FIRST_STEP = Program(*iteration(DOUBLE.kept, CURRENT, 0), check_calls()[0])
 _SHIFT = Program(
-    Step(mixed.shift_columns, COLUMNS, ANCHOR, label=COLUMNS),
-    Step(mixed.shift_rows, ROWS, ANCHOR, label=ROWS),
+    Call(mixed.shift_columns, COLUMNS, ANCHOR, label=COLUMNS),
+    Call(mixed.shift_rows, ROWS, ANCHOR, label=ROWS),
 )
 
 
@@ -44,15 +44,15 @@ _SHIFT = Program(
 def block(passes: Passes, iterations: int) -> Program:
     """Iterations and a check."""
     steps = [
-        step for k in range(iterations - 1) for step in iteration(passes.lean, passes.source, k)
+        step for k in range(iterations - 1) for step in iteration(passes.plain, passes.source, k)
     ]
-    return Program(*steps, *iteration(passes.kept, passes.source, iterations - 1), *check_steps())
+    return Program(*steps, *iteration(passes.kept, passes.source, iterations - 1), *check_calls())
 
 
-def set_weights(engine: Engine, done: int, iterations: int) -> None:
+def set_blends(engine: Engine, done: int, iterations: int) -> None:
     """For a block that follows that many iterations of its epoch."""
     counts = np.arange(done, done + iterations + 2.0)
-    np.divide(counts[:-1], counts[1:], out=engine.scalars[WEIGHTS : WEIGHTS + iterations + 1])
+    np.divide(counts[:-1], counts[1:], out=engine.scalars[BLENDS : BLENDS + iterations + 1])
 
 
 def shift_to_anchor(engine: Engine, error: float) -> bool:
@@ -60,5 +60,5 @@ def shift_to_anchor(engine: Engine, error: float) -> bool:
     if not (engine.fits_single and 1 / mixed.RANGE < error < mixed.RANGE):
         return False
     sums = engine.run(_SHIFT)
-    engine.set_by_side(GENERAL, sums[COLUMNS, "general"], sums[ROWS, "general"])
+    engine.set_by_axis(GENERAL, sums[COLUMNS, "general"], sums[ROWS, "general"])
     return sums[COLUMNS, "unfit"] + sums[ROWS, "unfit"] == 0

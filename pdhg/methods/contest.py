@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import scipy.sparse as sp
 
-from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.base import AXES, Engine
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.factored.splitting import SHARED_FIELDS
 from pdhg.methods.base import Method, Monitor
@@ -74,7 +74,7 @@ class Lane(Record):
 
     def put_aside(self) -> None:
         if isinstance(self._method, Halpern):  # the factored one has vectors of its own
-            places = [(side, field) for side in SIDES for field in (*SHARED_FIELDS, PRODUCT)]
+            places = [(axis, field) for axis in AXES for field in (*SHARED_FIELDS, PRODUCT)]
             self._aside = {place: self._engine.get(*place) for place in places}
 
     def resume(self, rival: Record) -> None:

@@ -62,7 +62,7 @@ class Factored:
                     factored_at = total
 
     def _epoch(self, monitor: Monitor, earlier: int) -> Generator[Check, None, int]:
-        """Step, measure, and decide whether to restart. Returns the epoch's length."""
+        """Call, measure, and decide whether to restart. Returns the epoch's length."""
         splitting, length, previous = self.splitting, 0, math.inf
         first = splitting.iterate(0, 1)
         while True:
@@ -80,7 +80,7 @@ class Factored:
             previous = error
 
     def _learn(self, means: tuple[float, float], length: int) -> None:
-        change = math.log(4) * ((means[1] > 0) - (means[0] > 0))  # one side waits for the other
+        change = math.log(4) * ((means[1] > 0) - (means[0] > 0))  # one axis waits for the other
         if min(means) > 0:
             primal, dual = self.splitting.learn(means, LEAST_SHARE / length, WIDEST)
             error = (math.log(dual + 1e-300) - math.log(primal + 1e-300)) / 2 - math.log(
@@ -88,7 +88,7 @@ class Factored:
             )
             change = PROPORTIONAL * min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
             self.spread = self.splitting.spread()
-        # Once one side is down to rounding, its lack of movement would drive ω off without end.
+        # Once one axis is down to rounding, its lack of movement would drive ω off without end.
         primal, dual = self.splitting.residuals()
         widest = WIDEST_LEAN if min(primal, dual) > ROUNDING else 10.0
         if max(primal / dual, dual / primal) > widest:

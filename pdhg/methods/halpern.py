@@ -61,19 +61,19 @@ class Epoch:
         return self.length >= STALL_LENGTH and self.error > STALL_RATIO * self._first_error
 
     def advance(self, engine: Engine) -> Check:
-        """Step, measure, and decide whether to restart."""
+        """Call, measure, and decide whether to restart."""
         monitor, shortest = self._monitor, engine.shortest_block
         wanted = shortest * max(1, int(min(BLOCK_SHARE * self.length, LONGEST_BLOCK) / shortest))
         iterations = left = monitor.block(wanted)
-        engine.set_by_side(STEP_SIZE, self._eta / self.omega, self._eta * self.omega)
+        engine.set_by_axis(STEP_SIZE, self._eta / self.omega, self._eta * self.omega)
         waited = False
         if self.length == 0 and iterations > 1:
-            blocks.set_weights(engine, 0, 1)
+            blocks.set_blends(engine, 0, 1)
             self._first_error, waited = self._measure(engine.run(blocks.FIRST_STEP))
             self.length, left = 1, iterations - 1
         if self._mixed and self._shifted is not engine:
             self._mixed, self._shifted = blocks.shift_to_anchor(engine, self._first_error), engine
-        blocks.set_weights(engine, self.length, left)
+        blocks.set_blends(engine, self.length, left)
         sums = engine.run(blocks.block(blocks.MIXED if self._mixed else blocks.DOUBLE, left))
         self.length += left
         monitor.count(
@@ -92,7 +92,7 @@ class Epoch:
         return self._monitor.wants_check(partial, offset)
 
     def _measure(self, sums: Sums) -> tuple[float, bool]:
-        """The fixed-point error of the last step, and whether one side waits for the other."""
+        """The fixed-point error of the last step, and whether one axis waits for the other."""
         x, y = sums["primal_move"], sums["dual_move"]
         square = (self.omega * x + y / self.omega) / self._eta + 2 * sums["coupling"]
         return math.sqrt(max(square, 0.0)), (x == 0) != (y == 0)

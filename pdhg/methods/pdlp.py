@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
-from pdhg.engines.check import Check, check_steps
+from pdhg.engines.check import Check, check_calls
 from pdhg.methods.base import Method, Monitor
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import largest_entry
@@ -18,9 +18,9 @@ CHECK_EVERY, EARLY_CHECKS = 64, 10
 SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.8, 0.36
 
 _MEASURE = (
-    *(*gradient.LATEST, *check_steps("latest")),
-    *(*gradient.AVERAGE, *check_steps()),
-    *measures.DISTANCE_STEPS,
+    *(*gradient.LATEST, *check_calls("latest")),
+    *(*gradient.AVERAGE, *check_calls()),
+    *measures.DISTANCE_CALLS,
 )
 _PICK_LATEST = Program(*gradient.LATEST)
 

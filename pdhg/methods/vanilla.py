@@ -4,7 +4,7 @@ import scipy.sparse as sp
 
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
-from pdhg.engines.check import Check, check_steps
+from pdhg.engines.check import Check, check_calls
 from pdhg.methods.base import Method, Monitor
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import spectral_norm
@@ -12,7 +12,7 @@ from pdhg.options import Options
 from pdhg_kernels.layout import ALL_FIELDS
 
 CHECK_EVERY = 5
-_MEASURE = (*gradient.LATEST, *check_steps())
+_MEASURE = (*gradient.LATEST, *check_calls())
 
 
 class Vanilla(Method):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdhg.model.communicator import Communicator, dot
 from pdhg.model.minimisation import Model, as_csr
 from pdhg.model.validation import Vector
-from pdhg.model.world import World, dot
 from pdhg_kernels.cpu.magnitudes import balance_rows
 from pdhg_kernels.layout import FAR
 
@@ -26,13 +26,13 @@ class Scales(NamedTuple):
     rows: Vector
 
     @classmethod
-    def of(cls, model: Model, world: World) -> "Scales":
+    def of(cls, model: Model, comm: Communicator) -> "Scales":
         (m, n), matrix = model.A.shape, as_csr(model.A)
-        counts = world.total(np.bincount(matrix.indices, minlength=n))
+        counts = comm.total(np.bincount(matrix.indices, minlength=n))
         columns, rows = np.ones(n), np.ones(m)
         for _ in range(SINKHORN_ROUNDS):
             balance_rows(*matrix, columns, rows, sums := np.zeros(n))
-            before, columns = columns, counts / world.total(sums)
+            before, columns = columns, counts / comm.total(sums)
             columns[~((columns > 1e-150) & (columns < 1e150))] = 1.0
             if abs(columns / before - 1).max(initial=0.0) <= SETTLED:
                 break
@@ -44,16 +44,16 @@ def _count_by_exponent(values: Vector) -> np.ndarray:
     return np.bincount(abs(values).view(np.int64) >> 52, minlength=2048)[1:2047]
 
 
-def quantile(values: Vector, share: float, world: World) -> float:
+def quantile(values: Vector, share: float, comm: Communicator) -> float:
     """Of the positive, finite values, to within a factor of 2; or 0 if there are none."""
-    below = world.total(_count_by_exponent(values)).cumsum()
+    below = comm.total(_count_by_exponent(values)).cumsum()
     if not below[-1]:
         return 0.0
     return math.ldexp(1.5, int(np.searchsorted(below, share * (below[-1] - 1), "right")) - 1022)
 
 
-def mean(values: Vector, world: World) -> float:
-    total, count = world.total(np.array([values.sum(), len(values)]))
+def mean(values: Vector, comm: Communicator) -> float:
+    total, count = comm.total(np.array([values.sum(), len(values)]))
     return float(total / max(count, 1))
 
 
@@ -69,7 +69,7 @@ def largest_ordinary_cost(model: Model, columns: Vector) -> float:
     costs = np.where(model.lower < model.upper, model.c * columns, 0.0)
     exponents = np.flatnonzero(_count_by_exponent(costs))
     below_gaps = exponents[:-1][np.diff(exponents) >= WIDE_GAP]
-    limit = OUTLIER * quantile(costs, 0.25, World())
+    limit = OUTLIER * quantile(costs, 0.25, Communicator())
     return min(limit, math.ldexp(1, int(below_gaps[0]) - 1021)) if len(below_gaps) else limit
 
 
@@ -84,17 +84,19 @@ class Typical(NamedTuple):
     objective: float
 
     @classmethod
-    def of(cls, model: Model, world: World, scales: Scales, start: Vector) -> "Typical":
+    def of(cls, model: Model, comm: Communicator, scales: Scales, start: Vector) -> "Typical":
         costs = np.where(model.lower < model.upper, model.c * scales.columns, 0.0)
         pushes = np.where(costs > 0, start > model.lower, start < model.upper)
         activities = model.A @ start if start.any() else np.zeros(len(scales.rows))
         below, above = activities - model.row_lower, model.row_upper - activities
         room = np.minimum(below, above)
         room[(abs(room) <= 10 * ROUNDING * abs(activities)) | (room >= FAR)] = 0.0
-        sides = _norm(room * scales.rows, room < 0, world)
+        sides = _norm(room * scales.rows, room < 0, comm)
         if not sides:
             widths = model.upper - model.lower
-            sides = _norm(np.where(widths < FAR, widths, 0.0) / scales.columns, False, World())
+            sides = _norm(
+                np.where(widths < FAR, widths, 0.0) / scales.columns, False, Communicator()
+            )
         limit = largest_ordinary_cost(model, scales.columns)
         costs = np.where(pushes, costs, np.minimum(abs(costs), PENALTY_CAP * limit))
         return cls(sides, math.sqrt(dot(costs, costs)), dot(model.c, start) + model.offset)
@@ -106,6 +108,6 @@ class Typical(NamedTuple):
         return weight if 1e-150 < weight < 1e150 else 1.0
 
 
-def _norm(values: Vector, counted: np.ndarray | bool, world: World) -> float:
-    kept = values[counted | (abs(values) <= OUTLIER * quantile(values, 0.25, world))]
-    return math.sqrt(world.total(dot(kept, kept)))
+def _norm(values: Vector, counted: np.ndarray | bool, comm: Communicator) -> float:
+    kept = values[counted | (abs(values) <= OUTLIER * quantile(values, 0.25, comm))]
+    return math.sqrt(comm.total(dot(kept, kept)))

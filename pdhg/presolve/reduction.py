@@ -52,7 +52,7 @@ def _widened(values: Vector, kept: Ints, size: int, filling: float = 0.0) -> Vec
 
 @dataclass(frozen=True)
 class Reduction:
-    """`witness` is the side and vector of a ray of `model` that presolve came across."""
+    """`witness` is the axis and vector of a ray of `model` that presolve came across."""
 
     model: Model
     stages: tuple[Stage, ...] = ()
@@ -61,8 +61,8 @@ class Reduction:
     def restore(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         return self._restore_x(x, False), self._restore_y(y, False)
 
-    def restore_ray(self, side: int, ray: Vector) -> Vector:
-        return self._restore_x(ray, True) if side == COLUMNS else self._restore_y(ray, True)
+    def restore_ray(self, axis: int, ray: Vector) -> Vector:
+        return self._restore_x(ray, True) if axis == COLUMNS else self._restore_y(ray, True)
 
     def reduce(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """Map a starting point into the reduced model."""
@@ -105,10 +105,10 @@ def kept_and_numbers(keep: Flags) -> tuple[Ints, Ints]:
     return np.flatnonzero(keep).astype(np.int32), numbers
 
 
-def unit_ray(side: int, size: int, index: int, sign: float) -> tuple[int, Vector]:
+def unit_ray(axis: int, size: int, index: int, sign: float) -> tuple[int, Vector]:
     ray = np.zeros(size)
     ray[index] = sign
-    return side, ray
+    return axis, ray
 
 
 def tightest(

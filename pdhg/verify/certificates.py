@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdhg.model.communicator import Communicator, dot
 from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.scales import ROUNDING
 from pdhg.model.validation import Vector
-from pdhg.model.world import World, dot
-from pdhg.verify.criterion import Yardstick, paired_bounds, with_allowed_signs
+from pdhg.verify.criterion import MeasuredModel, paired_bounds, with_allowed_signs
 
 TOLERANCE = 1e-8
 MARGIN = 1e-12  # of the sum of the objective's terms, so that rounding cannot pass
@@ -23,17 +23,17 @@ MARGIN = 1e-12  # of the sum of the objective's terms, so that rounding cannot p
 _NOISE_LEVELS = 0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3
 
 
-def _denoised(ray: Vector, scales: Vector, world: World) -> Iterator[Vector]:
+def _denoised(ray: Vector, scales: Vector, comm: Communicator) -> Iterator[Vector]:
     """The ray at unit size, then without more and more of its smallest entries."""
-    size = world.largest(abs(ray))
+    size = comm.largest(abs(ray))
     if not 0 < size < np.inf:
         return
     ray = ray / size
     weights = abs(ray) / scales
-    largest, previous = world.largest(weights), -1
+    largest, previous = comm.largest(weights), -1
     for level in _NOISE_LEVELS:
         kept = weights >= level * largest
-        if (count := world.total(np.count_nonzero(ray[kept]))) != previous:
+        if (count := comm.total(np.count_nonzero(ray[kept]))) != previous:
             yield np.where(kept, ray, 0.0)
         previous = count
 
@@ -44,7 +44,7 @@ def _allowed(sizes: Vector, objective: float, terms: float) -> Vector:
     return np.maximum(ROUNDING * sizes, np.minimum(share * sizes, TOLERANCE * objective))
 
 
-class Conflict(NamedTuple):
+class Combination(NamedTuple):
     """What multipliers y make of the rows."""
 
     objective: float
@@ -53,41 +53,43 @@ class Conflict(NamedTuple):
     is_proved: bool
 
     @classmethod
-    def of(cls, model: Model, world: World, y: Vector) -> "Conflict":
-        gradient = -world.total(model.A.T @ y)
-        sizes = world.total(magnitudes(model.A).T @ abs(y))
+    def of(cls, model: Model, comm: Communicator, y: Vector) -> "Combination":
+        gradient = -comm.total(model.A.T @ y)
+        sizes = comm.total(magnitudes(model.A).T @ abs(y))
         bounds = paired_bounds(gradient, model.lower, model.upper)
         # What is only rounding may be left over, rather than be multiplied by a huge bound.
         absorbed = np.isfinite(bounds) & (abs(gradient) > ROUNDING * sizes)
         bounds, leftover = np.where(absorbed, bounds, 0.0), np.where(absorbed, 0.0, abs(gradient))
         by_rows = y * paired_bounds(y, model.row_lower, model.row_upper)
-        objective = world.total(by_rows.sum()) + dot(gradient, bounds)
-        terms = world.total(abs(by_rows).sum()) + dot(sizes, abs(bounds))
+        objective = comm.total(by_rows.sum()) + dot(gradient, bounds)
+        terms = comm.total(abs(by_rows).sum()) + dot(sizes, abs(bounds))
         proved = objective > MARGIN * terms and (
             (leftover <= _allowed(sizes, objective, terms)).all()
         )
         return cls(objective, terms, bounds, bool(proved))
 
 
-def farkas_proof(yardstick: Yardstick, candidate: Vector) -> Vector | None:
+def farkas_proof(measured: MeasuredModel, candidate: Vector) -> Vector | None:
     """Multipliers y whose combination of the rows no x within the bounds can satisfy."""
-    model, world = yardstick.model, yardstick.world
-    for y in _denoised(with_allowed_signs(candidate, model), yardstick.scales.rows, world):
-        if Conflict.of(model, world, y).is_proved:
+    model, comm = measured.model, measured.comm
+    for y in _denoised(with_allowed_signs(candidate, model), measured.scales.rows, comm):
+        if Combination.of(model, comm, y).is_proved:
             return y
     return None
 
 
-def descent_ray(yardstick: Yardstick, candidate: Vector) -> Vector | None:
+def descent_ray(measured: MeasuredModel, candidate: Vector) -> Vector | None:
     """A direction that lowers the objective and never leaves the feasible set."""
-    model, absolute = yardstick.model, magnitudes(yardstick.model.A)
+    model, absolute = measured.model, magnitudes(measured.model.A)
     blocked = np.isfinite(paired_bounds(-candidate, model.lower, model.upper))
-    for ray in _denoised(np.where(blocked, 0.0, candidate), yardstick.scales.columns, World()):
+    for ray in _denoised(
+        np.where(blocked, 0.0, candidate), measured.scales.columns, Communicator()
+    ):
         descent, terms = -dot(model.c, ray), dot(abs(model.c), abs(ray))
         if descent > MARGIN * terms:
             change = model.A @ ray
             limited = np.isfinite(paired_bounds(-change, model.row_lower, model.row_upper))
             allowed = _allowed(absolute @ abs(ray), descent, terms)
-            if not yardstick.world.any((abs(change) > allowed)[limited].any()):
+            if not measured.comm.any((abs(change) > allowed)[limited].any()):
                 return ray
     return None

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdhg.model.communicator import Communicator, dot
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
-from pdhg.model.world import World, dot
 from pdhg.verify.unit_free import Pair, UnitFree
 from pdhg_kernels.layout import FAR, PLATEAU_ALLOWANCE, WORST_ROW_ALLOWANCE
 
@@ -21,25 +21,25 @@ class Norms(NamedTuple):
     costs: float
 
     @classmethod
-    def of(cls, model: Model, world: World) -> "Norms":
+    def of(cls, model: Model, comm: Communicator) -> "Norms":
         return cls(
-            math.sqrt(world.total(dot(model.sides, model.sides))), math.sqrt(dot(model.c, model.c))
+            math.sqrt(comm.total(dot(model.sides, model.sides))), math.sqrt(dot(model.c, model.c))
         )
 
 
-class Yardstick:
+class MeasuredModel:
     """A model, who holds its rows, and the sizes that errors are measured against."""
 
-    def __init__(self, model: Model, world: World) -> None:
-        self.model, self.world = model, world
+    def __init__(self, model: Model, comm: Communicator) -> None:
+        self.model, self.comm = model, comm
 
     @functools.cached_property
     def norms(self) -> Norms:
-        return Norms.of(self.model, self.world)
+        return Norms.of(self.model, self.comm)
 
     @functools.cached_property
     def scales(self) -> Scales:
-        return Scales.of(self.model, self.world)
+        return Scales.of(self.model, self.comm)
 
 
 class Errors(NamedTuple):
@@ -91,13 +91,13 @@ def with_allowed_signs(y: Vector, model: Model) -> Vector:
 class Assessment:
     """A point, moved onto its bounds and signs, and how good it is."""
 
-    def __init__(self, yardstick: Yardstick, x: Vector, y: Vector) -> None:
-        model, world = yardstick.model, yardstick.world
-        self._yardstick, self._world = yardstick, world
+    def __init__(self, measured: MeasuredModel, x: Vector, y: Vector) -> None:
+        model, comm = measured.model, measured.comm
+        self._measured, self._comm = measured, comm
         self.x = x = np.clip(x, model.lower, model.upper)
         self.y = y = with_allowed_signs(y, model)
         self.activities = model.A @ x
-        self.gradient = gradient = model.c - world.total(model.A.T @ y)
+        self.gradient = gradient = model.c - comm.total(model.A.T @ y)
         slacks = np.minimum(self.activities - model.row_lower, model.row_upper - self.activities)
         self.violations = violations = np.maximum(-slacks, 0.0)
 
@@ -112,10 +112,10 @@ class Assessment:
             dot(far, far),
             dot(abs(y), violations),
         )
-        squares, dual, far_squares, drift = world.total(np.array(by_rows)).tolist()
+        squares, dual, far_squares, drift = comm.total(np.array(by_rows)).tolist()
         dual += dot(gradient, np.where(absorbed, bounds, 0.0))
         self.errors = Errors.relative(
-            yardstick.norms,
+            measured.norms,
             (dot(model.c, x) + model.offset, dual + model.offset),
             (squares, dot(residuals, residuals)),
             far_squares,
@@ -130,12 +130,12 @@ class Assessment:
 
     @functools.cached_property
     def unit_free(self) -> UnitFree:
-        yardstick = self._yardstick
-        return UnitFree(yardstick.model, yardstick.world, yardstick.scales, self._pair)
+        measured = self._measured
+        return UnitFree(measured.model, measured.comm, measured.scales, self._pair)
 
     @functools.cached_property
     def max_violation(self) -> float:
-        return self._world.largest(self.violations)
+        return self._comm.largest(self.violations)
 
     @functools.cached_property
     def _relative_violations(self) -> Vector:
@@ -144,7 +144,7 @@ class Assessment:
 
     @functools.cached_property
     def worst_row(self) -> float:
-        return self._world.largest(self._relative_violations) / WORST_ROW_ALLOWANCE
+        return self._comm.largest(self._relative_violations) / WORST_ROW_ALLOWANCE
 
     @functools.cached_property
     def row_error(self) -> float:
@@ -154,7 +154,7 @@ class Assessment:
         times too small. So it must pass with room to spare, unless the typical row does.
         """
         relative = self._relative_violations
-        squares, rows = self._world.total(np.array([dot(relative, relative), len(relative)]))
+        squares, rows = self._comm.total(np.array([dot(relative, relative), len(relative)]))
         typical = math.sqrt(squares / max(rows, 1))
         return max(self.worst_row, min(typical, self._row_drift) / PLATEAU_ALLOWANCE)
 

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.validation import Vector
-from pdhg.model.world import World
 from pdhg.problem import Problem, describe_column, describe_row
 from pdhg.verify.criterion import Assessment
 
@@ -27,10 +27,10 @@ def crossed_bounds(problem: Problem, model: Model) -> str | None:
     return None
 
 
-def heaviest_rows(problem: Problem, world: World, y: Vector) -> str:
+def heaviest_rows(problem: Problem, comm: Communicator, y: Vector) -> str:
     """The rows that weigh most in a Farkas vector, in terms that do not depend on row scaling."""
     weights = abs(y) * (magnitudes(problem.A) @ np.ones(len(problem.c)) + Model.of(problem).sides)
-    return _listed_rows(problem, world, weights)
+    return _listed_rows(problem, comm, weights)
 
 
 def heaviest_columns(problem: Problem, weights: Vector) -> str:
@@ -47,18 +47,18 @@ def extremes(matrix: sp.csr_array | sp.csc_array) -> tuple[Vector, Vector]:
     return least, most
 
 
-def likely_cause(problem: Problem, world: World, point: Assessment) -> str:
+def likely_cause(problem: Problem, comm: Communicator, point: Assessment) -> str:
     """Why a run stalled or overflowed, as a sentence."""
     if point.error(True) <= ROUNDING_LEVEL:
         return "Its errors are down to rounding: the tolerance is more than float64 can give."
     least, most = extremes(problem.A)
     by_row = most / least
-    least, most = np.array(world.gather(extremes(problem.A.tocsc()))).swapaxes(0, 1)
+    least, most = np.array(comm.gather(extremes(problem.A.tocsc()))).swapaxes(0, 1)
     by_column = most.max(axis=0) / least.min(axis=0)
-    in_rows, in_columns = world.largest(by_row), by_column.max(initial=0.0)
+    in_rows, in_columns = comm.largest(by_row), by_column.max(initial=0.0)
     if (widest := max(in_rows, in_columns)) >= WIDE_RANGE:
         if in_rows >= in_columns:
-            places = _listed_rows(problem, world, by_row * (by_row >= WIDE_RANGE))
+            places = _listed_rows(problem, comm, by_row * (by_row >= WIDE_RANGE))
         else:
             places = heaviest_columns(problem, by_column * (by_column >= WIDE_RANGE))
         return (
@@ -66,22 +66,22 @@ def likely_cause(problem: Problem, world: World, point: Assessment) -> str:
             "Other units or a nearer origin may help."
         )
     suspects = [
-        _listed_rows(problem, world, point.violations),
+        _listed_rows(problem, comm, point.violations),
         heaviest_columns(problem, point.residuals),
     ]
     places = "; ".join(filter(None, suspects)) or heaviest_columns(problem, problem.c * point.x)
     return f"The likely cause is nearly dependent rows or columns. The error lies most in {places}."
 
 
-def _listed_rows(problem: Problem, world: World, weights: Vector) -> str:
+def _listed_rows(problem: Problem, comm: Communicator, weights: Vector) -> str:
     listed = [(weights[i], describe_row(problem, i)) for i in _heaviest(weights)]
     everyone = [
-        (weight, name if world.alone else f"{name} of rank {rank}")
-        for rank, some in enumerate(world.gather(listed))
+        (weight, name if comm.alone else f"{name} of rank {rank}")
+        for rank, some in enumerate(comm.gather(listed))
         for weight, name in some
     ]
     everyone.sort(key=lambda pair: -pair[0])
-    return _listing([name for _, name in everyone[:5]], world.total(np.count_nonzero(weights)))
+    return _listing([name for _, name in everyone[:5]], comm.total(np.count_nonzero(weights)))
 
 
 def _heaviest(weights: Vector) -> list[int]:

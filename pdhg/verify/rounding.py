@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.scales import ROUNDING, Scales, quantile
 from pdhg.model.validation import Vector
-from pdhg.model.world import World
-from pdhg.verify.certificates import Conflict
+from pdhg.verify.certificates import Combination
 
 PRECISION = 2.5e-7  # two units in the last place of a float32
 # No point meets such data more closely, so the check on the user's problem asks for no more.
@@ -20,18 +20,16 @@ def _is_whole(values: Vector) -> np.ndarray:
     return values == np.round(values)
 
 
-def uncrossed(model: Model, world: World) -> tuple[Model, bool]:
+def uncrossed(model: Model, comm: Communicator) -> tuple[Model, bool]:
     """Make bounds and sides that cross in their last digits equal. Also says if any did."""
-    if not world.any(
-        (model.lower > model.upper).any() or (model.row_lower > model.row_upper).any()
-    ):
+    if not comm.any((model.lower > model.upper).any() or (model.row_lower > model.row_upper).any()):
         return model, False
-    C, R = Scales.of(model, world)
+    C, R = Scales.of(model, comm)
     start = np.clip(0.0, model.lower, model.upper)
     activities = model.A @ np.where(np.isfinite(start), start, 0.0)
     sides = np.append((model.row_lower - activities) * R, (model.row_upper - activities) * R)
     widths = ((model.upper - model.lower) / C)[model.lower < model.upper]
-    typical = quantile(sides, 0.5, world) or quantile(widths, 0.5, World())
+    typical = quantile(sides, 0.5, comm) or quantile(widths, 0.5, Communicator())
     changes, changed = {}, False
     for below, above, natural in (
         ("lower", "upper", typical * C),
@@ -46,25 +44,25 @@ def uncrossed(model: Model, world: World) -> tuple[Model, bool]:
         value = np.where(_is_whole(upper), upper, lower)
         changes[below], changes[above] = (np.where(slight, value, end) for end in (lower, upper))
         changed |= bool(slight.any())
-    return replace(model, **changes), world.any(changed)
+    return replace(model, **changes), comm.any(changed)
 
 
-class Mender:
+class Widening:
     """Widens a model's rows by just enough for each slight conflict that is proved."""
 
-    def __init__(self, model: Model, world: World) -> None:
-        self._model, self._world = model, world
+    def __init__(self, model: Model, comm: Communicator) -> None:
+        self._model, self._comm = model, comm
         self._share, self._count = 0.0, 0
         self._sizes: Vector | float = 0.0
 
     def widen(self, y: Vector) -> Model | None:
         """None if the conflict is real."""
-        model, world, involved = self._model, self._world, y != 0
-        conflict = Conflict.of(model, world, y)
+        model, comm, involved = self._model, self._comm, y != 0
+        conflict = Combination.of(model, comm, y)
         sides = np.where(y > 0, model.row_lower, model.row_upper)[involved]
         numbers = np.concatenate([sides, conflict.bounds, model.A[involved].data])
         share = conflict.objective / conflict.terms
-        exact = not world.any(not _is_whole(numbers).all())
+        exact = not comm.any(not _is_whole(numbers).all())
         if exact or share > PRECISION or self._count == MOST_WIDENINGS:
             return None
         self._share = min(max(1.5 * share, 4 * self._share), 1.5 * PRECISION)

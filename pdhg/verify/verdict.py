@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.statuses import NAMES, Statuses
 from pdhg.model.validation import Vector
-from pdhg.model.world import World
 from pdhg.options import Options
 from pdhg.problem import Problem
 from pdhg.result import Basis, Progress, Residuals, Result, Status
 from pdhg.verify import explanations, rounding, vertex
 from pdhg.verify.criterion import Assessment
-from pdhg.verify.judge import Proof
+from pdhg.verify.verifier import Proof
 from pdhg_kernels.layout import FAR
 
 _STOPS = {
@@ -62,7 +62,7 @@ class Effort(NamedTuple):
 
 
 def _decide(
-    problem: Problem, options: Options, world: World, findings: Findings
+    problem: Problem, options: Options, comm: Communicator, findings: Findings
 ) -> tuple[Status, str]:
     point = findings.point
     assert point is not None
@@ -72,7 +72,7 @@ def _decide(
     if findings.crossed is not None:
         return Status.INFEASIBLE, f"No point meets the constraints: {findings.crossed}."
     if findings.farkas is not None:
-        rows = explanations.heaviest_rows(problem, world, findings.farkas.ray)
+        rows = explanations.heaviest_rows(problem, comm, findings.farkas.ray)
         return (
             Status.INFEASIBLE,
             f"No point meets the constraints. The conflict lies most in {rows}.",
@@ -100,7 +100,7 @@ def _decide(
         if findings.uncrossed:
             message += " Bounds or sides that cross only by rounding were taken for equal."
         if findings.rounded is not None:
-            rows = explanations.heaviest_rows(problem, world, findings.rounded.ray)
+            rows = explanations.heaviest_rows(problem, comm, findings.rounded.ray)
             message += f" The data conflict, but only by rounding, most in {rows}."
         if point.ignores_far_bounds(options.tol):
             message += (
@@ -120,16 +120,16 @@ def _decide(
             f"but is not a vertex: {findings.no_vertex}."
         )
     if findings.stopped == Status.NUMERICAL_ERROR:
-        message += f" {explanations.likely_cause(problem, world, point)}"
+        message += f" {explanations.likely_cause(problem, comm, point)}"
     return findings.stopped, message
 
 
 def build_result(
-    problem: Problem, options: Options, world: World, findings: Findings, effort: Effort
+    problem: Problem, options: Options, comm: Communicator, findings: Findings, effort: Effort
 ) -> Result:
     point, sign = findings.point, -1.0 if problem.maximize else 1.0
     assert point is not None
-    status, message = _decide(problem, options, world, findings)
+    status, message = _decide(problem, options, comm, findings)
     proof = {Status.INFEASIBLE: findings.farkas, Status.UNBOUNDED: findings.descent}.get(status)
     errors, meaningful = point.errors, status == Status.OPTIMAL or status in _STOPS
     steps = effort.steps or (np.full_like(point.x, np.nan), np.full_like(point.y, np.nan))

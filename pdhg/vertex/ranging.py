@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.scales import Scales
 from pdhg.model.statuses import BASIC, LOWER, NAMES, UPPER, Statuses
 from pdhg.model.validation import Vector
-from pdhg.model.world import World
 from pdhg.report.tables import labels, table
 from pdhg.vertex.simplex import Simplex
 from pdhg_kernels.cpu.packing import never_stop
@@ -105,7 +105,7 @@ def _by_highs(model: Model, statuses: Statuses) -> tuple[Vector, Vector]:
         return costs, np.zeros((m, 2))
     # The vertex has passed our check, so HiGHS need only be brought to accept it.
     for tolerance, scales in itertools.product(
-        (1e-7, 1e-5, 1e-3), (Scales.of(model, World()), None)
+        (1e-7, 1e-5, 1e-3), (Scales.of(model, Communicator()), None)
     ):
         simplex = Simplex(model, scales, never_stop)
         simplex.start_from(statuses)
@@ -117,7 +117,9 @@ def _by_highs(model: Model, statuses: Statuses) -> tuple[Vector, Vector]:
         raise RuntimeError(f"HiGHS cannot range this basis, which it calls {simplex.outcome}")
     costs = np.c_[ranging.col_cost_dn.value_[:n], ranging.col_cost_up.value_[:n]]
     sides = np.c_[ranging.row_bound_dn.value_, ranging.row_bound_up.value_]
-    return costs * simplex.money / simplex.units[0][:, None], sides * simplex.units[1][:, None]
+    return costs * simplex.objective_scale / simplex.units[0][:, None], sides * simplex.units[1][
+        :, None
+    ]
 
 
 def _ties(model: Model, result: Any, statuses: Statuses) -> tuple[bool, bool]:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, quantile
 from pdhg.model.statuses import BASIC, LOWER, UPPER, ZERO, Codes, Statuses, resting_places
 from pdhg.model.validation import Vector
-from pdhg.model.world import World
 from pdhg.vertex import library
 from pdhg_kernels.layout import FAR
 
@@ -26,7 +26,7 @@ _DEVEX = 1  # exact edge weights for a given basis cost far more than the few pi
 _NOISE = 1e-12  # in the scaled model, whose typical value is 1
 
 
-class Corner(NamedTuple):
+class Vertex(NamedTuple):
     """What HiGHS takes for an optimal vertex."""
 
     x: Vector
@@ -44,8 +44,12 @@ def _units(model: Model, scales: Scales) -> tuple[Vector, Vector, float]:
     activities, widths = model.A @ start, model.upper - model.lower
     room = np.minimum(abs(model.row_lower - activities), abs(model.row_upper - activities))
     sizes = np.append((room * R)[room < FAR], (widths / C)[widths < FAR])
-    size = _power_of_two(quantile(sizes, 0.25, World()) or 1.0)
-    return C * size, size / R, _power_of_two(quantile(model.c * C * size, 0.25, World()) or 1.0)
+    size = _power_of_two(quantile(sizes, 0.25, Communicator()) or 1.0)
+    return (
+        C * size,
+        size / R,
+        _power_of_two(quantile(model.c * C * size, 0.25, Communicator()) or 1.0),
+    )
 
 
 class Simplex:
@@ -55,13 +59,13 @@ class Simplex:
 
     Attributes:
         units: What one of HiGHS's units is worth, for each variable and for each row.
-        money: Likewise for the objective.
+        objective_scale: Likewise for the objective.
     """
 
     def __init__(self, model: Model, scales: Scales | None, watch: Callable[[], None]) -> None:
         self._library, self._model, self._watch = library.load(), model, watch
         m, n = model.A.shape
-        C, R, self.money = (
+        C, R, self.objective_scale = (
             (np.ones(n), np.ones(m), 1.0) if scales is None else _units(model, scales)
         )
         self.units = C, R
@@ -73,7 +77,7 @@ class Simplex:
         values = values * C.repeat(np.diff(starts)) / R[indices]
         highs.passModel(
             *(len(C), len(R), len(values), 1, 1, 0.0),  # by column, and minimised
-            *(model.c * C / self.money, model.lower / C, model.upper / C),
+            *(model.c * C / self.objective_scale, model.lower / C, model.upper / C),
             *(model.row_lower / R, model.row_upper / R),
             *(starts.astype(np.int32), indices, values, np.zeros(len(C), np.int32)),
         )
@@ -93,13 +97,13 @@ class Simplex:
     def cross_over(self, x: Vector, y: Vector, activities: Vector, gradient: Vector) -> None:
         (C, R), solution = self.units, self._library.HighsSolution()
         solution.col_value, solution.row_value = (x / C).tolist(), (activities / R).tolist()
-        solution.col_dual = (gradient * C / self.money).tolist()
-        solution.row_dual = (y * R / self.money).tolist()
+        solution.col_dual = (gradient * C / self.objective_scale).tolist()
+        solution.row_dual = (y * R / self.objective_scale).tolist()
         solution.value_valid = solution.dual_valid = True
         self.call(lambda: self.highs.crossover(solution))
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
-    def finish(self, tolerance: float, most_pivots: int = 2**31 - 1) -> Corner | None:
+    def finish(self, tolerance: float, most_pivots: int = 2**31 - 1) -> Vertex | None:
         """Pivot from the basis in hand, or from none."""
         self._set(
             primal_feasibility_tolerance=tolerance,
@@ -110,7 +114,7 @@ class Simplex:
         self.pivots += max(self.highs.getInfo().simplex_iteration_count, 0)
         # "Unknown" means that HiGHS misses its own tolerances, and ours decide.
         usable = self.outcome in ("optimal", "unknown") and self.highs.getBasis().valid
-        return self._corner() if usable else None
+        return self._vertex() if usable else None
 
     def call(self, action: Callable[[], Any]) -> Any:
         return library.watched(self.highs, action, self._watch)
@@ -119,9 +123,12 @@ class Simplex:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
 
-    def _corner(self) -> Corner:
+    def _vertex(self) -> Vertex:
         model, (C, R), solution = self._model, self.units, self.highs.getSolution()
-        x, y = np.array(solution.col_value) * C, np.array(solution.row_dual) * self.money / R
+        x, y = (
+            np.array(solution.col_value) * C,
+            np.array(solution.row_dual) * self.objective_scale / R,
+        )
         basic = (
             self.call(self.highs.getBasicVariables)[1] if model.A.nnz else -1 - np.arange(len(y))
         )
@@ -130,8 +137,8 @@ class Simplex:
         nearest = resting_places(columns, model.lower, model.upper)
         columns[basic[basic >= 0]], rows[-1 - basic[basic < 0]] = BASIC, BASIC
         x = np.where((columns != BASIC) | (abs(x - nearest) <= _NOISE * C), nearest, x)
-        y[(rows == BASIC) | (abs(y) <= _NOISE * self.money / R)] = 0.0
-        return Corner(x, y, Statuses(columns, rows))
+        y[(rows == BASIC) | (abs(y) <= _NOISE * self.objective_scale / R)] = 0.0
+        return Vertex(x, y, Statuses(columns, rows))
 
 
 def _codes(values: Vector, duals: Vector, lower: Vector, upper: Vector) -> Codes:
@@ -141,8 +148,8 @@ def _codes(values: Vector, duals: Vector, lower: Vector, upper: Vector) -> Codes
     return np.where(free, ZERO, np.where(at_upper, UPPER, LOWER)).astype(np.int8)
 
 
-def without_columns(model: Model) -> Corner:
+def without_columns(model: Model) -> Vertex:
     """HiGHS has no basis for a model with no variables."""
     rows = len(model.row_lower)
     statuses = Statuses(np.zeros(0, np.int8), np.full(rows, BASIC, np.int8))
-    return Corner(np.zeros(0), np.zeros(rows), statuses)
+    return Vertex(np.zeros(0), np.zeros(rows), statuses)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 import pdhg
 from pdhg.driver import search, session
 from pdhg.model import memory
-from pdhg.verify.judge import Judge
+from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu import packing
 from tests import models, reference
 
@@ -48,7 +48,7 @@ def test_every_phase_watches_the_one_deadline(looks, monkeypatch):
 
 
 def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
-    now, assess = [0.0], Judge.assess
+    now, assess = [0.0], Verifier.assess
 
     def slowly(*arguments):
         now[0] += 10
@@ -60,7 +60,7 @@ def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
     monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     monkeypatch.setattr(session, "compile_seconds", lambda: 0)
     monkeypatch.setattr(search, "SLOW_TO_CHECK", 0)
-    monkeypatch.setattr(Judge, "assess", slowly)
+    monkeypatch.setattr(Verifier, "assess", slowly)
     result = pdhg.solve(models.generated(60, 90)[0], time_limit=40, callback=tick, **ENDLESS)
     assert result.status == "time_limit" and 30 < result.seconds <= 40
 

@@ -77,7 +77,7 @@ def test_cuda_check_moves_only_scalars(stand_in, method, monkeypatch):
 
 def test_cuda_stand_in_refuses_what_a_device_refuses(stand_in):
     engine = make(sp.eye_array(3, format="csr"))
-    fields = engine.sides[COLUMNS].fields
+    fields = engine.axes[COLUMNS].fields
     for touch in np.asarray, float, lambda array: array[0, 0]:
         with pytest.raises(DeviceError, match="host touched"):
             touch(fields)

@@ -14,7 +14,7 @@ from pdhg_kernels.cpu.sweep import STORAGE
 from pdhg_kernels.cpu.team import Team, _Mailbox
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS, STEP_SIZE
 from pdhg_kernels.passes.vectors import multiply, step_spread
-from pdhg_kernels.program import Program, Step
+from pdhg_kernels.program import Call, Program
 from tests import models
 from tests.kernel_checks import CHECKS, check_mixed, close, prepared
 
@@ -56,7 +56,7 @@ def test_every_storage_format_multiplies(columns, whole):
     engine, rng = make(matrix), np.random.default_rng(0)
     x, y = rng.normal(size=columns), rng.normal(size=matrix.shape[0])
     engine.start_from(x, y)
-    engine.run(Program(*(Step(multiply, side, POINT, PRODUCT) for side in (COLUMNS, ROWS))))
+    engine.run(Program(*(Call(multiply, axis, POINT, PRODUCT) for axis in (COLUMNS, ROWS))))
     close(engine.get(ROWS, PRODUCT), matrix @ x)
     close(engine.get(COLUMNS, PRODUCT), matrix.T @ y)
 
@@ -66,7 +66,7 @@ def test_every_kind_of_value_is_stored_exactly(factor):
     values = factor * np.arange(1.0, 100)
     engine = make(sp.diags_array(values, format="csr"))
     engine.put(COLUMNS, POINT, np.ones(99))
-    engine.run(Program(Step(multiply, ROWS, POINT, PRODUCT)))
+    engine.run(Program(Call(multiply, ROWS, POINT, PRODUCT)))
     assert np.array_equal(engine.get(ROWS, PRODUCT), values)
     assert engine.fits_single == (factor > 1e-30)
 
@@ -74,7 +74,7 @@ def test_every_kind_of_value_is_stored_exactly(factor):
 def test_runs_of_indices_are_read_without_gathering():
     band = sp.eye_array(300) - 0.7 * sp.eye_array(300, k=-1)
     matrix = sp.hstack([band, np.ones((300, 1)), models.with_lengths([1] * 300, 50)], "csr")
-    assert make(matrix).sides[ROWS]._descriptor[STORAGE] & PATTERNS
+    assert make(matrix).axes[ROWS]._descriptor[STORAGE] & PATTERNS
     check_mixed(make, models.with_optimum(matrix)[0])
 
 
@@ -87,11 +87,11 @@ def test_bits_do_not_depend_on_the_thread_count(absent, monkeypatch):
     for threads in 1, 2, 3, 7:
         engine, _, _ = prepared(make, problem)
         engine.team, engine.threads = Team(threads), threads
-        engine.set_by_side(STEP_SIZE, 1e-3, 1e-3)
+        engine.set_by_axis(STEP_SIZE, 1e-3, 1e-3)
         engine.run(blocks.BEGIN_EPOCH)
         for done, passes in (0, blocks.DOUBLE), (10, blocks.MIXED):
             assert blocks.shift_to_anchor(engine, 1.0)
-            blocks.set_weights(engine, done, 10)
+            blocks.set_blends(engine, done, 10)
             engine.run(blocks.block(passes, 10))
         engine.rest()
         outcomes.add(np.concatenate([*engine.pair(POINT), engine.scalars]).tobytes())
@@ -106,8 +106,8 @@ def test_kernels_are_right_without_wide_vectors(tmp_path):
 
 
 def test_a_program_refuses_two_sums_of_one_name():
-    steps = [Step(step_spread, side) for side in (COLUMNS, ROWS)]
-    with pytest.raises(ValueError, match="two steps sum 'logarithms'"):
-        Program(*steps)
-    labelled = Program(*(step._replace(label=step.side) for step in steps * 2))
+    calls = [Call(step_spread, axis) for axis in (COLUMNS, ROWS)]
+    with pytest.raises(ValueError, match="two calls sum 'logarithms'"):
+        Program(*calls)
+    labelled = Program(*(call._replace(label=call.axis) for call in calls * 2))
     assert len(set(labelled.slots.values())) == 4

@@ -9,7 +9,7 @@ from pdhg.model.minimisation import as_csr
 from pdhg_kernels.cuda.rows import BLOCK, PIECE, THREAD_ROW, WARP, WARP_ROW
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS
 from pdhg_kernels.passes.vectors import multiply
-from pdhg_kernels.program import Product, Program, Step
+from pdhg_kernels.program import Call, Product, Program
 from tests import models
 from tests.kernel_checks import CHECKS, PASSES, check_halpern, close
 from tests.ptx.kernel import Kernel, KernelFault
@@ -88,7 +88,7 @@ def test_cuda_offsets_reach_past_32_bits(stand_in):
 
     matrix, gap = models.with_lengths([3, 40, PIECE + 5], PIECE + 9, whole=True), 2**32 + 64
     engine, x = make(matrix), np.arange(PIECE + 9.0)
-    side = engine.sides[ROWS]
+    axis = engine.axes[ROWS]
 
     def moved(array):
         flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | getattr(mmap, "MAP_NORESERVE", 0x4000)
@@ -96,12 +96,12 @@ def test_cuda_offsets_reach_past_32_bits(stand_in):
         wide[gap:] = array._memory
         return ndarray(stand_in, wide)
 
-    indices, doubles, singles = side._entries
-    side._entries = moved(indices), doubles, moved(singles)
-    side._starts._memory += gap
-    side._piece_starts._memory += gap
+    indices, doubles, singles = axis._entries
+    axis._entries = moved(indices), doubles, moved(singles)
+    axis._starts._memory += gap
+    axis._piece_starts._memory += gap
     engine.put(COLUMNS, POINT, x)
-    engine.run(Program(Step(multiply, ROWS, POINT, PRODUCT)))
+    engine.run(Program(Call(multiply, ROWS, POINT, PRODUCT)))
     close(engine.get(ROWS, PRODUCT), matrix @ x)
 
 

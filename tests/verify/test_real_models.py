@@ -8,9 +8,9 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
-from pdhg.model.world import World
-from pdhg.verify.judge import Judge
+from pdhg.verify.verifier import Verifier
 from tests import highs, models, reference
 from tests.models import INF
 
@@ -250,5 +250,7 @@ def test_a_solver_that_has_solved_can_be_copied(clone):
 
 def test_a_variable_at_rounding_level_does_not_make_a_free_one_look_far():
     p = pdhg.Problem([1, 1], [[-3, -1], [0, -2]], [-INF, 0], [-3, 0], [-INF, -2], [INF, 1])
-    point = Judge(Model.of(p), World()).assess(np.array([1, -2e-18]), np.array([-1 / 3, -1 / 3]))
+    point = Verifier(Model.of(p), Communicator()).assess(
+        np.array([1, -2e-18]), np.array([-1 / 3, -1 / 3])
+    )
     assert point.is_optimal(1e-8, strict=True)

@@ -9,10 +9,10 @@ import pytest
 
 import pdhg
 from pdhg.driver import crossing
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.statuses import BASIC, LOWER, UPPER, Statuses
-from pdhg.model.world import World
-from pdhg.verify.judge import Judge
+from pdhg.verify.verifier import Verifier
 from pdhg.verify.vertex import is_optimal_vertex
 from pdhg.vertex.simplex import Simplex
 from tests import highs, models
@@ -94,7 +94,7 @@ def test_the_check_refuses_what_is_no_optimal_vertex():
     model, options = Model.of(models.workshop()), pdhg.Options()
 
     def passes(x, y, columns, rows):
-        point = Judge(model, World()).assess(np.array(x, float), np.array(y, float))
+        point = Verifier(model, Communicator()).assess(np.array(x, float), np.array(y, float))
         return is_optimal_vertex(model, point, Statuses(np.array(columns), np.array(rows)), options)
 
     x, y, basic = [2, 6], [0, -1.5, -1], [BASIC, BASIC]
@@ -134,7 +134,7 @@ def test_the_time_limit_stops_highs(by_crossover, monkeypatch):
 
     def cross_slowly(simplex, *point):
         cross(simplex, *point)
-        slow = Simplex(endless, Judge(endless, World()).scales, simplex._watch)
+        slow = Simplex(endless, Verifier(endless, Communicator()).scales, simplex._watch)
         stopped.append(slow)
         late = time.perf_counter() + 0.1
         monkeypatch.setattr(

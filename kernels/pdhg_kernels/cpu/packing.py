@@ -57,7 +57,7 @@ def runs_of_rows(starts: ConstLongs, watch: Callable[[], None]) -> Iterator[tupl
 
 
 class Order(NamedTuple):
-    """Where a side's elements go. Padding fills the slots that `slots` leaves out."""
+    """Where an axis's elements go. Padding fills the slots that `slots` leaves out."""
 
     slots: Ints  # of each element
     size: int  # slots in all, a multiple of LANES
@@ -180,8 +180,8 @@ def _blocks(starts: Longs, row_cost: int, forced: int) -> Longs:
     return blocks[: _cut_blocks(starts, row_cost, forced, blocks) + 1].copy()
 
 
-class PackedSide:
-    """One side's packed rows and its fields, with the descriptor that the sweeps read."""
+class PackedAxis:
+    """One axis's packed rows and its fields, with the descriptor that the sweeps read."""
 
     def __init__(
         self,
@@ -237,7 +237,7 @@ class PackedSide:
             del self._arrays[sweep.PATTERN_WORDS]
 
     def allocate(self, fields: int, slots: int) -> None:
-        """Give the side zeroed fields of at least `slots` elements."""
+        """Give the axis zeroed fields of at least `slots` elements."""
         # An odd number of cache lines keeps the fields from competing for the same cache sets.
         stride = LANES * (-(-slots // LANES) | 1)
         self.fields = aligned_zeros(fields * stride, np.float64).reshape(fields, stride)

@@ -1,6 +1,6 @@
 """Compiles a pass's body into a sweep over blocks of slices.
 
-Every sweep is a C function of (side, source, scalars, k, thread, threads), where `side` is the
+Every sweep is a C function of (axis, source, scalars, k, thread, threads), where `axis` is the
 address of a descriptor. The team calls sweeps by address, so each is compiled and cached alone,
 and only when first used.
 """
@@ -33,7 +33,7 @@ from pdhg_kernels.program import (
     with_doubles,
 )
 
-# The words of a side's descriptor. Arrays are given by address.
+# The words of an axis's descriptor. Arrays are given by address.
 (
     FIELDS,
     SINGLE_FIELDS,
@@ -72,8 +72,8 @@ _compiled = {
 }
 
 
-def _sweep(side: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
-    d, s = longs_at(side), scalars_at(scalars)
+def _sweep(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    d, s = longs_at(axis), scalars_at(scalars)
     v, w = fields_at(d[FIELDS], d[STRIDE]), single_fields_at(d[SINGLE_FIELDS], d[STRIDE])
     matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS], d[PATTERN_WORDS]
     starts, blocks = longs_at(d[SLICE_STARTS]), longs_at(d[BLOCK_STARTS])
@@ -93,8 +93,8 @@ def _sweep(side: int, source: int, scalars: int, k: int, thread: int, threads: i
     return 0
 
 
-def _sum_pieces(side: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
-    d = longs_at(side)
+def _sum_pieces(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    d = longs_at(axis)
     matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS], d[PATTERN_WORDS]
     starts, blocks = longs_at(d[PIECE_STARTS]), longs_at(d[PIECE_BLOCK_STARTS])
     sums, count = d[PIECE_SUMS], d[PIECE_BLOCKS]
@@ -111,7 +111,7 @@ def _sum_pieces(side: int, source: int, scalars: int, k: int, thread: int, threa
     return 0
 
 
-def _once(side: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+def _once(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
     if thread == 0:
         BODY(floats_at(scalars))
     return 0
@@ -135,6 +135,6 @@ def sweep(kernel: Pass) -> Any:
 
 @functools.cache
 def piece_sweep(product: Product) -> Any:
-    """The sweep that goes ahead of a product on a side with long rows."""
+    """The sweep that goes ahead of a product on an axis with long rows."""
     name = f"sum_pieces_{product.name.lower()}"
     return compile_cached(numba.cfunc, _sum_pieces, _SIGNATURE, name, {"PRODUCT": int(product)})

@@ -41,7 +41,7 @@ from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.program import Product, Program
 
 # Columns of a program's table.
-_SWEEP, _PIECE_SWEEP, _SIDE, _SOURCE, _K, _INTO, _SUMS, _SINGLE, _WIDTH = range(9)
+_SWEEP, _PIECE_SWEEP, _AXIS, _SOURCE, _K, _INTO, _SUMS, _SINGLE, _WIDTH = range(9)
 # Words of the team's mailbox, after a sweep's address and its first four arguments. Each counter
 # has cache lines of its own.
 _LINE = 16
@@ -54,12 +54,12 @@ _GRACE, _WORKER_SPINS, _LEADER_SPINS, _YIELDS = 50, 400, 20_000, 20_000
 @functools.lru_cache(maxsize=256)
 def encode(program: Program, long_rows: bool) -> LongTable:
     """Compile a program's passes and list them as the team reads them."""
-    table = np.zeros((len(program.steps), _WIDTH), np.int64)
-    for row, (kernel_, side, source, k, into) in zip(table, program.placed, strict=True):
+    table = np.zeros((len(program.calls), _WIDTH), np.int64)
+    for row, (kernel_, axis, source, k, into) in zip(table, program.placed, strict=True):
         sparse = long_rows and kernel_.product not in (Product.NONE, Product.SCALAR)
         pieces = piece_sweep(kernel_.product).address if sparse else 0
         sums, single = len(kernel_.sums), kernel_.product == Product.SINGLE
-        row[:] = sweep(kernel_).address, pieces, side, source, k, into, sums, single
+        row[:] = sweep(kernel_).address, pieces, axis, source, k, into, sums, single
     return table
 
 
@@ -84,19 +84,19 @@ def _take_share(mailbox: Any, number: int, share: int) -> None:
     No further sweep is posted until this one is done, so the claim keeps its arguments valid.
     """
     if fetch_max(mailbox, _CLAIMS + _LINE * share, number) < number:
-        side, source, scalars, k = mailbox[1], mailbox[2], mailbox[3], mailbox[4]
-        call_address(mailbox[0], side, source, scalars, k, share, mailbox[_THREADS])
+        axis, source, scalars, k = mailbox[1], mailbox[2], mailbox[3], mailbox[4]
+        call_address(mailbox[0], axis, source, scalars, k, share, mailbox[_THREADS])
         fetch_add(mailbox, _DONE, 1)
 
 
 @inline
-def _share_out(mailbox: Any, function: int, side: int, source: int, scalars: int, k: int) -> None:
+def _share_out(mailbox: Any, function: int, axis: int, source: int, scalars: int, k: int) -> None:
     threads, number = mailbox[_THREADS], 0
     if threads > 1:
-        mailbox[0], mailbox[1], mailbox[2], mailbox[3] = function, side, source, scalars
+        mailbox[0], mailbox[1], mailbox[2], mailbox[3] = function, axis, source, scalars
         mailbox[4] = k
         number = fetch_add(mailbox, _POSTED, 1) + 1
-    call_address(function, side, source, scalars, k, 0, threads)
+    call_address(function, axis, source, scalars, k, 0, threads)
     target = number * (threads - 1)
     for _ in range(_GRACE):
         if load_acquire(mailbox, _DONE) >= target:
@@ -109,16 +109,16 @@ def _share_out(mailbox: Any, function: int, side: int, source: int, scalars: int
 
 @kernel
 def _lead(address: int, table: LongTable, columns: int, rows: int, scalars: int) -> None:
-    mailbox, sides = longs_at(address), (columns, rows)
+    mailbox, axes = longs_at(address), (columns, rows)
     for index in range(len(table)):
-        side, k = sides[table[index, _SIDE]], table[index, _K]
-        own, other = longs_at(side), longs_at(sides[1 - table[index, _SIDE]])
+        axis, k = axes[table[index, _AXIS]], table[index, _K]
+        own, other = longs_at(axis), longs_at(axes[1 - table[index, _AXIS]])
         source = other[FIELDS] + 8 * table[index, _SOURCE] * other[STRIDE]
         if table[index, _SINGLE]:
             source = other[SINGLE_FIELDS] + 4 * table[index, _SOURCE] * other[STRIDE]
         if table[index, _PIECE_SWEEP] and own[PIECE_BLOCKS]:
-            _share_out(mailbox, table[index, _PIECE_SWEEP], side, source, scalars, k)
-        _share_out(mailbox, table[index, _SWEEP], side, source, scalars, k)
+            _share_out(mailbox, table[index, _PIECE_SWEEP], axis, source, scalars, k)
+        _share_out(mailbox, table[index, _SWEEP], axis, source, scalars, k)
         # Blocks do not depend on the thread count, so neither do the sums' bits.
         for which in range(table[index, _SUMS]):
             total = 0.0
@@ -160,7 +160,7 @@ class Team:
         self._alone = self._shared = _Mailbox(1)
 
     def run(self, table: LongTable, memory: tuple[int, int, int], threads: int) -> None:
-        """Run `table` on the addresses of the two sides' descriptors and of the scalars."""
+        """Run `table` on the addresses of the two axes' descriptors and of the scalars."""
         # Starting threads again costs more than keeping up to twice as many as would pay.
         if threads > 1 and not threads <= self._shared.threads <= 2 * threads:
             self.rest()

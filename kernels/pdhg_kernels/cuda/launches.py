@@ -1,4 +1,4 @@
-"""One side's arrays on the device, and the launches that make up a step."""
+"""One axis's arrays on the device, and the launches that make up a call."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -36,7 +36,7 @@ class Launch(NamedTuple):
         return tuple(words)
 
 
-class DeviceSide:
+class DeviceAxis:
     """`upload` copies a host array to the device, and `zeros` makes one there."""
 
     def __init__(
@@ -66,21 +66,21 @@ class DeviceSide:
         self.matrix_bytes = starts.nbytes + 8 * len(indices)
         self.remainder_bytes = 4 * len(indices) * (kind in (DOUBLES, SPLIT))
 
-    def launches(self, step: Placed, other: "DeviceSide", scalars: DeviceArray) -> Iterator[Launch]:
-        kernel, own = step.kernel, self.classes
-        x = (other.singles if kernel.product == Product.SINGLE else other.fields)[step.source]
+    def launches(self, call: Placed, other: "DeviceAxis", scalars: DeviceArray) -> Iterator[Launch]:
+        kernel, own = call.kernel, self.classes
+        x = (other.singles if kernel.product == Product.SINGLE else other.fields)[call.source]
         if kernel.product == Product.SCALAR:
             yield Launch(build.pass_kernel(kernel), 1, 1, (scalars,))
             return
         if kernel.product != Product.NONE and self._pieces:
             arrays = self._piece_starts, *self._entries, self._piece_sums, x, scalars
-            yield Launch(build.piece_kernel(kernel.product), self._pieces, BLOCK, (*arrays, step.k))
+            yield Launch(build.piece_kernel(kernel.product), self._pieces, BLOCK, (*arrays, call.k))
         plain = kernel.product == Product.NONE
         grid = max(1, -(-len(own.rows) // BLOCK) if plain else rows.product_blocks(own))
         matrix = self._starts, *self._entries, self._first_pieces, self._piece_sums
         vectors = x, self.fields, self.singles, scalars, self._partial_sums
-        numbers = len(own.rows), own.first_warp_row, own.first_long_row, step.k
+        numbers = len(own.rows), own.first_warp_row, own.first_long_row, call.k
         yield Launch(build.pass_kernel(kernel), grid, BLOCK, (*matrix, *vectors, *numbers))
         if kernel.sums:
-            arguments = self._partial_sums, scalars, grid, step.into
+            arguments = self._partial_sums, scalars, grid, call.into
             yield Launch(build.FINISH_SUMS, len(kernel.sums), BLOCK, arguments)

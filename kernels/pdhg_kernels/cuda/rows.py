@@ -1,4 +1,4 @@
-"""Lays out a side's rows on the host: a thread, a warp, or whole blocks for each.
+"""Lays out an axis's rows on the host: a thread, a warp, or whole blocks for each.
 
 Short rows lie in slices of 32, entry by entry, so that a warp's loads are of neighbours. They are
 sorted by length within windows, so that a slice needs little padding.

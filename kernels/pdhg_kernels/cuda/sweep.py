@@ -210,7 +210,7 @@ def sum_pieces(
     s: Array,
     k: int,
 ) -> None:
-    """Goes ahead of a product on a side with long rows: a block for each piece."""
+    """Goes ahead of a product on an axis with long rows: a block for each piece."""
     piece = np.int64(cuda.blockIdx.x)
     first, last = piece_starts[at(piece)] + cuda.threadIdx.x, piece_starts[at(piece + 1)]
     exponent = s[at(k)] if PRODUCT == _POWER else 1.0

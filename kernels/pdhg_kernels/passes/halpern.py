@@ -6,6 +6,7 @@ it when they need it. That saves a store of one vector in each iteration.
 
 from pdhg_kernels.layout import (
     ANCHOR,
+    BLENDS,
     COLUMNS,
     COST,
     CURRENT,
@@ -17,7 +18,6 @@ from pdhg_kernels.layout import (
     STEP,
     STEP_SIZE,
     UPPER,
-    WEIGHTS,
 )
 from pdhg_kernels.passes.arithmetic import clip, dual_step
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
@@ -28,7 +28,7 @@ def blend(anchor: Real, reflected: Real, weight: Real) -> Real:
 
 
 def primal_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
-    x = blend(v[ANCHOR, i], v[CURRENT, i], s[WEIGHTS + k])
+    x = blend(v[ANCHOR, i], v[CURRENT, i], s[BLENDS + k])
     step = s[STEP_SIZE + COLUMNS] * v[STEP, i]
     new = clip(x - step * (v[COST, i] - product), v[LOWER, i], v[UPPER, i])
     v[CURRENT, i] = new + (new - x)
@@ -38,7 +38,7 @@ def primal_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[R
 def dual_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     y = v[CURRENT, i]
     new = dual_step(y, s[STEP_SIZE + ROWS] * v[STEP, i], product, v[LOWER, i], v[UPPER, i], 0.0)
-    v[CURRENT, i] = blend(v[ANCHOR, i], new + (new - y), s[WEIGHTS + k + 1])
+    v[CURRENT, i] = blend(v[ANCHOR, i], new + (new - y), s[BLENDS + k + 1])
     return new, new - y
 
 

@@ -6,6 +6,7 @@ Rounding is then relative to the epoch's movement, which shrinks with the error.
 from pdhg_kernels.layout import (
     ANCHOR,
     ANCHOR_ACTIVITY,
+    BLENDS,
     COLUMNS,
     COST,
     CURRENT,
@@ -24,7 +25,6 @@ from pdhg_kernels.layout import (
     STEP,
     STEP_SIZE,
     UPPER,
-    WEIGHTS,
 )
 from pdhg_kernels.passes.arithmetic import INFINITY, clip, double, dual_step, single, where
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
@@ -67,7 +67,7 @@ def shift_rows(
 
 
 def primal_offset(w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
-    x, upper = single(s[WEIGHTS + k]) * w[OFFSET, i], single(INFINITY)
+    x, upper = single(s[BLENDS + k]) * w[OFFSET, i], single(INFINITY)
     if s[GENERAL + COLUMNS] > 0.0:
         upper = w[SHIFTED_UPPER, i]
     new = clip(x - w[SHIFTED_STEP, i] * (w[SHIFTED_COST, i] - product), w[SHIFTED_LOWER, i], upper)
@@ -80,7 +80,7 @@ def dual_offset(w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[R
     new = y + step * (lower - product)
     if s[GENERAL + ROWS] > 0.0:
         new = dual_step(y, step, product, lower, w[SHIFTED_UPPER, i], w[SHIFTED_ZERO, i])
-    w[OFFSET, i] = single(s[WEIGHTS + k + 1]) * (new + (new - y))
+    w[OFFSET, i] = single(s[BLENDS + k + 1]) * (new + (new - y))
     return new, new - y
 
 

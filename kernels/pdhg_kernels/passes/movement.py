@@ -1,6 +1,6 @@
 """The movement preconditioner: long steps for the coordinates that travel."""
 
-from pdhg_kernels.layout import ANCHOR, FLOOR, POINT, SCALE, STEP, WEIGHT
+from pdhg_kernels.layout import ANCHOR, FLOOR, MOVEMENT, POINT, SCALE, STEP
 from pdhg_kernels.passes.arithmetic import rough_log, sqrt, where
 from pdhg_kernels.passes.vectors import distance_terms
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
@@ -10,7 +10,7 @@ from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 def learn_movement(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     """ln p ← ½ ln p + ½ ln(Δ/mean(Δ) + floor), with the mean in s[k]."""
     share = abs(v[POINT, i] - v[ANCHOR, i]) / s[k] + s[FLOOR] * v[SCALE, i]
-    v[WEIGHT, i] = sqrt(v[WEIGHT, i] * share)
+    v[MOVEMENT, i] = sqrt(v[MOVEMENT, i] * share)
 
 
 @fused(Product.ABS, sums="total squares metric_squares size_squares logarithms log_squares")
@@ -20,7 +20,7 @@ def share_steps(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[R
     Sums what `epoch_distance` and `step_spread` would, with the new steps.
     """
     unit = v[SCALE, i] * v[SCALE, i]
-    v[STEP, i] = step = where(product > 0.0, v[WEIGHT, i] / product, unit)
+    v[STEP, i] = step = where(product > 0.0, v[MOVEMENT, i] / product, unit)
     total, squares, metric_squares, size_squares = distance_terms(v, i)
     logarithm = rough_log(step / unit)
     return total, squares, metric_squares, size_squares, logarithm, logarithm * logarithm

@@ -9,7 +9,7 @@ LAST_STEP, EPOCH_MOVEMENT, ITERATE = CANDIDATES = range(3)
 
 @fused(sums="objective terms squares")
 def form_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
-    """Put candidate `k // 2` of side `k % 2` in SCRATCH, with the signs that a ray may have.
+    """Put candidate `k // 2` of axis `k % 2` in SCRATCH, with the signs that a ray may have.
 
     Sums its objective, the magnitudes of that objective's terms, and its scaled square.
     """
@@ -32,7 +32,7 @@ def form_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real
 
 @fused(Product.DOT, sums="share leftover")
 def test_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
-    """Of the other side's ray: sums this side's share of its objective, and scaled leftover²."""
+    """Of the other axis's ray: sums this axis's share of its objective, and scaled leftover²."""
     bound = paired_bound(-product, v[LOWER, i], v[UPPER, i])
     finite = abs(bound) < INFINITY
     term = where(finite, -product * bound, 0.0)

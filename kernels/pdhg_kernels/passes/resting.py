@@ -30,11 +30,11 @@ def mark(v: Fields, i: int, s: Scalars, room: Real) -> tuple[Real, ...]:
     keep = where(rests & (room >= s[MARGIN] * abs(product - v[EARLIER, i])), 0.0, 1.0)
     v[EARLIER, i] = product
     v[SCRATCH, i] = keep
-    urge = where(room < 0.0, (1.0 - v[MEMBER, i]) * v[STEP, i] * room * room, 0.0)
-    return urge, keep, keep * v[LENGTH, i]
+    missed = where(room < 0.0, (1.0 - v[MEMBER, i]) * v[STEP, i] * room * room, 0.0)
+    return missed, keep, keep * v[LENGTH, i]
 
 
-@fused(Product.NONE, sums="urge elements nonzeros")
+@fused(Product.NONE, sums="missed elements nonzeros")
 def mark_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     x, gradient = v[POINT, i], v[COST, i] - v[PRODUCT, i]
     at_lower, at_upper = x == v[LOWER, i], x == v[UPPER, i]
@@ -42,7 +42,7 @@ def mark_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[
     return mark(v, i, s, room)
 
 
-@fused(Product.NONE, sums="urge elements nonzeros")
+@fused(Product.NONE, sums="missed elements nonzeros")
 def mark_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     above, below = v[PRODUCT, i] - v[LOWER, i], v[UPPER, i] - v[PRODUCT, i]
     return mark(v, i, s, where(v[POINT, i] == 0.0, where(above < below, above, below), -1.0))

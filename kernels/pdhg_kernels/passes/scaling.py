@@ -1,6 +1,6 @@
 """Static scaling and the norm of the scaled matrix. The stored matrix is never changed."""
 
-from pdhg_kernels.layout import SCALE, SCRATCH, STEP, WEIGHT
+from pdhg_kernels.layout import MOVEMENT, SCALE, SCRATCH, STEP
 from pdhg_kernels.passes.arithmetic import INFINITY, power, sqrt, where
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
@@ -50,7 +50,7 @@ def largest_entry(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 def uniform_metric(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     """T = Σ = 1 on the scaled problem."""
     v[STEP, i] = v[SCALE, i] * v[SCALE, i]
-    v[WEIGHT, i] = v[SCALE, i]
+    v[MOVEMENT, i] = v[SCALE, i]
 
 
 @fused(Product.DOT, sums="square")

@@ -65,13 +65,13 @@ SMALLEST_METRIC = 1e-8
 STEEPEST = 1e16  # so that float32 holds the sum of squares
 
 
-def adagrad(v: Fields, w: Fields, i: int, s: Scalars, side: int, gradient: Real) -> None:
+def adagrad(v: Fields, w: Fields, i: int, s: Scalars, axis: int, gradient: Real) -> None:
     """Move T or Σ along a negative gradient, in float32, and keep it positive.
 
     STEP holds it times SCALE², so the move and the floor are in those units too.
     """
     if anywhere(abs(gradient) > single(0.0)):  # the mask leaves most at zero
-        descent = single(s[GRADIENT_FACTOR + side]) * gradient
+        descent = single(s[GRADIENT_FACTOR + axis]) * gradient
         descent = clip(descent, single(-STEEPEST), single(STEEPEST))
         squares, scale = w[SQUARES, i] + descent * descent, double(w[SINGLE_SCALE, i])
         move = single(s[LEARNING_RATE]) * descent / sqrt(squares + single(EPSILON))
@@ -176,7 +176,7 @@ def hypergradient_dual(
 
 
 @fused(Product.SCALAR)
-def judge_trial(s: Scalars) -> None:
+def accept_or_reject(s: Scalars) -> None:
     """Accept or reject the trial, choose the next η, and schedule the preconditioner's update."""
     eta, omega, every = s[ETA], s[OMEGA], s[UPDATE_EVERY]
     s[TRIALS] += 1.0
@@ -196,10 +196,10 @@ def judge_trial(s: Scalars) -> None:
         s[TRIAL_WEIGHT] = s[FIRST_ETA]
         s[TOTAL_WEIGHT] += s[FIRST_ETA]
         s[FIRST_ETA] = s[ETA]
-        for side in range(2):
-            square = s[PRIMAL_NORM] if side == COLUMNS else s[DUAL_NORM]
+        for axis in range(2):
+            square = s[PRIMAL_NORM] if axis == COLUMNS else s[DUAL_NORM]
             norm = square + EPSILON if s[NORMALIZE] > 0.0 else 1.0
-            s[GRADIENT_FACTOR + side] = clip(s[STEP_SIZE + side] / norm, 1e-37, 1e37)
+            s[GRADIENT_FACTOR + axis] = clip(s[STEP_SIZE + axis] / norm, 1e-37, 1e37)
         s[RECORD] = 0.0
         if every > 0.0 and (int(s[ACCEPTED_STEPS]) + 1) % int(every) == 0:
             s[RECORD] = 1.0
@@ -215,7 +215,7 @@ def pick_latest(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 @fused()
 def pick_average(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
-    """Falls back on POINT while the epoch has no accepted step. `k` is the side."""
+    """Falls back on POINT while the epoch has no accepted step. `k` is the axis."""
     if s[TOTAL_WEIGHT] > 0.0:
         total = v[TOTAL, i]
         if s[ACCEPTED] > 0.0:

@@ -12,7 +12,7 @@ from pdhg_kernels.layout import (
     UPPER,
 )
 from pdhg_kernels.passes.arithmetic import INFINITY, rough_log, where
-from pdhg_kernels.program import Fields, Product, Real, Scalars, Step, fused
+from pdhg_kernels.program import Call, Fields, Product, Real, Scalars, fused
 
 
 @fused()
@@ -20,8 +20,8 @@ def copy_field(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[k % ALL_FIELDS, i] = v[k // ALL_FIELDS, i]
 
 
-def copy(side: int, source: int, target: int) -> Step:
-    return Step(copy_field, side, k=source * ALL_FIELDS + target)
+def copy(axis: int, source: int, target: int) -> Call:
+    return Call(copy_field, axis, k=source * ALL_FIELDS + target)
 
 
 @fused(Product.DOT)

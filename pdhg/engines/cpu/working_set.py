@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.engines.base import SIDES, Epoch
+from pdhg.engines.base import AXES, Epoch
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine, pack
+from pdhg.model.communicator import dot
 from pdhg.model.validation import Vector
-from pdhg.model.world import dot
 from pdhg_kernels import layout
 from pdhg_kernels.cpu import submatrix
-from pdhg_kernels.cpu.packing import ROW_COST, Csr, PackedSide
+from pdhg_kernels.cpu.packing import ROW_COST, Csr, PackedAxis
 from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.jit import Ints
 from pdhg_kernels.layout import COLUMNS, MEMBER, POINT, PRODUCT, ROWS, SCRATCH
 from pdhg_kernels.passes.resting import mark_columns, mark_rows
 from pdhg_kernels.passes.vectors import copy, multiply
-from pdhg_kernels.program import Program, Step
+from pdhg_kernels.program import Call, Program
 
 MARGIN = 1.5  # the least room, in recent changes, that a resting element needs to be left out
 # A set that keeps missing more than it does can cycle for ever, so such a miss widens the margin.
@@ -33,9 +33,9 @@ WORTH_REPACKING = 0.6  # of the cost of the set in use
 WORK_BETWEEN_CHECKS = 20  # in iterations of the whole
 _BLOCK_OVERHEAD = 5000  # the driver's time for each iteration, in matrix entries
 
-_MARK = Program(Step(mark_columns, COLUMNS, label=COLUMNS), Step(mark_rows, ROWS, label=ROWS))
-_JOIN = Program(*(copy(side, SCRATCH, MEMBER) for side in SIDES))
-_ACTIVITY = Program(Step(multiply, ROWS, POINT, k=PRODUCT))
+_MARK = Program(Call(mark_columns, COLUMNS, label=COLUMNS), Call(mark_rows, ROWS, label=ROWS))
+_JOIN = Program(*(copy(axis, SCRATCH, MEMBER) for axis in AXES))
+_ACTIVITY = Program(Call(multiply, ROWS, POINT, k=PRODUCT))
 _DATA = np.array([layout.COST, layout.LOWER, layout.UPPER, POINT])
 _EPOCH = np.array([layout.STEP, layout.ANCHOR, layout.CURRENT])
 _ITERATE = np.array([layout.CURRENT, POINT, layout.MOVE])
@@ -44,19 +44,19 @@ _ITERATE = np.array([layout.CURRENT, POINT, layout.MOVE])
 class Marks(NamedTuple):
     """The squared steps that those left out would take, and the size of what is to be kept."""
 
-    urge: float
+    missed: float
     elements: float
     nonzeros: float
 
 
 class WorkingSetEngine(CpuEngine):
     def __init__(
-        self, sides: tuple[PackedSide, PackedSide], team: Team, matrices: tuple[Csr, Csr]
+        self, axes: tuple[PackedAxis, PackedAxis], team: Team, matrices: tuple[Csr, Csr]
     ) -> None:
-        super().__init__(sides, team)
+        super().__init__(axes, team)
         self._columns = matrices[COLUMNS]  # Aᵀ unpacked, to cut the set from
-        for side in SIDES:
-            self.put(side, layout.LENGTH, np.diff(matrices[side].starts).astype(np.float64))
+        for axis in AXES:
+            self.put(axis, layout.LENGTH, np.diff(matrices[axis].starts).astype(np.float64))
         self._part: CpuEngine | None = None
         self._slots: list[Ints] = []  # of the part's elements in the whole
         self._forget()
@@ -79,7 +79,7 @@ class WorkingSetEngine(CpuEngine):
             due = epoch.is_over or work >= WORK_BETWEEN_CHECKS * self.cost
             if due or epoch.wants_check(partial, self._offset):
                 break
-        for source, target, slots in zip(part.sides, self.sides, self._slots, strict=True):
+        for source, target, slots in zip(part.axes, self.axes, self._slots, strict=True):
             submatrix.carry(source.fields, source.order.slots, target.fields, slots, _ITERATE)
         return self.run(CHECK).gather(Check)
 
@@ -93,7 +93,7 @@ class WorkingSetEngine(CpuEngine):
         self.scalars[layout.MARGIN] = self._margin
         sums = self.run(_MARK)
         columns, rows = sums.gather(Marks, COLUMNS), sums.gather(Marks, ROWS)
-        missed = math.sqrt(columns.urge / epoch.omega + rows.urge * epoch.omega)
+        missed = math.sqrt(columns.missed / epoch.omega + rows.missed * epoch.omega)
         woken, restarted = missed > NEGLIGIBLE * self._error, epoch.length == 0
         if missed > self._error:
             self._margin *= WIDENING
@@ -115,30 +115,30 @@ class WorkingSetEngine(CpuEngine):
 
     def _include_all(self) -> None:
         self._part = None
-        for side in SIDES:
-            self.fill(side, MEMBER, 1.0)
+        for axis in AXES:
+            self.fill(axis, MEMBER, 1.0)
 
     def _pack(self, most_nonzeros: int) -> None:
-        self._part, (whole_columns, whole_rows) = None, (side.fields for side in self.sides)
+        self._part, (whole_columns, whole_rows) = None, (axis.fields for axis in self.axes)
         (columns, column_slots, _), (rows, row_slots, row_numbers) = (
-            submatrix.select(side.fields[SCRATCH], side.order.slots) for side in self.sides
+            submatrix.select(axis.fields[SCRATCH], axis.order.slots) for axis in self.axes
         )
         self._slots = [column_slots, row_slots]
         self.run(_JOIN)
         by_column = submatrix.extract(self._columns, columns, row_numbers, most_nonzeros)
         matrices = by_column, submatrix.transpose(by_column, len(rows))
-        sides = pack(matrices, layout.MOVE + 1, self.watch, kind=self.sides[ROWS].kind)
-        part, (own_columns, own_rows) = CpuEngine(sides, self.team), (s.fields for s in sides)
+        axes = pack(matrices, layout.MOVE + 1, self.watch, kind=self.axes[ROWS].kind)
+        part, (own_columns, own_rows) = CpuEngine(axes, self.team), (s.fields for s in axes)
         part.watch = self.watch
-        submatrix.carry(whole_columns, column_slots, own_columns, sides[COLUMNS].order.slots, _DATA)
+        submatrix.carry(whole_columns, column_slots, own_columns, axes[COLUMNS].order.slots, _DATA)
         self._carry_in(part, _EPOCH)
 
         # The resting columns' share moves into the rows' sides and the objective's constant.
         part.run(_ACTIVITY)
-        submatrix.fold_into_sides(whole_rows, row_slots, own_rows, sides[ROWS].order.slots)
+        submatrix.fold_into_sides(whole_rows, row_slots, own_rows, axes[ROWS].order.slots)
         self._offset = self._cost - dot(own_columns[layout.COST], own_columns[POINT])
         self._part = part
 
     def _carry_in(self, part: CpuEngine, fields: np.ndarray) -> None:
-        for target, source, slots in zip(part.sides, self.sides, self._slots, strict=True):
+        for target, source, slots in zip(part.axes, self.axes, self._slots, strict=True):
             submatrix.carry(source.fields, slots, target.fields, target.order.slots, fields)

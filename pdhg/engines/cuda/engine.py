@@ -11,7 +11,7 @@ import cupy
 import numpy as np
 from cuda.bindings import nvjitlink
 
-from pdhg.engines.base import SIDES, DeviceFailure, Engine
+from pdhg.engines.base import AXES, DeviceFailure, Engine
 from pdhg.engines.cuda import FORKED
 from pdhg.model.validation import Vector
 from pdhg.report.tracing import traced
@@ -19,17 +19,17 @@ from pdhg_kernels.cpu.packing import ROW_COST, Csr
 from pdhg_kernels.cpu.product import DOUBLES, SINGLE_VALUES, SMALL_INTEGERS
 from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cuda import build, rows
-from pdhg_kernels.cuda.launches import DeviceSide
+from pdhg_kernels.cuda.launches import DeviceAxis
 from pdhg_kernels.jit import compiling
 from pdhg_kernels.layout import (
     COLUMNS,
     LONGEST_BLOCK,
+    MOVEMENT,
     ROWS,
     SCALARS,
     SCALE,
     SINGLE_FIELDS,
     STEP,
-    WEIGHT,
 )
 from pdhg_kernels.program import Product, Program
 
@@ -98,26 +98,26 @@ class CudaEngine(Engine):
                 self.stream = cupy.cuda.Stream(non_blocking=True)
             weakref.finalize(self, idle.append, self.stream)
         with self._on_device():
-            self.sides = [
-                DeviceSide(
-                    matrices[side],
-                    (classes[side], classes[1 - side]),
+            self.axes = [
+                DeviceAxis(
+                    matrices[axis],
+                    (classes[axis], classes[1 - axis]),
                     kind,
                     fields,
                     self._upload,
                     cupy.zeros,
                 )
-                for side in SIDES
+                for axis in AXES
             ]
             self._scalars = cupy.zeros(SCALARS)
         self._scalars_there = self.scalars.tobytes()
-        for side in SIDES:
-            for field in SCALE, STEP, WEIGHT:
-                self.fill(side, field, 1.0)
+        for axis in AXES:
+            for field in SCALE, STEP, MOVEMENT:
+                self.fill(axis, field, 1.0)
 
     def execute(self, program: Program) -> None:
         """One launch. The scalars go over if they changed, and come back if it may change them."""
-        if not program.steps:
+        if not program.calls:
             return
         with self._on_device():
             if program not in self._graphs:
@@ -152,9 +152,9 @@ class CudaEngine(Engine):
     def _capture(self, program: Program) -> Any:
         launches = [
             launch
-            for step in program.placed
-            for launch in self.sides[step.side].launches(
-                step, self.sides[1 - step.side], self._scalars
+            for call in program.placed
+            for launch in self.axes[call.axis].launches(
+                call, self.axes[1 - call.axis], self._scalars
             )
         ]
         # Loading a kernel may synchronise, so all are loaded before the capture begins.
@@ -167,29 +167,29 @@ class CudaEngine(Engine):
             graph = self.stream.end_capture()
         return graph
 
-    def put(self, side: int, field: int, values: Vector) -> None:
-        ordered = values[self.sides[side].classes.rows]
+    def put(self, axis: int, field: int, values: Vector) -> None:
+        ordered = values[self.axes[axis].classes.rows]
         with self._on_device():
-            self._field(side, field).set(ordered)
+            self._field(axis, field).set(ordered)
             self.stream.synchronize()
 
-    def fill(self, side: int, field: int, value: float) -> None:
-        self.put(side, field, np.full(self.counts[side], value))
+    def fill(self, axis: int, field: int, value: float) -> None:
+        self.put(axis, field, np.full(self.counts[axis], value))
 
-    def get(self, side: int, field: int) -> Vector:
+    def get(self, axis: int, field: int) -> Vector:
         with self._on_device():
-            return self._field(side, field).get()[self.sides[side].classes.slots]
+            return self._field(axis, field).get()[self.axes[axis].classes.slots]
 
     def rest(self) -> None:
         with contextlib.suppress(DeviceFailure), self._on_device():  # the next use will tell
             self.stream.synchronize()
 
-    def _field(self, side: int, field: int) -> Any:
-        return self.sides[side].fields[field, : self.counts[side]]
+    def _field(self, axis: int, field: int) -> Any:
+        return self.axes[axis].fields[field, : self.counts[axis]]
 
 
 def _writes_scalars(program: Program) -> bool:
-    return any(step.kernel.sums or step.kernel.product == Product.SCALAR for step in program.steps)
+    return any(call.kernel.sums or call.kernel.product == Product.SCALAR for call in program.calls)
 
 
 @functools.cache

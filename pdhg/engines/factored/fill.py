@@ -27,7 +27,7 @@ class Fill(NamedTuple):
 
     @classmethod
     def least(cls, matrix: sp.csr_array) -> "Fill":
-        """A guess on the low side, which needs no ordering."""
+        """A guess on the low axis, which needs no ordering."""
         return cls(sum(matrix.shape), 1.5 * matrix.nnz, 3.0 * matrix.nnz)
 
     @property

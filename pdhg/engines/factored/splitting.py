@@ -7,9 +7,9 @@ from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.factored.fill import Fill
 from pdhg.engines.factored.ldl import Ldl
+from pdhg.model.communicator import dot
 from pdhg.model.minimisation import as_csr
 from pdhg.model.validation import Vector
-from pdhg.model.world import dot
 from pdhg_kernels import layout
 from pdhg_kernels.cpu.packing import aligned_zeros
 from pdhg_kernels.cpu.submatrix import extract
@@ -32,7 +32,7 @@ class Splitting:
         by_node = as_csr(scaled)._replace(starts=np.append(np.zeros(n, np.int64), scaled.indptr))
         nodes = np.pad(ldl.order, (0, ldl.size - n - m)).astype(np.int32)  # like column 0, empty
         self._matrix = extract(by_node, nodes, np.argsort(ldl.order).astype(np.int32), len(values))
-        self._slots = np.append(*(side.order.slots for side in engine.sides))[ldl.order]
+        self._slots = np.append(*(axis.order.slots for axis in engine.axes))[ldl.order]
         self._v = v = aligned_zeros(passes.TABLE_ROWS * ldl.size, np.float64).reshape(-1, ldl.size)
         v[IS_ROW], v[UNIT], v[SHAPE] = nodes >= n, self._ordered(C, R), 1.0
         self._moves = np.empty((2, ldl.size))
@@ -64,7 +64,7 @@ class Splitting:
         return passes.iterate(ldl.starts, ldl.indices, ldl.values, ldl.groups, self._v, done, count)
 
     def check(self) -> Check:
-        columns, rows = (side.fields for side in self.engine.sides)
+        columns, rows = (axis.fields for axis in self.engine.axes)
         passes.publish(self._v, self._slots, columns, rows, SHARED_FIELDS)
         return self.engine.run(CHECK).gather(Check)
 

@@ -15,7 +15,7 @@ from pdhg.engines.mpi.partition import localise, share_columns
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.options import Options
-from pdhg_kernels.cpu.packing import Csr, PackedSide
+from pdhg_kernels.cpu.packing import Csr, PackedAxis
 from pdhg_kernels.cpu.storage import FROM_WIDEST, kind_of_values
 from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.cpu.team import encode
@@ -25,17 +25,17 @@ from pdhg_kernels.program import Product, Program
 
 
 class Halo:
-    """The elements of one side that this rank reads but others own, and the other way round."""
+    """The elements of one axis that this rank reads but others own, and the other way round."""
 
-    def __init__(self, group: Group, side: PackedSide, ghosts: Longs, cuts: Longs) -> None:
-        self._comm, self._side = group.comm, side
-        self._ghosts = slice(side.order.size, side.order.size + len(ghosts))
+    def __init__(self, group: Group, axis: PackedAxis, ghosts: Longs, cuts: Longs) -> None:
+        self._comm, self._axis = group.comm, axis
+        self._ghosts = slice(axis.order.size, axis.order.size + len(ghosts))
         self._arriving = np.diff(np.searchsorted(ghosts, cuts))
         wanted, self._leaving = group.swap(ghosts, self._arriving)
-        self._slots = side.order.slots[wanted - cuts[group.rank]]
+        self._slots = axis.order.slots[wanted - cuts[group.rank]]
 
     def exchange(self, field: int, single: bool) -> None:
-        values = (self._side.singles if single else self._side.fields)[field]
+        values = (self._axis.singles if single else self._axis.fields)[field]
         sent = values.take(self._slots), self._leaving
         self._comm.Alltoallv(sent, (values[self._ghosts], self._arriving))
 
@@ -89,15 +89,15 @@ class MpiEngine(CpuEngine):
         watch()  # not within `pack`: each rank would call it a different number of times
         kind = min(group.gather(kind_of_values(A.data)), key=FROM_WIDEST.index)
         ghosts = len(ghost_columns), len(ghost_rows)
-        sides = pack((columns, rows), fields, ghosts=ghosts, kind=kind)
-        super().__init__(sides, team_for(min(options.threads or 2**31, group.own_cores())))
+        axes = pack((columns, rows), fields, ghosts=ghosts, kind=kind)
+        super().__init__(axes, team_for(min(options.threads or 2**31, group.own_cores())))
         self.counts = A.shape[1], int(row_cuts[-1])
         self._halos = [
             Halo(group, *parts)
-            for parts in zip(sides, (ghost_columns, ghost_rows), (cuts, row_cuts), strict=True)
+            for parts in zip(axes, (ghost_columns, ghost_rows), (cuts, row_cuts), strict=True)
         ]
         self._whole_cost = group.total(self.cost)
-        self._steps_between_looks = max(
+        self._calls_between_looks = max(
             1, 2 * WORK_BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
         )
 
@@ -107,24 +107,24 @@ class MpiEngine(CpuEngine):
 
     def execute(self, program: Program) -> None:
         table = encode(program, self._long_rows)
-        for index, step in enumerate(program.placed):
-            if index and index % self._steps_between_looks == 0:
+        for index, call in enumerate(program.placed):
+            if index and index % self._calls_between_looks == 0:
                 self.watch()
-            if step.kernel.product != Product.NONE:
-                self._halos[1 - step.side].exchange(
-                    step.source, step.kernel.product == Product.SINGLE
+            if call.kernel.product != Product.NONE:
+                self._halos[1 - call.axis].exchange(
+                    call.source, call.kernel.product == Product.SINGLE
                 )
             self.team.run(table[index : index + 1], self._memory, self.threads)
-            if step.kernel.sums:
-                sums = self.scalars[step.into : step.into + len(step.kernel.sums)]
+            if call.kernel.sums:
+                sums = self.scalars[call.into : call.into + len(call.kernel.sums)]
                 sums[:] = self._group.total(sums)
 
-    def put(self, side: int, field: int, values: Vector) -> None:
-        super().put(side, field, values[self._own] if side == COLUMNS else values)
+    def put(self, axis: int, field: int, values: Vector) -> None:
+        super().put(axis, field, values[self._own] if axis == COLUMNS else values)
 
-    def get(self, side: int, field: int) -> Vector:
-        own = super().get(side, field)
-        if side != COLUMNS:
+    def get(self, axis: int, field: int) -> Vector:
+        own = super().get(axis, field)
+        if axis != COLUMNS:
             return own
         by_owner, whole = np.empty(len(self._order)), np.empty(len(self._order))
         self._group.join(own, by_owner, self._shares)

@@ -1,4 +1,4 @@
-"""The ranks of a communicator, as a World."""
+"""The ranks of an MPI communicator."""
 
 import contextlib
 import pickle
@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from pdhg.errors import InputError
 from pdhg.model import limits
-from pdhg.model.world import World
+from pdhg.model.communicator import Communicator
 
 CHUNK = 2**30  # bytes; up to MPI-3, a message holds less than 2 GiB
 
@@ -30,7 +30,7 @@ def _chunks(array: Any) -> Iterator[Any]:
     return (array[first : first + step] for first in range(0, len(array), step))
 
 
-class Group(World):
+class Group(Communicator):
     def __init__(self, comm: Any) -> None:
         self.comm, self.rank, self.size = comm, comm.Get_rank(), comm.Get_size()
         self.alone = self.size == 1

@@ -4,13 +4,13 @@ import functools
 from typing import NamedTuple
 
 from pdhg.engines import measures
-from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.base import AXES, Engine
 from pdhg.methods.preconditioners.static import UNIFORM_METRIC
 from pdhg.options import Options, online_rule
 from pdhg_kernels import layout
 from pdhg_kernels.layout import COLUMNS, POINT, ROWS, TRIAL, TRIAL_PRODUCT
 from pdhg_kernels.passes import trial, vectors
-from pdhg_kernels.program import Program, Step, Sums
+from pdhg_kernels.program import Call, Program, Sums
 
 
 class Defaults(NamedTuple):
@@ -18,24 +18,24 @@ class Defaults(NamedTuple):
     update_every: int
 
 
-LATEST = tuple(Step(trial.pick_latest, side) for side in SIDES)
-AVERAGE = tuple(Step(trial.pick_average, side, k=side) for side in SIDES)
-_RESET = Program(*UNIFORM_METRIC.steps, *(Step(trial.forget_gradients, side) for side in SIDES))
+LATEST = tuple(Call(trial.pick_latest, axis) for axis in AXES)
+AVERAGE = tuple(Call(trial.pick_average, axis, k=axis) for axis in AXES)
+_RESET = Program(*UNIFORM_METRIC.calls, *(Call(trial.forget_gradients, axis) for axis in AXES))
 _BEGIN_EPOCH = Program(
-    *(Step(trial.begin_epoch, side) for side in SIDES),
-    Step(vectors.multiply, ROWS, POINT, k=TRIAL_PRODUCT),
+    *(Call(trial.begin_epoch, axis) for axis in AXES),
+    Call(vectors.multiply, ROWS, POINT, k=TRIAL_PRODUCT),
 )
 
 
 @functools.lru_cache(maxsize=128)
-def trials(count: int, hypergradient: bool, afterwards: tuple[Step, ...] = ()) -> Program:
+def trials(count: int, hypergradient: bool, afterwards: tuple[Call, ...] = ()) -> Program:
     primal, dual = trial.gradient_primal, trial.gradient_dual
     if hypergradient:
         primal, dual = trial.hypergradient_primal, trial.hypergradient_dual
     one = (
-        Step(primal, COLUMNS, TRIAL),
-        Step(dual, ROWS, TRIAL),
-        Step(trial.judge_trial),
+        Call(primal, COLUMNS, TRIAL),
+        Call(dual, ROWS, TRIAL),
+        Call(trial.accept_or_reject),
     )
     return Program(*one * count, *afterwards)
 
@@ -67,14 +67,14 @@ class Stepper:
         scalars = self._engine.scalars
         eta = float(scalars[layout.ETA])
         scalars[layout.OMEGA], scalars[layout.ACCEPTED] = omega, 1.0
-        self._engine.set_by_side(layout.STEP_SIZE, eta / omega, eta * omega)
+        self._engine.set_by_axis(layout.STEP_SIZE, eta / omega, eta * omega)
         scalars[[layout.TRIAL_WEIGHT, layout.TOTAL_WEIGHT]] = 0.0
         self._engine.run(_BEGIN_EPOCH)
 
-    def advance(self, count: int, afterwards: tuple[Step, ...]) -> tuple[int, Sums]:
+    def advance(self, count: int, afterwards: tuple[Call, ...]) -> tuple[int, Sums]:
         """Try that many steps, and return how many were accepted, with the sums."""
         before = self._engine.scalars[layout.ACCEPTED_STEPS]
-        steps = (*afterwards, *measures.SPREAD_STEPS)
+        steps = (*afterwards, *measures.SPREAD_CALLS)
         sums = self._engine.run(trials(count, self._hypergradient, steps))
         return int(self._engine.scalars[layout.ACCEPTED_STEPS] - before), sums
 

@@ -3,29 +3,29 @@
 import math
 
 from pdhg.engines import measures
-from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.base import AXES, Engine
 from pdhg.methods.preconditioners.static import UNIFORM_METRIC, spectral_norm
-from pdhg_kernels.layout import COLUMNS, FLOOR, MEAN_MOVE, ROWS, WEIGHT
+from pdhg_kernels.layout import COLUMNS, FLOOR, MEAN_MOVE, MOVEMENT, ROWS
 from pdhg_kernels.passes.movement import learn_movement, share_steps
-from pdhg_kernels.program import Program, Step
+from pdhg_kernels.program import Call, Program
 
 SAFETY = 0.998
 LEAST_SHARE = 0.03
 PROPORTIONAL, INTEGRAL = 0.8, 0.01  # the gains of the primal weight's controller
-LARGEST_ERROR = math.log(10)  # one side's brief rest would otherwise throw the weight far off
-# A side's steps stop growing once its residual has outgrown the data, and the other's, by this.
+LARGEST_ERROR = math.log(10)  # one axis's brief rest would otherwise throw the weight far off
+# An axis's steps stop growing once its residual has outgrown the data, and the other's, by this.
 LARGEST_LEAN = 100.0
 WEIGHT_RANGE = 1e18
 ROUNDING = 1e-13  # relative movement this small is noise
-LONGEST_SWING = 16  # of the primal weight while both sides rest, in factors of 4
+LONGEST_SWING = 16  # of the primal weight while both axes rest, in factors of 4
 # The convergence proof needs a last change. Real runs make a few dozen.
 MOST_CHANGES = 500
 
-_SHARE = [Step(share_steps, side, WEIGHT, label=side) for side in SIDES]
-_START = Program(*UNIFORM_METRIC.steps, *_SHARE)
-_MEASURE = Program(*measures.DISTANCE_STEPS)
+_SHARE = [Call(share_steps, axis, MOVEMENT, label=axis) for axis in AXES]
+_START = Program(*UNIFORM_METRIC.calls, *_SHARE)
+_MEASURE = Program(*measures.DISTANCE_CALLS)
 _LEARN = Program(
-    *(Step(learn_movement, side, k=MEAN_MOVE + side) for side in SIDES),
+    *(Call(learn_movement, axis, k=MEAN_MOVE + axis) for axis in AXES),
     *_SHARE,
 )
 
@@ -76,7 +76,7 @@ class Metric:
         x, y = measures.distances(engine.run(_MEASURE))
         if self._learns and _moved(x) and _moved(y):
             means = x.total / engine.counts[COLUMNS], y.total / engine.counts[ROWS]
-            engine.set_by_side(MEAN_MOVE, *means)
+            engine.set_by_axis(MEAN_MOVE, *means)
             engine.scalars[FLOOR] = LEAST_SHARE
             sums = engine.run(_LEARN)
             x, y = measures.distances(sums)
@@ -89,7 +89,7 @@ class Metric:
     def _balance(self, x: measures.Distance, y: measures.Distance) -> None:
         self._rests = self._rests + 1 if x.total == y.total == 0 else 0
         if self._rests:
-            # Rounding swallows the steps of one side. Try each in turn, with ever longer ones.
+            # Rounding swallows the steps of one axis. Try each in turn, with ever longer ones.
             self._free_weight()
             self.omega *= (4.0 if self._rests % 2 else 0.25) ** min(self._rests, LONGEST_SWING)
         elif _moved(x) and _moved(y):
@@ -99,11 +99,11 @@ class Metric:
             error = min(max(error, -LARGEST_ERROR), LARGEST_ERROR)
             self._drift = 0.3 * self._drift + error
             self.omega *= math.exp(PROPORTIONAL * error + INTEGRAL * self._drift)
-        elif _moved(x) != _moved(y):  # one side waits for the other
+        elif _moved(x) != _moved(y):  # one axis waits for the other
             self.omega *= 4.0 if _moved(y) else 0.25
 
     def _escape_rounding(self, factor: float) -> None:
-        """One side moves by rounding alone, and the other's long steps magnify just that.
+        """One axis moves by rounding alone, and the other's long steps magnify just that.
 
         The two then look balanced at any ω. Go half way to equal noise, and do not come back.
         """

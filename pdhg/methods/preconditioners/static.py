@@ -5,26 +5,26 @@ import math
 
 import numpy as np
 
-from pdhg.engines.base import SIDES, Engine
+from pdhg.engines.base import AXES, Engine
 from pdhg.model.scaling_passes import parse_scaling
 from pdhg_kernels.layout import COLUMNS, EXPONENT, ROWS, SCALE, SCRATCH
 from pdhg_kernels.passes import scaling
 from pdhg_kernels.passes.vectors import copy
-from pdhg_kernels.program import Pass, Program, Step
+from pdhg_kernels.program import Call, Pass, Program
 
 SETTLED = 0.01  # the root mean square of (new − old) / (new + old) over the columns' scales
 
-_COUNT = Program(*(Step(scaling.count_entries, side, SCALE, EXPONENT) for side in SIDES))
+_COUNT = Program(*(Call(scaling.count_entries, axis, SCALE, EXPONENT) for axis in AXES))
 _SINKHORN_ROUND = Program(
-    *(Step(scaling.scale_by_mean, side, SCALE, label=side) for side in (ROWS, COLUMNS))
+    *(Call(scaling.scale_by_mean, axis, SCALE, label=axis) for axis in (ROWS, COLUMNS))
 )
 
 
 @functools.lru_cache(maxsize=16)
 def _equilibrate(kernel: Pass, rounds: int) -> Program:
-    """Both sides' factors come from the same matrix."""
-    measure = [Step(kernel, side, SCALE, EXPONENT + side) for side in SIDES]
-    return Program(*(measure + [copy(side, SCRATCH, SCALE) for side in SIDES]) * rounds)
+    """Both axes' factors come from the same matrix."""
+    measure = [Call(kernel, axis, SCALE, EXPONENT + axis) for axis in AXES]
+    return Program(*(measure + [copy(axis, SCRATCH, SCALE) for axis in AXES]) * rounds)
 
 
 def _balance_means(engine: Engine, most_rounds: int) -> None:
@@ -47,17 +47,17 @@ def apply_scaling(engine: Engine, text: str) -> None:
             engine.run(_equilibrate(scaling.scale_by_maximum, int(value)))
         elif name != "none":
             exponents = (2.0, 2.0) if name == "l2" else (2 - value, value)
-            engine.set_by_side(EXPONENT, *exponents)
+            engine.set_by_axis(EXPONENT, *exponents)
             kernel = scaling.scale_by_sum if exponents == (1, 1) else scaling.scale_by_power
             engine.run(_equilibrate(kernel, 1))
 
 
-UNIFORM_METRIC = Program(*(Step(scaling.uniform_metric, side) for side in SIDES))
-_LARGEST_ENTRY = Program(Step(scaling.largest_entry, ROWS, SCALE))
+UNIFORM_METRIC = Program(*(Call(scaling.uniform_metric, axis) for axis in AXES))
+_LARGEST_ENTRY = Program(Call(scaling.largest_entry, ROWS, SCALE))
 _POWER_ROUNDS = Program(
     *[
-        Step(scaling.power_step, ROWS, SCRATCH, (COLUMNS, "square"), ROWS),
-        Step(scaling.power_step, COLUMNS, SCRATCH, (ROWS, "square"), COLUMNS),
+        Call(scaling.power_step, ROWS, SCRATCH, (COLUMNS, "square"), ROWS),
+        Call(scaling.power_step, COLUMNS, SCRATCH, (ROWS, "square"), COLUMNS),
     ]
     * 20
 )

@@ -7,7 +7,7 @@ import numpy as np
 from pdhg.model.validation import Vector
 
 
-class World:
+class Communicator:
     """One process. Every method is collective in a subclass: all ranks call it, in one order."""
 
     alone = True

@@ -4,25 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdhg.model.communicator import Communicator, dot
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.model.world import World, dot
 from pdhg.verify import certificates
-from pdhg.verify.criterion import Assessment, Yardstick, paired_bounds
+from pdhg.verify.criterion import Assessment, MeasuredModel, paired_bounds
 from pdhg_kernels.layout import ROWS
 
 
 @dataclass(frozen=True)
 class Proof:
-    """A checked ray: Farkas multipliers if its side is the rows, else a direction of descent."""
+    """A checked ray: Farkas multipliers if its axis is the rows, else a direction of descent."""
 
-    side: int
+    axis: int
     ray: Vector
 
 
-class Judge(Yardstick):
-    def __init__(self, model: Model, world: World, sign: float = 1.0) -> None:
-        super().__init__(model, world)
+class Verifier(MeasuredModel):
+    def __init__(self, model: Model, comm: Communicator, sign: float = 1.0) -> None:
+        super().__init__(model, comm)
         self.sign = sign  # of the user's objective against the model's
 
     def assess(self, x: Vector, y: Vector) -> Assessment:
@@ -45,7 +45,7 @@ class Judge(Yardstick):
                 return limit
         return point
 
-    def prove(self, side: int, ray: Vector) -> Proof | None:
-        check = certificates.farkas_proof if side == ROWS else certificates.descent_ray
+    def prove(self, axis: int, ray: Vector) -> Proof | None:
+        check = certificates.farkas_proof if axis == ROWS else certificates.descent_ray
         proved = check(self, ray)
-        return None if proved is None else Proof(side, proved)
+        return None if proved is None else Proof(axis, proved)
