@@ -122,6 +122,6 @@ def print_hardware() -> None:
 
 def count_to_the_first_pass() -> None:
     """Keep small solves from going on past the tolerance, so that iteration counts compare."""
-    from pdhg.driver import monitor
+    from pdhg.driver import refinement
 
-    monitor.SPARE_WORK = 0
+    refinement.SPARE_WORK = 0

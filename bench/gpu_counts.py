@@ -11,10 +11,10 @@ import numpy as np
 
 import pdhg
 from bench import common
-from pdhg.driver.acceptance import Acceptance
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.cuda.engine import block_length
 from pdhg.model.minimisation import as_csr
+from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cpu.product import DOUBLES, SPLIT
 from pdhg_kernels.cpu.storage import kind_of_values
@@ -63,7 +63,7 @@ def sectors(p: pdhg.Problem) -> tuple[int, int]:
 
 def host_work(p: pdhg.Problem, cap: float) -> tuple[int, int, float]:
     """Iterations, verifications, and the µs for each iteration outside the engine and them."""
-    spent, verifications, execute, assess = [0.0], [], CpuEngine.execute, Acceptance._assess
+    spent, verifications, execute, assess = [0.0], [], CpuEngine.execute, Verifier.assess
 
     def excused(function: Any, calls: list[None]) -> Any:
         def timed(*arguments: Any) -> Any:
@@ -77,7 +77,8 @@ def host_work(p: pdhg.Problem, cap: float) -> tuple[int, int, float]:
     marks: list[float] = []
     with (
         mock.patch.object(CpuEngine, "execute", excused(execute, [])),
-        mock.patch.object(Acceptance, "_assess", excused(assess, verifications)),
+        mock.patch.object(CpuEngine, "is_remote", True),
+        mock.patch.object(Verifier, "assess", excused(assess, verifications)),
         mock.patch.object(CpuEngine, "shortest_block", property(lambda e: block_length(e.cost))),
     ):
         options = {

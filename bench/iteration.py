@@ -13,9 +13,11 @@ from bench import common
 from bench.common import fastest, sgm
 from pdhg.engines.base import Engine
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.methods.contest import Contest
+from pdhg.methods.default import Default
 from pdhg.methods.preconditioners import gradient, static
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
+from pdhg.model.scales import Scales
 from pdhg_kernels.layout import ALL_FIELDS
 
 WHOLE = {
@@ -29,8 +31,10 @@ ITERATIONS, ROUNDS, TRIALS, THREADS_FROM = 400, 5, 40, 200_000
 
 
 def loaded(engine: Engine, p: pdhg.Problem) -> Engine:
-    engine.load(Model.of(p))
-    static.apply_scaling(engine, Contest.SCALING)
+    engine.load(model := Model.of(p))
+    static.apply_scaling(
+        engine, Default.SCALING, functools.partial(Scales.of, model, Communicator())
+    )
     engine.start_from(np.zeros(len(p.c)).clip(p.lower, p.upper), np.zeros(p.A.shape[0]))
     return engine
 

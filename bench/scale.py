@@ -11,7 +11,7 @@ from bench import common, generated, passes
 from bench.iteration import loaded
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.methods import blocks
-from pdhg.methods.preconditioners.movement import Metric
+from pdhg.methods.preconditioners.diagonal import Diagonal
 from pdhg_kernels.layout import HALPERN_FIELDS, STEP_SIZE
 from pdhg_kernels.program import Program
 from tests.reference import assert_optimal
@@ -20,7 +20,7 @@ from tests.reference import assert_optimal
 def iteration_bandwidth(p: pdhg.Problem) -> tuple[float, float]:
     """GB/s on one thread: the bytes that an iteration must move, and a copy's reads and writes."""
     engine = CpuEngine.of(p.A, HALPERN_FIELDS, threads=1)
-    Metric(loaded(engine, p), learns=True)
+    Diagonal(loaded(engine, p), pdhg.Options())
     engine.run(blocks.BEGIN_EPOCH)
     engine.set_by_axis(STEP_SIZE, 1.0, 1.0)
     blocks.shift_to_anchor(engine, 1.0)

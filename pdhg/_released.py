@@ -10,6 +10,7 @@ from typing import Any
 
 from pdhg import model
 from pdhg.engines import cpu
+from pdhg.methods import halpern
 from pdhg_kernels.cpu import packing
 
 
@@ -27,6 +28,7 @@ _module("pdhg.workspace", "Workspace")
 _module("pdhg.preconditioners")
 _module("pdhg.preconditioners.movement", "Metric")
 _module("pdhg.preconditioners.gradient", "Stepper")
+_module(halpern.__name__, "Halpern")
 _module(packing.__name__, "PackedSide")
 _module(model.__name__, "Model")
 _module(cpu.__name__, "CpuEngine")

@@ -6,12 +6,14 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from pdhg.driver import call, interrupts
+from pdhg.driver import interrupts, phases
+from pdhg.driver.log import opened_log
 from pdhg.driver.session import Session
 from pdhg.engines.mpi.engine import MpiEngine
 from pdhg.engines.mpi.group import Group
 from pdhg.errors import InputError
 from pdhg.model import memory
+from pdhg.model.minimisation import describe_size
 from pdhg.options import Options
 from pdhg.problem import Problem, require_problem
 from pdhg.result import Progress, Result
@@ -61,9 +63,9 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     if group.any(options.callback):
         options = dataclasses.replace(options, callback=_shared(options.callback, group))
     size = group.total(part.A.shape[0]), part.A.shape[1], group.total(part.A.nnz)
-    session = Session(options, group, call.open_log(*size, options) if group.rank == 0 else None)
-    with interrupts.at_next_check(session):
-        return call.run(part, session, functools.partial(MpiEngine, group), start)[0]
+    with opened_log(describe_size(*size), options, group.rank == 0) as log, interrupts.deferred():
+        build = functools.partial(MpiEngine, group)
+        return phases.solve(part, Session(options, group, log), build, start)[0]
 
 
 def _distributed_options(keywords: dict[str, Any]) -> Options:

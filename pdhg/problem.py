@@ -116,7 +116,8 @@ def checked_vectors(matrix: sp.csr_array, **given: Any) -> dict[str, Vector]:
 
 def aligned_vectors(problem: Problem, **given: Any) -> dict[str, Vector]:
     """New costs, sides or bounds for this problem, checked and in its order."""
-    (rows, columns), aligned = problem.A.shape, {}
+    rows, columns = problem.A.shape
+    aligned: dict[str, Any] = {}
     for side, names, size in (
         ("rows", problem.row_names, rows),
         ("columns", problem.col_names, columns),

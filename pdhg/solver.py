@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdhg import _released  # noqa: F401
-from pdhg.driver.call import open_log, run
+from pdhg.driver import phases
+from pdhg.driver.log import opened_log
 from pdhg.driver.session import Session
 from pdhg.driver.workspace import Workspace
 from pdhg.engines.choice import build_engine, require_device
 from pdhg.model import memory
 from pdhg.model.communicator import Communicator
+from pdhg.model.minimisation import describe_size
 from pdhg.options import Options
 from pdhg.problem import Problem, aligned_vectors, assemble, require_problem
 from pdhg.result import Basis, Result, Status
@@ -85,13 +87,13 @@ class Solver:
         problem, options = self._problem, self._options
         size: tuple[int, int, int] = *problem.A.shape, problem.A.nnz
         if self._workspace is None:
-            what = "solving this problem ({:,} rows, {:,} columns, {:,} nonzeros)".format(*size)
-            memory.require(memory.estimate(*size), what)
-        session = Session(options, Communicator(), open_log(*size, options))
-        statuses = self._basis._statuses() if self._basis else None
-        result, workspace = run(
-            problem, session, build_engine, self._start, self._take_workspace(), statuses
-        )
+            memory.require(memory.estimate(*size), f"solving this problem ({describe_size(*size)})")
+        basis = self._basis._statuses() if self._basis else None
+        with opened_log(describe_size(*size), options) as log:
+            session = Session(options, Communicator(), log)
+            result, workspace = phases.solve(
+                problem, session, build_engine, self._start, basis, self._take_workspace()
+            )
         self._basis = result.basis or self._basis
         if np.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
             self._start = result.x.copy(), -result.y if problem.maximize else result.y.copy()

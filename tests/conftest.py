@@ -64,4 +64,4 @@ def gpu(request):
 @pytest.fixture
 def at_tolerance(monkeypatch):
     """Stop at the first point that passes, as on a large model."""
-    monkeypatch.setattr("pdhg.driver.monitor.SPARE_WORK", 0)
+    monkeypatch.setattr("pdhg.driver.refinement.SPARE_WORK", 0)

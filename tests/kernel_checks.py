@@ -15,13 +15,15 @@ from pdhg.engines import measures, rays, screen
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu import working_set
 from pdhg.methods import blocks
-from pdhg.methods.preconditioners import gradient, movement, static
+from pdhg.methods.halpern import Epoch
+from pdhg.methods.preconditioners import diagonal, gradient, static
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, Typical
 from pdhg.verify.criterion import Assessment, MeasuredModel, Norms
 from pdhg_kernels import layout, passes
 from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
+from pdhg_kernels.passes.movement import LEAST_SHARE
 from pdhg_kernels.program import Pass, Program
 from tests import reference
 
@@ -42,7 +44,7 @@ def prepared(make, p):
     """An engine with the problem loaded and scaled, at a random point."""
     engine, rng = make(p.A), np.random.default_rng(1)
     engine.load(Model.of(p))
-    static.apply_scaling(engine, "ruiz:1,pock-chambolle")
+    static.apply_scaling(engine, "ruiz:1,pock-chambolle", None)
     x = np.clip(rng.normal(size=len(p.c)), p.lower, p.upper)
     y = reference.dual_step(p, rng.normal(size=p.A.shape[0]), p.A @ x, 1e-3)
     engine.start_from(x, y)
@@ -57,18 +59,9 @@ def check_scaling(make, p):
         "pock-chambolle:2,pock-chambolle:0.7": [(0, 2), (1.3, 0.7)],
     }.items():
         engine = make(p.A)
-        static.apply_scaling(engine, text)
+        static.apply_scaling(engine, text, None)
         for actual, expected in zip(engine.pair(SCALE), reference.scaling(p.A, kinds), strict=True):
             np.testing.assert_allclose(actual, expected, rtol=1e-11)
-
-
-def check_sinkhorn(make, p):
-    for rounds in 1, 4:
-        engine = make(p.A)
-        static.apply_scaling(engine, f"sinkhorn:{rounds}")
-        expected = reference.sinkhorn(p.A, rounds)
-        for axis in COLUMNS, ROWS:
-            np.testing.assert_allclose(engine.get(axis, SCALE), expected[axis], rtol=1e-11)
 
 
 def check_norms(make, p):
@@ -84,7 +77,7 @@ def check_norms(make, p):
 
 def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     engine, x, y = prepared(make, p)
-    movement.Metric(engine, learns=True)
+    diagonal.Diagonal(engine, pdhg.Options())
     T, S = engine.pair(STEP)
     engine.set_by_axis(layout.STEP_SIZE, 0.45, 2.0)
     engine.run(blocks.BEGIN_EPOCH)
@@ -133,14 +126,19 @@ def check_screen(make, p):
 
 def check_movement(make, p):
     engine, x, y = prepared(make, p)
-    metric = movement.Metric(engine, learns=True)
-    C, R = engine.pair(SCALE)
-    engine.run(blocks.BEGIN_EPOCH)
-    rng = np.random.default_rng(2)
-    dx, dy = (rng.random(len(v)) * (rng.random(len(v)) < 0.5) for v in (x, y))
-    engine.start_from(x + C * dx, y - R * dy)
-    metric.update()
-    shares = [np.sqrt(d / d.mean() + movement.LEAST_SHARE) for d in (dx, dy)]
+    metric, (C, R) = diagonal.Diagonal(engine, pdhg.Options()), engine.pair(SCALE)
+    rng, shares = np.random.default_rng(2), None
+    for length in 40, 80:  # the second epoch shows the memory
+        engine.start_from(x, y)
+        engine.run(blocks.BEGIN_EPOCH)
+        dx, dy, *last = (rng.random(len(v)) * (rng.random(len(v)) < 0.5) for v in (x, y, x, y))
+        engine.start_from(x + C * dx, y - R * dy)
+        engine.put(COLUMNS, MOVE, C * last[0] / 50)
+        engine.put(ROWS, MOVE, R * last[1] / 50)
+        metric.learn(Epoch(0, False, length), None)
+        moves = np.hypot(dx, length * last[0] / 50), np.hypot(dy, length * last[1] / 50)
+        new = [d / d.mean() + LEAST_SHARE for d in moves]
+        shares = [0.4 * a + 0.6 * b for a, b in zip(shares or new, new, strict=True)]
     scaled = R[:, None] * p.A.toarray() * C
     sums = abs(scaled).T @ shares[1], abs(scaled) @ shares[0]
     T, S = (
@@ -148,8 +146,8 @@ def check_movement(make, p):
     )
     close(engine.get(COLUMNS, STEP), T * C * C)
     close(engine.get(ROWS, STEP), S * R * R)
-    sizes = (abs(x / C) + abs(x / C + dx)) * (dx > 0)
-    expected = dx.sum(), dx @ dx, dx @ (dx / T), sizes @ (sizes / T)
+    sizes = np.where((dx == 0) & ((x == p.lower) | (x == p.upper)), 0, x / C + dx)
+    expected = dx @ dx, dx @ (dx / T), sizes @ (sizes / T)
     close(measures.distances(engine.run(Program(*measures.DISTANCE_CALLS)))[COLUMNS], expected)
     assert np.linalg.norm(np.sqrt(S)[:, None] * scaled * np.sqrt(T), 2) <= 1 + 1e-12
     for spread in (
@@ -260,7 +258,6 @@ def check_hypergradient(make, p):
 
 CHECKS = [
     check_scaling,
-    check_sinkhorn,
     check_norms,
     check_halpern,
     check_mixed,

@@ -129,7 +129,7 @@ def shared_host():
     tracemalloc.stop()
     needed = memory.estimate_for_rank(*part.A.shape, part.A.nnz, SIZE)
     assert peak <= needed
-    with mock.patch.multiple(memory, available=lambda: 1.5 * needed, _WORTH_ASKING=0):
+    with mock.patch.multiple(memory, available=lambda: 1.5 * needed, WORTH_ASKING=0):
         with pytest.raises(pdhg.InputError, match=f"on {SIZE} ranks of one host"):
             pdhg.mpi.solve(part, COMM)
     for quota, cores in (None, 12 // SIZE), (6.5, 6 // SIZE):

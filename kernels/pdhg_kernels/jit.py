@@ -42,6 +42,7 @@ ConstLongs = Annotated[NDArray[np.int64], _vector(types.int64, True)]
 ConstInts = Annotated[NDArray[np.int32], _vector(types.int32, True)]
 ConstBytes = Annotated[NDArray[np.uint8], _vector(types.uint8, True)]
 FloatTable = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "C")]
+IntTable = Annotated[NDArray[np.int32], types.Array(types.int32, 2, "C")]
 LongTable = Annotated[NDArray[np.int64], types.Array(types.int64, 2, "C")]
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pdhg.cli import signals, solve
+from pdhg.cli import solve
 from pdhg.cli.arguments import solver_options
+from pdhg.driver import interrupts
 from pdhg.engines.mpi.partition import balanced_cuts
 from pdhg.errors import InputError
 from pdhg.problem import Problem, assemble
@@ -39,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
             return 2 if isinstance(error, InputError) else 1
         if group.rank:
             return int(result.status != "optimal")
-        return solve.deliver(problem, result, arguments)
+        return solve.deliver(problem, result, arguments, solve.save(result, arguments))
 
 
 def _solve(
@@ -65,8 +66,8 @@ def _solve(
         problem = problem if arguments.print else None
     else:
         part, options = group.receive(0)
+    log.enter_context(interrupts.deferred())  # until the answer is written
     result = mpi.solve(part, group.comm, **options)
-    log.enter_context(signals.finishing())
     if group.rank:
         group.send(dataclasses.replace(result, **_NOT_BY_ROW), 0)
         return None, result

@@ -22,24 +22,22 @@ from pdhg_kernels.passes import (
     rays,
     resting,
     scaling,
-    screen,
     vectors,
 )
 
 # The default method's passes. The rest are for larger or harder models.
 _FROM_LAST_TO_FIRST = (
-    *(screen.screen_rows, screen.screen_columns, screen.keep_terms, screen.weigh_rows),
-    *(movement.learn_movement, vectors.epoch_distance),
+    *(movement.learn_movement, movement.measure_movement),
     *(mixed.mixed_dual_kept, mixed.mixed_primal_kept, mixed.mixed_dual, mixed.mixed_primal),
     *(mixed.shift_rows, mixed.shift_columns),
     *(halpern.halpern_dual_kept, halpern.halpern_primal_kept),
     *(checks.check_columns, checks.check_rows, halpern.drop_anchor),
     *(movement.share_steps, scaling.uniform_metric, scaling.scale_by_sum),
-    *(vectors.copy_field, scaling.scale_by_mean, scaling.count_entries),
+    vectors.copy_field,
 )
 _THE_REST = (
     *(halpern.halpern_dual, halpern.halpern_primal, rays.test_ray, rays.form_ray),
-    *(vectors.multiply, resting.mark_rows, resting.mark_columns),
+    *(vectors.epoch_distance, vectors.multiply, resting.mark_rows, resting.mark_columns),
 )
 
 

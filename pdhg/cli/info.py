@@ -17,7 +17,6 @@ _PACKAGES = (
     "numpy",
     "scipy",
     "numba",
-    "qdldl",
     "highspy",
     "numba-cuda-mlir",
     "cupy-cuda12x",

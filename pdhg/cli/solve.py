@@ -7,8 +7,9 @@ import sys
 from typing import Any
 
 import pdhg
-from pdhg.cli import signals, summary
+from pdhg.cli import summary
 from pdhg.cli.arguments import solver_options
+from pdhg.driver import interrupts
 from pdhg.errors import InputError, printable
 from pdhg.formats import solutions
 from pdhg.formats.basis_writer import write_basis
@@ -22,7 +23,10 @@ def run(arguments: argparse.Namespace) -> int:
     options = checked_options(arguments)
     with log_file.logging_to(arguments.log):
         problem, options = load(arguments, options)
-        return deliver(problem, pdhg.solve(problem, **options), arguments)
+        with interrupts.deferred():  # a signal may stop the solve, but not lose its answer
+            result = pdhg.solve(problem, **options)
+            failure = save(result, arguments)
+        return deliver(problem, result, arguments, failure)
 
 
 def require_apart(model: str, *targets: str | None, role: str = "the model file") -> None:
@@ -64,14 +68,28 @@ def load(
     return problem, options
 
 
-def deliver(problem: pdhg.Problem, result: pdhg.Result, arguments: argparse.Namespace) -> int:
+def save(result: pdhg.Result, arguments: argparse.Namespace) -> InputError | None:
+    """Write the answer's files. An error is returned, so that the summary is still shown."""
+    try:
+        if arguments.output is not None:
+            solutions.write_solution(result, arguments.output)
+        if arguments.basis is not None and result.basis is not None:
+            write_basis(result, arguments.basis)
+    except InputError as error:
+        return error
+    return None
+
+
+def deliver(
+    problem: pdhg.Problem,
+    result: pdhg.Result,
+    arguments: argparse.Namespace,
+    failure: InputError | None,
+) -> int:
     ranges, is_vertex = None, result.basis is not None
     try:
-        with signals.finishing():
-            if arguments.output is not None:
-                solutions.write_solution(result, arguments.output)
-            if arguments.basis is not None and is_vertex:
-                write_basis(result, arguments.basis)
+        if failure is not None:
+            raise failure
         if arguments.plot is not None:
             result.plot(arguments.plot)
         if arguments.sensitivity and is_vertex:

@@ -1,4 +1,4 @@
-"""Signals that ask a solve to stop."""
+"""Signals that ask a solve to stop at its next look at the clock."""
 
 import contextlib
 import signal
@@ -6,7 +6,11 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from pdhg.driver.session import Session
+_pending: list[int] = []
+
+
+def is_pending() -> bool:
+    return bool(_pending)
 
 
 def interrupt_once(number: int, _: Any) -> None:
@@ -16,21 +20,23 @@ def interrupt_once(number: int, _: Any) -> None:
 
 
 @contextlib.contextmanager
-def at_next_check(session: Session) -> Iterator[None]:
-    """A KeyboardInterrupt would leave ranks at different places in their conversation.
-
-    Open MPI's launcher turns Ctrl-C into SIGTERM. A handler of the user's own is left alone.
+def deferred() -> Iterator[None]:
+    """A KeyboardInterrupt could lose an answer on its way to a file, or leave the ranks of a job at
+    different places in their conversation. A handler of the user's own is left alone.
     """
     usual = signal.default_int_handler, signal.SIG_DFL, interrupt_once
-    in_main_thread = threading.current_thread() is threading.main_thread()
     before = {
-        number: signal.signal(number, lambda *_: setattr(session, "interrupted", True))
+        number: signal.signal(number, lambda caught, _: _pending.append(caught))
         for number in (signal.SIGINT, signal.SIGTERM)
-        if in_main_thread and signal.getsignal(number) in usual
+        if threading.current_thread() is threading.main_thread()
+        and signal.getsignal(number) in usual
     }
     try:
         yield
     finally:
         for number, handler in before.items():
-            spent = handler is interrupt_once and session.interrupted
-            signal.signal(number, signal.SIG_IGN if spent else handler)
+            signal.signal(
+                number, signal.SIG_IGN if handler is interrupt_once and _pending else handler
+            )
+        if before:
+            _pending.clear()

@@ -1,21 +1,28 @@
-"""One call's clock, iteration count and record, shared by all its phases."""
+"""One call's clock, effort and record, shared by all its phases."""
 
 import time
 from typing import Protocol
 
+from pdhg.driver import interrupts
+from pdhg.methods.base import Effort
 from pdhg.model.communicator import Communicator
+from pdhg.model.validation import Point
 from pdhg.options import Options
-from pdhg.result import Progress, Status
+from pdhg.report.history import History
+from pdhg.result import Progress
+from pdhg.verify.outcomes import Reason
 from pdhg_kernels.jit import compile_seconds
-
-HISTORY_SIZE = 1000
 
 
 class Stop(Exception):
-    """Ends the solve without an answer."""
+    """Abandons a long piece of work, such as presolve, from within."""
 
-    def __init__(self, status: Status, stalled: bool = False) -> None:
-        self.status, self.stalled = status, stalled
+    def __init__(self, reason: Reason) -> None:
+        self.reason = reason
+
+
+def reason_of(stop: Stop | KeyboardInterrupt) -> Reason:
+    return stop.reason if isinstance(stop, Stop) else Reason.INTERRUPTED
 
 
 class Log(Protocol):
@@ -28,12 +35,10 @@ class Session:
     def __init__(self, options: Options, comm: Communicator, log: Log | None = None) -> None:
         self._start = time.perf_counter() - compile_seconds()
         self.options, self.comm, self.log = options, comm, log
-        self.iterations = self.restarts = 0
-        self.interrupted = False
+        self.effort, self.history = Effort(options.max_iterations), History[Progress]()
         self.reserve = 0.0  # the seconds of the time limit that are kept for checking the answer
-        self._history: list[Progress] = []
-        self._latest: Progress | None = None
-        self._checks, self._keep_every = 0, 1
+        self.saved: Point | None = None  # where to go on from if the device fails
+        self._asked_to_stop = False
 
     def seconds(self) -> float:
         return time.perf_counter() - compile_seconds() - self._start
@@ -42,35 +47,24 @@ class Session:
         if self.log:
             self.log.note(text)
 
-    def watch(self) -> None:
-        """Stop if the time is up or any process was interrupted. Collective."""
-        limit = self.options.time_limit
-        late = limit is not None and self.seconds() + self.reserve >= limit
-        reasons = self.comm.gather((self.interrupted, late))
-        if any(interrupted for interrupted, _ in reasons):
-            raise Stop(Status.INTERRUPTED)
-        if any(late for _, late in reasons):
-            raise Stop(Status.TIME_LIMIT)
-
     def report(self, progress: Progress) -> None:
-        self._latest = progress
-        if self._checks % self._keep_every == 0:
-            self._history.append(progress)
-            if len(self._history) == HISTORY_SIZE:
-                del self._history[1::2]
-                self._keep_every *= 2
-        self._checks += 1
+        self.history.add(progress)
         if self.log:
             self.log.show(progress)
         if self.options.callback is not None and self.options.callback(progress):
-            self.interrupted = True
+            self._asked_to_stop = True
 
-    def enforce_limits(self) -> None:
-        self.watch()
-        if self.iterations >= self.options.max_iterations:
-            raise Stop(Status.ITERATION_LIMIT)
+    def limit(self, iterations: bool = True) -> Reason | None:
+        """The limit that has been reached in any process, if one has. Collective."""
+        seconds = self.options.time_limit
+        late = seconds is not None and self.seconds() + self.reserve >= seconds
+        everyone = self.comm.gather((self._asked_to_stop or interrupts.is_pending(), late))
+        if any(asked for asked, _ in everyone):
+            return Reason.REQUESTED
+        if any(late for _, late in everyone):
+            return Reason.TIME_LIMIT
+        return Reason.ITERATION_LIMIT if iterations and not self.effort.allowed(1) else None
 
-    def history(self) -> tuple[Progress, ...]:
-        if self._latest is None or self._history[-1] is self._latest:
-            return tuple(self._history)
-        return (*self._history, self._latest)
+    def watch(self) -> None:
+        if reason := self.limit(iterations=False):
+            raise Stop(reason)

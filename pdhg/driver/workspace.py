@@ -1,100 +1,94 @@
-"""A model made ready to iterate on: presolved, packed and scaled."""
+"""A model made ready to iterate on: presolved, packed and scaled. A `Solver` keeps it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pdhg.driver.monitor import KEEP_BEST, Monitor
 from pdhg.driver.session import Session
 from pdhg.engines.base import AXES, DeviceFailure, Engine
+from pdhg.engines.check import Check
 from pdhg.methods.base import Method
-from pdhg.methods.contest import Contest
+from pdhg.methods.default import Default
 from pdhg.methods.pdlp import Pdlp
 from pdhg.methods.preconditioners.static import apply_scaling
 from pdhg.methods.vanilla import Vanilla
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, Typical
-from pdhg.model.validation import Vector
+from pdhg.model.validation import Point
 from pdhg.options import Options
 from pdhg.presolve.reduction import Reduction
 from pdhg.report.tracing import traced
-from pdhg.verify.criterion import paired_bounds, with_allowed_signs
+from pdhg.verify.criterion import with_allowed_signs
+from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu.packing import never_stop
-from pdhg_kernels.layout import BEST, SCALE, STEP
+from pdhg_kernels.layout import BEST, POINT, SCALE, STEP
+from pdhg_kernels.passes.vectors import copy
+from pdhg_kernels.program import Program
 
-METHODS: dict[str, type[Method]] = {"halpern": Contest, "pdlp": Pdlp, "vanilla": Vanilla}
+METHODS: dict[str, type[Method]] = {"halpern": Default, "pdlp": Pdlp, "vanilla": Vanilla}
+_KEEP_BEST = Program(*(copy(axis, POINT, BEST) for axis in AXES))
 
-Point = tuple[Vector, Vector]
 EngineBuilder = Callable[[Model, int, Options, Callable[[], None]], Engine]
 
 
 class Workspace:
-    def __init__(self, reduction: Reduction, session: Session, build: EngineBuilder) -> None:
+    def __init__(
+        self, reduction: Reduction, verifier: Verifier, session: Session, build: EngineBuilder
+    ) -> None:
         options, model = session.options, reduction.model
-        method = METHODS[options.method]
-        self.reduction, self._loaded = reduction, model
-        in_use = np.zeros(len(model.c), np.int32)
-        in_use[model.A.indices] = 1
-        self._empty_columns = np.flatnonzero(session.comm.total(in_use) == 0)
-        with traced("pack"):
-            self.engine = engine = build(model, method.FIELDS, options, session.watch)
-        engine.watch = session.watch
-        try:
-            with traced("scale"):
-                engine.load(model)
-                apply_scaling(engine, options.scaling or method.SCALING)
-                self.method = method(engine, options, model.A)
-        finally:
-            self._rest()
+        kind, self.reduction, self._loaded = METHODS[options.method], reduction, model
 
-    def load(self, model: Model, *, similar: bool) -> None:
-        """Switch to other costs and bounds. Steps learned on `similar` ones are kept."""
+        def sinkhorn(rounds: int) -> Scales:
+            start = reduction.kept_columns(verifier.balance(session.watch).columns)
+            return Scales.of(model, session.comm, rounds, start, session.watch)
+
+        with traced("pack"):
+            self.engine = engine = build(model, kind.FIELDS, options, session.watch)
+        with engine.working(session.watch), traced("scale"):
+            engine.load(model)
+            apply_scaling(engine, options.scaling or kind.SCALING, sinkhorn)
+            self.method = kind(engine, options, model.A)
+
+    def load(self, model: Model, keep_steps: bool = False) -> None:
+        """Switch to other costs and bounds for this matrix."""
         self._loaded = model
         self.engine.load(model)
-        if not similar:
-            try:
+        if not keep_steps:
+            with self.engine.working(never_stop):
                 self.method.reset()
-            finally:
-                self._rest()
 
     def retarget(self, model: Model) -> None:
-        """Serve another problem with this matrix."""
-        self.load(model, similar=self._loaded is self.reduction.model)
+        """Serve another problem with this matrix. Steps learned on its like are kept."""
+        self.load(model, keep_steps=self._loaded is self.reduction.model)
         self.reduction = Reduction(model)
 
-    def run(self, monitor: Monitor, start: Point | None) -> None:
-        """Iterate from a point of the reduced model."""
+    def start(self, point: Point | None, session: Session) -> Iterator[Check]:
+        """The checks of a new run, from a point of the user's problem."""
         model, engine = self._loaded, self.engine
-        x, y = start or (np.zeros(len(model.c)), np.zeros(len(model.row_lower)))
-        x = np.clip(x, model.lower, model.upper)
-        # A column with no entries goes straight to the bound that its cost prefers.
-        empty = self._empty_columns[model.c[self._empty_columns] != 0]
-        best = paired_bounds(model.c[empty], model.lower[empty], model.upper[empty])
-        x[empty] = np.where(np.isfinite(best), best, x[empty])
-        engine.watch = monitor.session.watch
-        try:
-            scales, zero = Scales(*engine.pair(SCALE)), np.clip(0.0, model.lower, model.upper)
-            monitor.typical = Typical.of(model, monitor.session.comm, scales, zero)
-            engine.start_from(x, with_allowed_signs(y, model))
-            engine.run(KEEP_BEST)
-            with traced("iterate"):
-                self.method.run(monitor)
-        finally:
-            self._rest()
+        zero = np.clip(0.0, model.lower, model.upper)
+        x, y = self.reduction.reduce(*point) if point else (zero, np.zeros(len(model.row_lower)))
+        self.typical = Typical.of(model, session.comm, Scales(*engine.pair(SCALE)), zero)
+        engine.start_from(np.clip(x, model.lower, model.upper), with_allowed_signs(y, model))
+        engine.run(_KEEP_BEST)
+        self.began, self.least_error = session.effort.iterations, math.inf
+        return self.method.checks(session.effort, self.typical, session.note)
 
-    def best(self) -> Point:
-        """The last run's best point, for the user's problem."""
-        return self.reduction.restore(*self.engine.pair(BEST))
+    def keep_if_best(self, error: float) -> None:
+        if error < self.least_error:
+            self.engine.run(_KEEP_BEST)
+            self.least_error = error
+
+    def restored(self, field: int) -> Point:
+        """The engine's POINT or BEST, as a point of the user's problem."""
+        return self.reduction.restore(*self.engine.pair(field))
 
     def steps(self) -> Point | None:
         """T and Σ on the scaled problem, in the user's order."""
-        get = self.engine.get
         try:
-            x, y = (get(axis, STEP) / get(axis, SCALE) ** 2 for axis in AXES)
+            x, y = (
+                self.engine.get(axis, STEP) / self.engine.get(axis, SCALE) ** 2 for axis in AXES
+            )
         except DeviceFailure:  # the answer is on the host already
             return None
         return self.reduction.spread(x, y)
-
-    def _rest(self) -> None:
-        self.engine.watch = never_stop
-        self.engine.rest()

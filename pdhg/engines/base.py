@@ -1,8 +1,8 @@
 """The seam between the methods and the hardware."""
 
 import abc
-from collections.abc import Callable
-from typing import Protocol
+import contextlib
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -23,22 +23,6 @@ class DeviceFailure(Exception):
     """A device cannot be used, or has failed and taken its vectors with it. Says why."""
 
 
-class Epoch(Protocol):
-    """A method's iterations between two restarts, as an engine sees them."""
-
-    length: int
-    error: float  # the fixed-point error after the last block
-    omega: float
-    is_over: bool
-    may_rest: bool  # whether elements may be left out
-
-    def advance(self, engine: "Engine") -> Check:
-        """Run one block of iterations."""
-
-    def wants_check(self, partial: Check, offset: float) -> bool:
-        """Whether a check of a part, whose objective lacks `offset`, calls for one of the whole."""
-
-
 class Engine(abc.ABC):
     """A matrix, the fields of its two axes, and the scalars.
 
@@ -53,7 +37,7 @@ class Engine(abc.ABC):
     cost: int
     fits_single: bool  # whether float32 has the range for the matrix
     shortest_block = 40  # the iterations between two checks
-    may_fail = False  # whether the host should keep a copy of the best point
+    is_remote = False  # whether its vectors are costly for the host to reach, and may be lost
     may_factor = False  # whether the factored preconditioner can work beside it
 
     def __init__(self, counts: tuple[int, int]) -> None:
@@ -70,12 +54,17 @@ class Engine(abc.ABC):
         self.execute(program)
         return Sums(program, self.scalars)
 
-    def iterate(self, epoch: Epoch) -> Check:
-        """Advance until it is time for a check of the whole problem, and return that check.
+    def working_set(self, omega: float, restarted: bool) -> "Engine":
+        """The engine for the next blocks: this one, or one that holds only what can move."""
+        return self
 
-        An engine may hand the epoch another engine, which holds only what can move.
-        """
-        return epoch.advance(self)
+    def check_is_due(self, iterations: int) -> bool:
+        """Whether so many on the working set call for a check of the whole problem."""
+        return True
+
+    def check_whole(self, sums: Sums, error: float) -> Check:
+        """After a block on the working set, which left these sums and this fixed-point error."""
+        return sums.gather(Check)
 
     @abc.abstractmethod
     def execute(self, program: Program) -> None: ...
@@ -91,6 +80,16 @@ class Engine(abc.ABC):
 
     def rest(self) -> None:  # noqa: B027
         """Let go of threads until the next `run`."""
+
+    @contextlib.contextmanager
+    def working(self, watch: Callable[[], None]) -> Iterator[None]:
+        """Heed `watch` within the block, and let go of it and of threads afterwards."""
+        self.watch = watch
+        try:
+            yield
+        finally:
+            self.watch = never_stop
+            self.rest()
 
     def set_by_axis(self, scalar: int, for_columns: float, for_rows: float) -> None:
         self.scalars[scalar + COLUMNS], self.scalars[scalar + ROWS] = for_columns, for_rows

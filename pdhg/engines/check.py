@@ -51,15 +51,10 @@ class Check(NamedTuple):
             math.sqrt(self.scaled_residual_squares) / (typical.costs or math.inf),
         )
 
-    def lean(self, typical: Typical) -> float:
-        """How far the primal residual has outgrown the data, over how far the dual one has."""
-        primal, dual = (min(max(1.0, size), 1e30) for size in self.typical_residuals(typical))
-        return primal / dual
-
-    def typical_error(self, typical: Typical, offset: float) -> float:
+    def typical_error(self, typical: Typical) -> float:
         """The residuals and the gap against sizes that no penalty, loose row or constant sets."""
-        primal = self.cost + offset - typical.objective
-        dual = self.row_objective + self.column_objective + offset - typical.objective
+        primal = self.cost - typical.objective
+        dual = self.row_objective + self.column_objective - typical.objective
         error = max(self.typical_residuals(typical))
         size = abs(primal) + abs(dual) + 1e-3 * typical.sides * typical.costs
         return max(error, abs(primal - dual) / size) if typical.sides * typical.costs else error

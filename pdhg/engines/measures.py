@@ -15,17 +15,11 @@ _DATA_NORMS = Program(*(Call(vectors.data_norms, axis, label=axis) for axis in A
 
 
 class Distance(NamedTuple):
-    """From the epoch's start to POINT, on the scaled problem."""
+    """From the epoch's start to its end: on the scaled problem, and in the metric of the steps."""
 
-    total: float
     squares: float
     metric_squares: float
-    size_squares: float
-
-    @property
-    def relative(self) -> float:
-        """Against the size of the coordinates that moved."""
-        return math.sqrt(self.metric_squares / self.size_squares)
+    size_squares: float  # of the point itself, in that metric
 
 
 def distances(sums: Sums) -> tuple[Distance, Distance]:

@@ -1,6 +1,8 @@
-"""What the driver and a method ask of each other."""
+"""What a method is to the driver: a generator of checks."""
 
-from typing import ClassVar, NoReturn, Protocol
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
 import scipy.sparse as sp
 
@@ -9,34 +11,30 @@ from pdhg.engines.check import Check
 from pdhg.model.scales import Typical
 from pdhg.options import Options
 
+Note = Callable[[str], None]  # writes a line to the log
 
-class Monitor(Protocol):
-    iterations: int
-    work: float  # in matrix entries
-    typical: Typical
-    error: float  # at the last check
-    target: float  # the error that is sought
-    has_passed: bool  # and goes on only for a moment more
 
-    def block(self, wanted: int) -> int:
-        """How many iterations to run before the next check."""
+@dataclass
+class Effort:
+    """What a solve has spent. Work counts matrix entries, so that no bit depends on a clock."""
 
-    def count(self, iterations: int = 0, restarts: int = 0, work: float = 0.0) -> None: ...
+    most_iterations: int
+    iterations: int = 0
+    restarts: int = 0
+    work: float = 0.0
 
-    def note(self, text: str) -> None: ...
+    def allowed(self, iterations: int) -> int:
+        return min(iterations, self.most_iterations - self.iterations)
 
-    def wants_check(self, partial: Check, offset: float) -> bool:
-        """Whether a check of part of the problem calls for one of the whole."""
-
-    def done(self, engine: Engine, check: Check, spread: tuple[float, float]) -> bool:
-        """Verifier the check that `engine` has just run. Raises at a limit or an interrupt."""
-
-    def give_up(self) -> NoReturn: ...
+    def add(self, iterations: int, work_of_each: float) -> None:
+        self.iterations += iterations
+        self.work += iterations * work_of_each
 
 
 class Method(Protocol):
-    FIELDS: ClassVar[int]
-    SCALING: ClassVar[str]
+    FIELDS: ClassVar[int]  # that its engine must have
+    SCALING: ClassVar[str]  # its default
+    spread: tuple[float, float]  # of its steps, as in `Progress`
 
     def __init__(self, engine: Engine, options: Options, matrix: sp.csr_array) -> None:
         """Set up the steps on an engine that holds this matrix, and is loaded and scaled."""
@@ -44,5 +42,5 @@ class Method(Protocol):
     def reset(self) -> None:
         """Forget what has been learned, for data unlike the last."""
 
-    def run(self, monitor: Monitor) -> None:
-        """Iterate from POINT until the monitor is done."""
+    def checks(self, effort: Effort, typical: Typical, note: Note) -> Iterator[Check]:
+        """Iterate from the engine's POINT, and yield each check of it. Ends only in a breakdown."""

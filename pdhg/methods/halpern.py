@@ -1,108 +1,65 @@
-"""Restarted, reflected Halpern PDHG, with diagonal steps."""
+"""Restarted, reflected Halpern PDHG: its epochs and its restart rule, for any preconditioner."""
 
+import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
 
-from pdhg.engines.base import Engine
 from pdhg.engines.check import Check
-from pdhg.methods import blocks
-from pdhg.methods.base import Monitor
-from pdhg.methods.preconditioners.movement import Metric
-from pdhg.options import Options, online_rule
-from pdhg_kernels.layout import LONGEST_BLOCK, STEP_SIZE
-from pdhg_kernels.program import Sums
+from pdhg.methods.base import Effort
+from pdhg.methods.stall import has_stalled
 
-SUFFICIENT, NECESSARY, LONG_EPOCH = 0.23, 0.6, 0.2
-BLOCK_SHARE = 0.25  # of its epoch so far, to which a block may grow
-# An epoch this long that keeps this share of its error has stalled.
-STALL_LENGTH, STALL_RATIO = 200, 0.9
-LEAST_COST_FOR_MIXED = 20_000
-MIXED_WORK = 0.8  # of an iteration in float64
+# An epoch ends at this share of its first error, or at the second once the error rises.
+SUFFICIENT, NECESSARY = 0.23, 0.6
+LONG_EPOCH = 0.1  # as a share of the run; it also ends an epoch, so that the steps keep learning
+LEAST_FOR_A_STALL = 200  # iterations, before which an epoch's error says little
+LEARNING_EPOCHS = 500  # the convergence proof needs a last change of the steps
 
 
-class Halpern:
-    def __init__(self, engine: Engine, options: Options) -> None:
-        self.engine = engine
-        self.metric = Metric(engine, learns=online_rule(options) == "movement")
-        pays = options.precision == "auto" and engine.work >= LEAST_COST_FOR_MIXED
-        self.mixed = pays or options.precision == "mixed"
-
-    @property
-    def spread(self) -> tuple[float, float]:
-        return self.metric.spread
-
-    def checks(self, monitor: Monitor, earlier: int = 0) -> Iterator[Check]:
-        """Iterate from POINT, as if after that many iterations."""
-        engine, metric = self.engine, self.metric
-        metric.resume(monitor.typical.weight)
-        while True:
-            epoch = Epoch(self, monitor, earlier)
-            while not epoch.is_over:
-                yield (check := engine.iterate(epoch))
-            metric.update(epoch.stalled, check.lean(monitor.typical))
-            monitor.count(restarts=1)
-            earlier += epoch.length
-
-
+@dataclass
 class Epoch:
-    """The iterations from one anchor, which is the engine's POINT when it begins."""
+    """The iterations from one anchor. Its errors are fixed-point errors, ‖ẑ − z‖."""
 
-    def __init__(self, method: Halpern, monitor: Monitor, earlier: int) -> None:
-        method.engine.run(blocks.BEGIN_EPOCH)
-        metric = method.metric
-        self._eta, self.omega, self.may_rest = metric.eta, metric.omega, not metric.frozen
-        self._monitor, self._earlier, self._mixed = monitor, earlier, method.mixed
-        self._shifted: Engine | None = None  # the one whose float32 fields hold this epoch
-        self.length, self.is_over = 0, False
-        self._first_error = self.error = math.inf
+    earlier: int  # the run's iterations before it
+    frozen: bool  # the steps will not change any more
+    length: int = 0
+    first_error: float = math.inf
+    error: float = math.inf
+    is_over: bool = False
 
-    @property
-    def stalled(self) -> bool:
-        return self.length >= STALL_LENGTH and self.error > STALL_RATIO * self._first_error
-
-    def advance(self, engine: Engine) -> Check:
-        """Call, measure, and decide whether to restart."""
-        monitor, shortest = self._monitor, engine.shortest_block
-        wanted = shortest * max(1, int(min(BLOCK_SHARE * self.length, LONGEST_BLOCK) / shortest))
-        iterations = left = monitor.block(wanted)
-        engine.set_by_axis(STEP_SIZE, self._eta / self.omega, self._eta * self.omega)
-        waited = False
-        if self.length == 0 and iterations > 1:
-            blocks.set_blends(engine, 0, 1)
-            self._first_error, waited = self._measure(engine.run(blocks.FIRST_STEP))
-            self.length, left = 1, iterations - 1
-        if self._mixed and self._shifted is not engine:
-            self._mixed, self._shifted = blocks.shift_to_anchor(engine, self._first_error), engine
-        blocks.set_blends(engine, self.length, left)
-        sums = engine.run(blocks.block(blocks.MIXED if self._mixed else blocks.DOUBLE, left))
-        self.length += left
-        monitor.count(
-            iterations, work=iterations * engine.work * (MIXED_WORK if self._mixed else 1)
-        )
-
-        error, waits = self._measure(sums)
-        share = self.length / (self._earlier + self.length)
-        self.is_over = (waited and waits) or should_restart(
-            error, self.error, self._first_error, share
+    def record(self, iterations: int, error: float) -> None:
+        """Count a block of iterations, and apply the restart rule."""
+        self.length += iterations
+        self.is_over = (
+            error <= SUFFICIENT * self.first_error
+            or self.error < error <= NECESSARY * self.first_error
+            or self.length >= LONG_EPOCH * (self.earlier + self.length)
         )
         self.error = error
-        return sums.gather(Check)
-
-    def wants_check(self, partial: Check, offset: float) -> bool:
-        return self._monitor.wants_check(partial, offset)
-
-    def _measure(self, sums: Sums) -> tuple[float, bool]:
-        """The fixed-point error of the last step, and whether one axis waits for the other."""
-        x, y = sums["primal_move"], sums["dual_move"]
-        square = (self.omega * x + y / self.omega) / self._eta + 2 * sums["coupling"]
-        return math.sqrt(max(square, 0.0)), (x == 0) != (y == 0)
 
 
-def should_restart(
-    error: float, previous: float, first: float, share_of_run: float, sufficient: float = SUFFICIENT
-) -> bool:
-    return (
-        error <= sufficient * first
-        or previous < error <= NECESSARY * first
-        or share_of_run >= LONG_EPOCH
-    )
+class Preconditioner(Protocol):
+    spread: tuple[float, float]
+
+    def advance(self, epoch: Epoch, effort: Effort) -> Check:
+        """Iterate to the next check. A new epoch is anchored at the last point that was checked."""
+
+    def learn(self, epoch: Epoch, effort: Effort) -> None:
+        """Change the steps and the primal weight, from an epoch that is over."""
+
+
+def halpern(steps: Preconditioner, effort: Effort) -> Iterator[Check]:
+    """A stalled epoch is on a long straight journey, where learning helps most, or on a ray, which
+    settles only under fixed steps. The two look alike, so such epochs hold and learn by turns.
+    """
+    earlier, held = 0, False
+    for count in itertools.count():
+        epoch = Epoch(earlier, frozen=count >= LEARNING_EPOCHS)
+        while not epoch.is_over:
+            yield steps.advance(epoch, effort)
+        earlier, effort.restarts = earlier + epoch.length, effort.restarts + 1
+        stalled = epoch.length >= LEAST_FOR_A_STALL and has_stalled(epoch.first_error, epoch.error)
+        held = stalled and not held
+        if not (held or epoch.frozen):
+            steps.learn(epoch, effort)

@@ -1,21 +1,25 @@
 """PDLP as in cuPDLP.jl: averaging, an adaptive step, adaptive restarts and a primal weight."""
 
 import math
+from collections.abc import Iterator
 
 import scipy.sparse as sp
 
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_calls
-from pdhg.methods.base import Method, Monitor
+from pdhg.methods.base import Effort, Method, Note
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import largest_entry
+from pdhg.model.scales import Typical
 from pdhg.options import Options
 from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program
 
+# cuPDLP.jl's constants, since this is the paper's baseline.
 CHECK_EVERY, EARLY_CHECKS = 64, 10
 SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.8, 0.36
+LEAST_SQUARE = 1e-32  # of a movement that may change the primal weight
 
 _MEASURE = (
     *(*gradient.LATEST, *check_calls("latest")),
@@ -49,30 +53,28 @@ class Pdlp(Method):
         self.stepper.reset(1 / largest_entry(self.engine))
         self.omega = initial_weight(self.engine)
 
-    def run(self, monitor: Monitor) -> None:
-        engine, stepper = self.engine, self.stepper
+    def checks(self, effort: Effort, typical: Typical, note: Note) -> Iterator[Check]:
+        engine, stepper, done = self.engine, self.stepper, 0
         stepper.begin_epoch(self.omega)
         _, sums = stepper.advance(0, _MEASURE)
         restarts = _Restarts(sums.gather(Check))
-        while True:
+        while stepper.is_sound:
             average, latest = sums.gather(Check), sums.gather(Check, "latest")
-            x, y = measures.distances(sums)
-            if monitor.done(engine, average, measures.spread(sums, engine)):
-                return
-            if not stepper.is_sound:
-                monitor.give_up()
+            x, y = (distance.squares for distance in measures.distances(sums))
+            self.spread = measures.spread(sums, engine)
+            yield average
             candidate = min(average, latest, key=lambda check: kkt_error(check, self.omega))
-            if restarts.due(candidate, self.omega, monitor.iterations):
+            if restarts.due(candidate, self.omega, done):
                 if candidate is latest:
                     engine.run(_PICK_LATEST)
-                if 1e-32 < min(x.squares, y.squares) <= max(x.squares, y.squares) < math.inf:
-                    self.omega = math.sqrt(self.omega * math.sqrt(y.squares / x.squares))
+                if LEAST_SQUARE < min(x, y) <= max(x, y) < math.inf:
+                    self.omega = math.sqrt(self.omega * math.sqrt(y / x))
                 stepper.begin_epoch(self.omega)
-                monitor.count(restarts=1)
-            done = monitor.iterations
+                effort.restarts += 1
             wanted = 1 if done < EARLY_CHECKS - 1 else CHECK_EVERY
-            accepted, sums = stepper.advance(monitor.block(wanted), _MEASURE)
-            monitor.count(accepted, work=accepted * self.engine.work)
+            accepted, sums = stepper.advance(effort.allowed(wanted), _MEASURE)
+            effort.add(accepted, engine.work)
+            done += accepted
 
 
 class _Restarts:

@@ -1,17 +1,21 @@
 """Plain PDHG as in SimplePDLP: one constant step, with no weight, average or restart."""
 
+import itertools
+from collections.abc import Iterator
+
 import scipy.sparse as sp
 
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_calls
-from pdhg.methods.base import Method, Monitor
+from pdhg.methods.base import Effort, Method, Note
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import spectral_norm
+from pdhg.model.scales import Typical
 from pdhg.options import Options
 from pdhg_kernels.layout import ALL_FIELDS
 
-CHECK_EVERY = 5
+CHECK_EVERY, SAFETY = 5, 0.99  # as in SimplePDLP
 _MEASURE = (*gradient.LATEST, *check_calls())
 
 
@@ -20,16 +24,17 @@ class Vanilla(Method):
     SCALING = "ruiz:10,l2"
 
     def __init__(self, engine: Engine, options: Options, matrix: sp.csr_array) -> None:
-        self.engine, self._eta = engine, 0.99 / spectral_norm(engine)
+        self.engine, self._eta = engine, SAFETY / spectral_norm(engine)
         self.stepper = gradient.Stepper(engine, options, gradient.Defaults(1e-2, 1), adaptive=False)
         self.reset()
 
     def reset(self) -> None:
         self.stepper.reset(self._eta)
 
-    def run(self, monitor: Monitor) -> None:
+    def checks(self, effort: Effort, typical: Typical, note: Note) -> Iterator[Check]:
         self.stepper.begin_epoch(1.0)
-        _, sums = self.stepper.advance(0, _MEASURE)
-        while not monitor.done(self.engine, sums.gather(Check), measures.spread(sums, self.engine)):
-            accepted, sums = self.stepper.advance(monitor.block(CHECK_EVERY), _MEASURE)
-            monitor.count(accepted, work=accepted * self.engine.work)
+        for wanted in itertools.chain([0], itertools.repeat(CHECK_EVERY)):
+            accepted, sums = self.stepper.advance(effort.allowed(wanted), _MEASURE)
+            effort.add(accepted, self.engine.work)
+            self.spread = measures.spread(sums, self.engine)
+            yield sums.gather(Check)

@@ -135,14 +135,15 @@ def _equals(label: Any) -> Iterator[Any]:
     if isinstance(label, tuple):
         yield from itertools.product(*(list(_equals(part)) for part in label))
     elif isinstance(label, datetime.date | np.datetime64):
-        moment = np.datetime64(label, "us").item() if pandas is None else pandas.Timestamp(label)
+        moment = np.array(label, "M8[us]").item() if pandas is None else pandas.Timestamp(label)
         yield moment
         if moment.time() == datetime.time():
             yield moment.date()
     elif isinstance(label, datetime.timedelta | np.timedelta64) and pandas is not None:
         yield pandas.Timedelta(label)
     elif isinstance(label, int | float | np.number) and float(label).is_integer():
-        yield from (int(label), float(label), np.int64(label) if abs(label) < 2**63 else label)
+        whole = int(label)
+        yield from (whole, float(whole), np.int64(whole) if abs(whole) < 2**63 else whole)
     elif isinstance(label, np.generic):
         yield label.item()
     elif isinstance(label, str) and label[:4].isdigit() and label[4:5] == "-":

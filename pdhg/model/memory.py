@@ -7,7 +7,7 @@ from pdhg.model import limits
 
 BYTES_PER_NONZERO, BYTES_PER_ROW_OR_COLUMN = 60, 340
 BYTES_PER_NONZERO_SENT, BYTES_PER_WHOLE_COLUMN = 30, 220
-_WORTH_ASKING = 32 << 20
+WORTH_ASKING = 32 << 20
 
 
 def available() -> int:
@@ -38,7 +38,7 @@ def estimate_for_rank(rows: int, columns: int, nonzeros: int, ranks: int) -> int
 
 def require(needed: int, what: str) -> None:
     """Refuse a solve that would not fit, before it starts."""
-    if needed > _WORTH_ASKING and needed > (free := available()):
+    if needed > WORTH_ASKING and needed > (free := available()):
         raise InputError(
             f"{what} needs about {show(needed)} of memory, but {show(free)} is available"
         )

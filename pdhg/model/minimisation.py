@@ -27,6 +27,10 @@ def as_scipy(matrix: Csr, columns: int) -> sp.csr_array:
     return sp.csr_array((matrix.values, matrix.indices, starts), (len(starts) - 1, columns))
 
 
+def describe_size(rows: int, columns: int, nonzeros: int) -> str:
+    return f"{rows:,} rows, {columns:,} columns, {nonzeros:,} nonzeros"
+
+
 def magnitudes(matrix: sp.csr_array) -> sp.csr_array:
     return sp.csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
@@ -60,6 +64,9 @@ class Model:
         if not self._transposed:
             self._transposed.append(transpose(as_csr(self.A), len(self.c), watch))
         return self._transposed[0]
+
+    def describe(self) -> str:
+        return describe_size(len(self.row_lower), len(self.c), self.A.nnz)
 
     def forget_columns(self) -> None:
         self._transposed.clear()

@@ -1,6 +1,7 @@
 """The sizes that a model's own numbers set, whatever units and origin they were written in."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from pdhg.model.communicator import Communicator, dot
 from pdhg.model.minimisation import Model, as_csr
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.magnitudes import balance_rows
+from pdhg_kernels.cpu.packing import never_stop
 from pdhg_kernels.layout import FAR
 
-SINKHORN_ROUNDS, SETTLED = 10, 0.1
+SINKHORN_ROUNDS = 10  # enough to tell sizes by; the iteration goes on from there
+SETTLED = 0.01  # the root mean square of (new − old) / (new + old) over the columns' scales
 # A cost or a side this far above the lower quartile is set aside, unless the start runs into it.
 OUTLIER = 1e4
 PENALTY_CAP = 100  # a penalty may pay, so it counts, as this many times the largest ordinary cost
@@ -26,15 +29,25 @@ class Scales(NamedTuple):
     rows: Vector
 
     @classmethod
-    def of(cls, model: Model, comm: Communicator) -> "Scales":
+    def of(
+        cls,
+        model: Model,
+        comm: Communicator,
+        rounds: int = SINKHORN_ROUNDS,
+        start: Vector | None = None,
+        watch: Callable[[], None] = never_stop,
+    ) -> "Scales":
+        """By Sinkhorn's iteration, whose limit depends on neither the units nor the start."""
         (m, n), matrix = model.A.shape, as_csr(model.A)
-        counts = comm.total(np.bincount(matrix.indices, minlength=n))
-        columns, rows = np.ones(n), np.ones(m)
-        for _ in range(SINKHORN_ROUNDS):
-            balance_rows(*matrix, columns, rows, sums := np.zeros(n))
-            before, columns = columns, counts / comm.total(sums)
+        counts = np.bincount(matrix.indices, minlength=n).astype(np.float64)
+        columns, rows = np.ones(n) if start is None else start, np.zeros(m)
+        for _ in range(rounds):
+            watch()
+            balance_rows(*matrix, columns, rows, sums := np.zeros(n), counted := counts.copy())
+            before, columns = columns, np.maximum(comm.total(counted), 1.0) / comm.total(sums)
             columns[~((columns > 1e-150) & (columns < 1e150))] = 1.0
-            if abs(columns / before - 1).max(initial=0.0) <= SETTLED:
+            changes = (columns - before) / (columns + before)
+            if dot(changes, changes) <= SETTLED**2 * n:
                 break
         return cls(columns, rows)
 
@@ -74,7 +87,7 @@ def largest_ordinary_cost(model: Model, columns: Vector) -> float:
 
 
 class Typical(NamedTuple):
-    """The norms of the scaled sides and costs as seen from a start, and the objective there.
+    """The norms of the scaled sides and costs as seen from a start, and cᵀx there.
 
     Loose rows are left out, and penalties capped. A norm is 0 if the data set no size.
     """
@@ -99,7 +112,7 @@ class Typical(NamedTuple):
             )
         limit = largest_ordinary_cost(model, scales.columns)
         costs = np.where(pushes, costs, np.minimum(abs(costs), PENALTY_CAP * limit))
-        return cls(sides, math.sqrt(dot(costs, costs)), dot(model.c, start) + model.offset)
+        return cls(sides, math.sqrt(dot(costs, costs)), dot(model.c, start))
 
     @property
     def weight(self) -> float:

@@ -70,6 +70,11 @@ class Reduction:
             x, y = x[stage.columns], stage.reduce_y(y)
         return x, y
 
+    def kept_columns(self, values: Vector) -> Vector:
+        for stage in self.stages:
+            values = values[stage.columns]
+        return values
+
     def spread(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
         """Put values in their original places, with NaN for what was removed."""
         for stage in reversed(self.stages):

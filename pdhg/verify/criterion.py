@@ -2,16 +2,20 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import Model
+from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
-from pdhg.verify.unit_free import Pair, UnitFree
+from pdhg.verify.unit_free import Pair, UnitFree, relative
 from pdhg_kernels.layout import FAR, PLATEAU_ALLOWANCE, WORST_ROW_ALLOWANCE
+
+# A reduced cost of this share of its terms is rounding, and a bound this many times x is distant.
+NEGLIGIBLE, DISTANT = 1e-11, 1e3
 
 
 class Norms(NamedTuple):
@@ -40,6 +44,12 @@ class MeasuredModel:
     @functools.cached_property
     def scales(self) -> Scales:
         return Scales.of(self.model, self.comm)
+
+    def balance(self, watch: Callable[[], None]) -> Scales:
+        """`scales`, found with an eye on the clock."""
+        if "scales" not in vars(self):
+            self.scales = Scales.of(self.model, self.comm, watch=watch)
+        return self.scales
 
 
 class Errors(NamedTuple):
@@ -88,6 +98,18 @@ def with_allowed_signs(y: Vector, model: Model) -> Vector:
     return np.where(np.isfinite(paired_bounds(y, model.row_lower, model.row_upper)), y, 0.0)
 
 
+def _is_rounding(
+    measured: MeasuredModel, x: Vector, y: Vector, gradient: Vector, bounds: Vector
+) -> np.ndarray:
+    """The reduced costs that are only rounding, which a distant bound would blow up into a gap."""
+    distant = abs(bounds) > DISTANT * (1 + abs(x))
+    if not distant.any():
+        return distant
+    terms = measured.comm.total(magnitudes(measured.model.A).T @ abs(y))
+    shares = relative(abs(gradient), terms, measured.scales.columns, Communicator())
+    return distant & (shares <= NEGLIGIBLE)
+
+
 class Assessment:
     """A point, moved onto its bounds and signs, and how good it is."""
 
@@ -105,6 +127,7 @@ class Assessment:
         far = sides[np.where(y > 0, -sides, sides) >= FAR]
         bounds = paired_bounds(gradient, model.lower, model.upper)
         absorbed = (abs(bounds) < FAR) | (abs(x - bounds) <= abs(x))
+        absorbed &= ~_is_rounding(measured, x, y, gradient, np.where(absorbed, bounds, x))
         self.residuals = residuals = np.where(absorbed, 0.0, abs(gradient))
         by_rows = (
             dot(violations, violations),
@@ -153,13 +176,13 @@ class Assessment:
         The drift prices violations at today's multipliers, which on a plateau can be a thousand
         times too small. So it must pass with room to spare, unless the typical row does.
         """
-        relative = self._relative_violations
-        squares, rows = self._comm.total(np.array([dot(relative, relative), len(relative)]))
+        shares = self._relative_violations
+        squares, rows = self._comm.total(np.array([dot(shares, shares), len(shares)]))
         typical = math.sqrt(squares / max(rows, 1))
         return max(self.worst_row, min(typical, self._row_drift) / PLATEAU_ALLOWANCE)
 
     def ignores_far_bounds(self, tol: float) -> bool:
-        """Whether the gap passes only because far bounds are taken for infinite."""
+        """Whether the gap passes only because bounds that x is far from are taken for infinite."""
         primal, dual = self.errors.objective, self.errors.dual_objective + self._far_share
         return self.errors.gap <= tol < abs(primal - dual) / (1 + abs(primal) + abs(dual))
 

@@ -13,8 +13,12 @@ WIDE_RANGE = 1e4
 ROUNDING_LEVEL = 1e-12
 
 
-def crossed_bounds(problem: Problem, model: Model) -> str | None:
-    """Name a variable or row that no value can satisfy, if there is one."""
+def crossed_bounds(problem: Problem, model: Model, comm: Communicator) -> str | None:
+    """Name a variable or row that no value can satisfy, if any process has one."""
+    return next(filter(None, comm.gather(_crossed_bounds(problem, model))), None)
+
+
+def _crossed_bounds(problem: Problem, model: Model) -> str | None:
     for lower, upper, describe in (
         (model.lower, model.upper, describe_column),
         (model.row_lower, model.row_upper, describe_row),

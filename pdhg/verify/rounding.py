@@ -11,8 +11,9 @@ from pdhg.model.validation import Vector
 from pdhg.verify.certificates import Combination
 
 PRECISION = 2.5e-7  # two units in the last place of a float32
-# No point meets such data more closely, so the check on the user's problem asks for no more.
-TIGHTEST_TOLERANCE = 1e-6
+# No point meets such rows more closely, so the check on the user's problem asks for no more. The
+# duals magnify what is left over, so its other tests ask for no more than the default tolerance.
+TIGHTEST_FOR_ROWS, TIGHTEST_TOLERANCE = 1e-6, 1e-4
 MOST_WIDENINGS = 12
 
 
@@ -55,8 +56,10 @@ class Widening:
         self._share, self._count = 0.0, 0
         self._sizes: Vector | float = 0.0
 
-    def widen(self, y: Vector) -> Model | None:
+    def widen(self, y: Vector | None) -> Model | None:
         """None if the conflict is real."""
+        if y is None:
+            return None
         model, comm, involved = self._model, self._comm, y != 0
         conflict = Combination.of(model, comm, y)
         sides = np.where(y > 0, model.row_lower, model.row_upper)[involved]

@@ -38,7 +38,7 @@ class Pair(NamedTuple):
     off_sides: Vector  # Ax less the side that y selects
 
 
-def _relative(errors: Vector, terms: Vector, scales: Vector, comm: Communicator) -> Vector:
+def relative(errors: Vector, terms: Vector, scales: Vector, comm: Communicator) -> Vector:
     """The floor serves rows and columns whose terms all tend to zero."""
     sizes = terms + TERMS_FLOOR * mean(terms * scales, comm) / scales
     return np.where(errors > 0, errors / sizes, 0.0)
@@ -79,7 +79,7 @@ class UnitFree:
         return self._against_terms(self._pair.violations)
 
     def _against_terms(self, errors: Vector) -> Vector:
-        return _relative(errors - self._rounding, self._terms, self._scales.rows, self._comm)
+        return relative(errors - self._rounding, self._terms, self._scales.rows, self._comm)
 
     def worst_of(self, errors: Vector) -> float:
         """The test on the rows, for other errors than their violations."""
@@ -91,10 +91,8 @@ class UnitFree:
 
     @functools.cached_property
     def columns(self) -> float:
-        relative = _relative(
-            self._pair.residuals, self._prices, self._scales.columns, Communicator()
-        )
-        return relative.max(initial=0.0) / ELEMENT_ALLOWANCE
+        shares = relative(self._pair.residuals, self._prices, self._scales.columns, Communicator())
+        return shares.max(initial=0.0) / ELEMENT_ALLOWANCE
 
     @functools.cached_property
     def objective(self) -> float:

@@ -1,57 +1,43 @@
 """Builds every Result. No other code awards a status."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
-from pdhg.model.statuses import NAMES, Statuses
 from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg.problem import Problem
 from pdhg.result import Basis, Progress, Residuals, Result, Status
 from pdhg.verify import explanations, rounding, vertex
-from pdhg.verify.criterion import Assessment
-from pdhg.verify.verifier import Proof
-from pdhg_kernels.layout import FAR
+from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, Stopped
+from pdhg.verify.verifier import Verifier
 
-_STOPS = {
-    Status.TIME_LIMIT: "The time limit was reached",
-    Status.ITERATION_LIMIT: "The iteration limit was reached",
-    Status.INTERRUPTED: "The solve was interrupted",
-    Status.NUMERICAL_ERROR: "The iterates overflowed or became NaN",
+_LIMITS = {
+    Reason.TIME_LIMIT: Status.TIME_LIMIT,
+    Reason.ITERATION_LIMIT: Status.ITERATION_LIMIT,
+    Reason.REQUESTED: Status.INTERRUPTED,
+    Reason.INTERRUPTED: Status.INTERRUPTED,
 }
+_WITH_A_POINT = Status.OPTIMAL, Status.NUMERICAL_ERROR, *_LIMITS.values()
 
 
-@dataclass
-class Findings:
-    """What a solve has found so far. They are evidence: `build_result` turns them into a status.
+class Evidence(NamedTuple):
+    """What a solve has found.
 
     Attributes:
-        rounded: The proof of a conflict so slight that it is put down to rounding.
+        conflict: The proof of a conflict so slight that the outcome is for wider rows.
         uncrossed: Bounds or sides that crossed by rounding were made equal.
-        crossed: Names bounds that no value lies between.
-        statuses: The basis of `point`, if it is a vertex; `story` says who found it.
-        no_vertex: Why it is not, if one was asked for.
     """
 
-    point: Assessment | None = None
-    farkas: Proof | None = None
-    descent: Proof | None = None
-    stopped: Status | None = None
-    stalled: bool = False
-    rounded: Proof | None = None
-    uncrossed: bool = False
-    crossed: str | None = None
-    statuses: Statuses | None = None
-    story: str = ""
-    no_vertex: str = ""
+    outcome: Outcome
+    conflict: Vector | None
+    uncrossed: bool
 
 
-class Effort(NamedTuple):
+class Record(NamedTuple):
     """What a solve spent, and the steps that it learned, if it got that far."""
 
     iterations: int
@@ -61,81 +47,107 @@ class Effort(NamedTuple):
     steps: tuple[Vector, Vector] | None
 
 
+def _on_the_users_rows(
+    evidence: Evidence, options: Options, verifier: Verifier
+) -> tuple[Outcome, float]:
+    """The outcome, and the tolerance that it is held to. Wider rows' answer may fail, and the
+    conflict was then real.
+    """
+    outcome, conflict, _ = evidence
+    if conflict is None:
+        return outcome, options.tol
+    strict, tol = options.criterion == "strict", max(options.tol, rounding.TIGHTEST_FOR_ROWS)
+    outcome = replace(outcome, point=(point := verifier.assess(outcome.point.x, outcome.point.y)))
+    if isinstance(outcome, Infeasible | Stopped) or (isinstance(outcome, Descent) and outcome.stop):
+        return outcome, tol
+    if point.infeasibility(strict) > tol:
+        return Infeasible(point, conflict), tol
+    if isinstance(outcome, Descent):
+        return outcome, tol
+    while tol < rounding.TIGHTEST_TOLERANCE and not point.is_optimal(tol, strict):
+        tol = min(float(f"{10 * tol:g}"), rounding.TIGHTEST_TOLERANCE)
+    return outcome if point.is_optimal(tol, strict) else Infeasible(point, conflict), tol
+
+
 def _decide(
-    problem: Problem, options: Options, comm: Communicator, findings: Findings
+    problem: Problem, options: Options, verifier: Verifier, evidence: Evidence, tol: float
 ) -> tuple[Status, str]:
-    point = findings.point
-    assert point is not None
-    strict, tol = options.criterion == "strict", options.tol
-    if findings.rounded is not None:
-        tol = max(tol, rounding.TIGHTEST_TOLERANCE)
-    if findings.crossed is not None:
-        return Status.INFEASIBLE, f"No point meets the constraints: {findings.crossed}."
-    if findings.farkas is not None:
-        rows = explanations.heaviest_rows(problem, comm, findings.farkas.ray)
+    outcome, comm, strict = evidence.outcome, verifier.comm, options.criterion == "strict"
+    if isinstance(outcome, Infeasible):
+        if outcome.ray is None:
+            return Status.INFEASIBLE, f"No point meets the constraints: {outcome.remark}."
+        rows = explanations.heaviest_rows(problem, comm, outcome.ray)
         return (
             Status.INFEASIBLE,
             f"No point meets the constraints. The conflict lies most in {rows}.",
         )
-    stop = _STOPS[findings.stopped] if findings.stopped else ""
-    if findings.stalled:
-        stop = "The iteration stalled"
-    if findings.descent is not None:
-        columns = explanations.heaviest_columns(problem, findings.descent.ray)
+    point, stop = outcome.point, outcome.stop
+    interrupted = stop is not None and stop.is_interrupt
+    if isinstance(outcome, Descent):
+        columns = explanations.heaviest_columns(problem, outcome.ray)
         ray = f"The objective improves without end along {columns}"
-        if not stop and point.infeasibility(strict) <= tol:
+        if stop is None:
+            assert point.infeasibility(strict) <= tol
             return Status.UNBOUNDED, f"{ray}."
-        if findings.stopped != Status.INTERRUPTED:
-            return Status.INFEASIBLE_OR_UNBOUNDED, f"{ray}, if any point is feasible. {stop} first."
-    elif findings.stopped != Status.INTERRUPTED and point.is_optimal(tol, strict):
-        message = f"Optimal to a tolerance of {tol:g}, verified on the original problem."
-        if findings.statuses is not None:
-            message = (
-                f"An optimal vertex, verified to {vertex.tolerance(options):g} on the original "
-                f"problem. {findings.story}."
-            )
-        elif options.vertex:
-            message += f" This is the first-order answer, not a vertex: {findings.no_vertex}."
-            message += f" {stop}." if stop and options.feasibility_tol is None else ""
-        if findings.uncrossed:
-            message += " Bounds or sides that cross only by rounding were taken for equal."
-        if findings.rounded is not None:
-            rows = explanations.heaviest_rows(problem, comm, findings.rounded.ray)
-            message += f" The data conflict, but only by rounding, most in {rows}."
-        if point.ignores_far_bounds(options.tol):
-            message += (
-                f" The dual objective takes unreached bounds of {FAR:g} or more for infinite."
-            )
-        if (target := options.feasibility_tol) is not None and point.is_polished(target):
-            message += f" The residuals meet feasibility_tol, {target:g}."
-        elif target is not None:
-            message += f" Polishing failed: the residuals do not meet feasibility_tol, {target:g}."
-            message += f" {stop}." if stop else ""
-        return Status.OPTIMAL, message
-    assert findings.stopped is not None
-    message = f"{stop}. This is the best point so far, not an optimum."
-    if options.vertex and findings.descent is None and point.is_optimal(tol, strict):
+        if not interrupted:
+            message = f"{ray}, if any point is feasible. {stop.value} first."
+            return Status.INFEASIBLE_OR_UNBOUNDED, message
+    elif not interrupted and point.is_optimal(tol, strict):
+        return Status.OPTIMAL, _optimal_message(problem, options, verifier, evidence, tol)
+    assert stop is not None
+    message = f"{stop.value}. This is the best point so far, not an optimum."
+    if options.vertex and not isinstance(outcome, Descent) and point.is_optimal(tol, strict):
         message = (
-            f"{stop}. This is the first-order answer, which meets the tolerance of {tol:g} "
-            f"but is not a vertex: {findings.no_vertex}."
+            f"{stop.value}. This is the first-order answer, which meets the tolerance of {tol:g} "
+            "but is not a vertex."
         )
-    if findings.stopped == Status.NUMERICAL_ERROR:
+    if stop not in _LIMITS:
         message += f" {explanations.likely_cause(problem, comm, point)}"
-    return findings.stopped, message
+    return _LIMITS.get(stop, Status.NUMERICAL_ERROR), message
+
+
+def _optimal_message(
+    problem: Problem, options: Options, verifier: Verifier, evidence: Evidence, tol: float
+) -> str:
+    outcome, conflict, uncrossed = evidence
+    assert isinstance(outcome, Optimal | Stopped)
+    point, stop = outcome.point, f" {outcome.stop.value}." if outcome.stop in _LIMITS else ""
+    parts = [f"Optimal to a tolerance of {tol:g}, verified on the original problem."]
+    if isinstance(outcome, Optimal) and outcome.basis is not None:
+        reached = vertex.tolerance(options) if conflict is None else tol
+        parts = [f"An optimal vertex, verified to {reached:g} on the original problem."]
+        parts += [f"{outcome.remark}."]
+    elif options.vertex:
+        why = outcome.remark if isinstance(outcome, Optimal) else "crossover did not finish"
+        parts += [f"This is the first-order answer, not a vertex: {why}.{stop}"]
+    if uncrossed:
+        parts += ["Bounds or sides that cross only by rounding were taken for equal."]
+    if conflict is not None:
+        rows = explanations.heaviest_rows(problem, verifier.comm, conflict)
+        parts += [f"The data conflict, but only by rounding, most in {rows}."]
+    if point.ignores_far_bounds(options.tol):
+        parts += ["The dual objective takes large bounds that x is far from for infinite."]
+    if (target := options.feasibility_tol) is not None and point.is_polished(target):
+        parts += [f"The residuals meet feasibility_tol, {target:g}."]
+    elif target is not None:
+        reached = max(point.infeasibility(False), point.errors.dual)
+        failure = f"the residuals reach {reached:.1e}, not feasibility_tol, {target:g}"
+        parts += [f"Polishing failed: {failure}.{stop}"]
+    return " ".join(parts)
 
 
 def build_result(
-    problem: Problem, options: Options, comm: Communicator, findings: Findings, effort: Effort
+    problem: Problem, options: Options, verifier: Verifier, evidence: Evidence, record: Record
 ) -> Result:
-    point, sign = findings.point, -1.0 if problem.maximize else 1.0
-    assert point is not None
-    status, message = _decide(problem, options, comm, findings)
-    proof = {Status.INFEASIBLE: findings.farkas, Status.UNBOUNDED: findings.descent}.get(status)
-    errors, meaningful = point.errors, status == Status.OPTIMAL or status in _STOPS
-    steps = effort.steps or (np.full_like(point.x, np.nan), np.full_like(point.y, np.nan))
+    outcome, tol = _on_the_users_rows(evidence, options, verifier)
+    status, message = _decide(problem, options, verifier, evidence._replace(outcome=outcome), tol)
+    point, sign = outcome.point, verifier.sign
+    proved = status in (Status.INFEASIBLE, Status.UNBOUNDED)
+    errors, meaningful = point.errors, status in _WITH_A_POINT
+    steps = record.steps or (np.full_like(point.x, np.nan), np.full_like(point.y, np.nan))
     basis, gradient = None, point.gradient
-    if status == Status.OPTIMAL and findings.statuses is not None:
-        basis = Basis(*(NAMES[codes] for codes in findings.statuses), _problem=problem)
+    if status == Status.OPTIMAL and isinstance(outcome, Optimal) and outcome.basis is not None:
+        basis = Basis._of(outcome.basis, problem)
         gradient = vertex.exact_reduced_costs(Model.of(problem), point)
     return Result(
         basis=basis,
@@ -149,16 +161,16 @@ def build_result(
         residuals=Residuals(
             errors.primal, errors.dual, errors.gap if meaningful else math.nan, point.max_violation
         ),
-        certificate=None if proof is None else proof.ray,
-        iterations=effort.iterations,
-        device=effort.device,
+        certificate=getattr(outcome, "ray", None) if proved else None,
+        iterations=record.iterations,
+        device=record.device,
         message=message
         + " This is for the LP relaxation: integrality was dropped." * problem.relaxed,
         relaxed=problem.relaxed,
-        history=effort.history,
+        history=record.history,
         primal_steps=steps[0],
         dual_steps=steps[1],
         row_names=problem.row_names,
         col_names=problem.col_names,
-        seconds=effort.seconds,
+        seconds=record.seconds,
     )

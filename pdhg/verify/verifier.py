@@ -1,23 +1,14 @@
 """Holds what the iteration finds to account on the user's own problem."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pdhg.model.communicator import Communicator, dot
 from pdhg.model.minimisation import Model
-from pdhg.model.validation import Vector
+from pdhg.model.validation import Point, Vector
 from pdhg.verify import certificates
 from pdhg.verify.criterion import Assessment, MeasuredModel, paired_bounds
+from pdhg.verify.outcomes import Descent, Infeasible
 from pdhg_kernels.layout import ROWS
-
-
-@dataclass(frozen=True)
-class Proof:
-    """A checked ray: Farkas multipliers if its axis is the rows, else a direction of descent."""
-
-    axis: int
-    ray: Vector
 
 
 class Verifier(MeasuredModel):
@@ -25,11 +16,12 @@ class Verifier(MeasuredModel):
         super().__init__(model, comm)
         self.sign = sign  # of the user's objective against the model's
 
-    def assess(self, x: Vector, y: Vector) -> Assessment:
-        return Assessment(self, x, y)
-
-    def assess_origin(self) -> Assessment:
-        return self.assess(np.zeros(len(self.model.c)), np.zeros(len(self.model.row_lower)))
+    def assess(self, x: Vector | None = None, y: Vector | None = None) -> Assessment:
+        """By default the origin."""
+        rows, columns = self.model.A.shape
+        return Assessment(
+            self, np.zeros(columns) if x is None else x, np.zeros(rows) if y is None else y
+        )
 
     def at_its_limit(self, point: Assessment, tol: float) -> Assessment:
         """The point with y = 0 or with x at its start, if that is optimal; or else as it is.
@@ -45,7 +37,11 @@ class Verifier(MeasuredModel):
                 return limit
         return point
 
-    def prove(self, axis: int, ray: Vector) -> Proof | None:
+    def prove(self, axis: int, candidate: Vector) -> Vector | None:
+        """The candidate, if it passes as a Farkas vector (rows) or a direction of descent."""
         check = certificates.farkas_proof if axis == ROWS else certificates.descent_ray
-        proved = check(self, ray)
-        return None if proved is None else Proof(axis, proved)
+        return check(self, candidate)
+
+    def certified(self, axis: int, ray: Vector, point: Point | None = None) -> Infeasible | Descent:
+        """The outcome that a proved ray stands for."""
+        return (Infeasible if axis == ROWS else Descent)(self.assess(*point or ()), ray)

@@ -1,19 +1,48 @@
 """What makes a point an optimal vertex."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.statuses import BASIC, ZERO, Statuses, resting_places
 from pdhg.model.validation import Vector
 from pdhg.options import Options
-from pdhg.verify.criterion import Assessment
+from pdhg.verify.criterion import NEGLIGIBLE, Assessment
+from pdhg.verify.outcomes import Infeasible, Optimal
+from pdhg.verify.verifier import Verifier
+from pdhg.vertex.simplex import Simplex
+from pdhg_kernels.layout import ROWS
 
 LOOSEST = 1e-7
-_ROUNDING = 1e-11  # of a reduced cost's terms
+_TOLERANCES = 1e-7, 1e-9, 1e-10  # HiGHS's, tightened while our own check fails
 
 
 def tolerance(options: Options) -> float:
     return min(options.tol, options.feasibility_tol or LOOSEST, LOOSEST)
+
+
+class NoVertex(NamedTuple):
+    why: str
+    infeasible: bool = False  # HiGHS says so, but has no proof that passes our check
+
+
+def checked_vertex(
+    verifier: Verifier, simplex: Simplex, options: Options, most_pivots: int
+) -> Optimal | Infeasible | NoVertex:
+    """What HiGHS arrives at, if that passes the check on the user's problem."""
+    for highs_tolerance in _TOLERANCES:
+        if (vertex := simplex.finish(highs_tolerance, most_pivots)) is None:
+            candidate = simplex.dual_ray()
+            if candidate is not None and (ray := verifier.prove(ROWS, candidate)) is not None:
+                return Infeasible(verifier.assess(), ray)
+            return NoVertex(
+                f"HiGHS ended with '{simplex.outcome}'", simplex.outcome == "infeasible"
+            )
+        point = verifier.assess(vertex.x, vertex.y)
+        if is_optimal_vertex(verifier.model, point, vertex.statuses, options):
+            return Optimal(point, vertex.statuses)
+    return NoVertex("HiGHS's vertex fails the check on the original problem")
 
 
 def is_optimal_vertex(
@@ -35,4 +64,4 @@ def is_optimal_vertex(
 def exact_reduced_costs(model: Model, point: Assessment) -> Vector:
     """With zero for what is only the rounding of their terms."""
     terms = magnitudes(model.A).T @ abs(point.y)
-    return np.where(abs(point.gradient) <= _ROUNDING * terms, 0.0, point.gradient)
+    return np.where(abs(point.gradient) <= NEGLIGIBLE * terms, 0.0, point.gradient)

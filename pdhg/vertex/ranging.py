@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdhg.errors import InputError
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.scales import Scales
@@ -16,6 +17,10 @@ from pdhg.vertex.simplex import Simplex
 from pdhg_kernels.cpu.packing import never_stop
 
 _TIE = 1e-9  # of the terms of a row or a column
+
+
+class RangingError(InputError, RuntimeError):
+    """Programs catch it as either."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,13 +113,15 @@ def _by_highs(model: Model, statuses: Statuses) -> tuple[Vector, Vector]:
         (1e-7, 1e-5, 1e-3), (Scales.of(model, Communicator()), None)
     ):
         simplex = Simplex(model, scales, never_stop)
+        if not simplex.highs.getNumNz():  # it has dropped every entry, and would crash
+            continue
         simplex.start_from(statuses)
         simplex.finish(tolerance, most_pivots=0)
         if simplex.outcome == "optimal":
             break
-    ranging = simplex.call(simplex.highs.getRanging)[1]
-    if not ranging.valid:
-        raise RuntimeError(f"HiGHS cannot range this basis, which it calls {simplex.outcome}")
+    ranging = simplex.call(simplex.highs.getRanging)[1] if simplex.outcome == "optimal" else None
+    if ranging is None or not ranging.valid:
+        raise RangingError(f"HiGHS cannot range this basis, which it calls {simplex.outcome}")
     costs = np.c_[ranging.col_cost_dn.value_[:n], ranging.col_cost_up.value_[:n]]
     sides = np.c_[ranging.row_bound_dn.value_, ranging.row_bound_up.value_]
     return costs * simplex.objective_scale / simplex.units[0][:, None], sides * simplex.units[1][

@@ -10,6 +10,7 @@ from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, quantile
 from pdhg.model.statuses import BASIC, LOWER, UPPER, ZERO, Codes, Statuses, resting_places
 from pdhg.model.validation import Vector
+from pdhg.report.tracing import traced
 from pdhg.vertex import library
 from pdhg_kernels.layout import FAR
 
@@ -43,8 +44,10 @@ def _units(model: Model, scales: Scales) -> tuple[Vector, Vector, float]:
     start = np.clip(0.0, model.lower, model.upper)
     activities, widths = model.A @ start, model.upper - model.lower
     room = np.minimum(abs(model.row_lower - activities), abs(model.row_upper - activities))
-    sizes = np.append((room * R)[room < FAR], (widths / C)[widths < FAR])
-    size = _power_of_two(quantile(sizes, 0.25, Communicator()) or 1.0)
+    sides, widths = (room * R)[room < FAR], (widths / C)[widths < FAR]
+    # Large bounds that stand in for none must not set the size.
+    sizes = [quantile(some, 0.25, Communicator()) for some in (sides, np.append(sides, widths))]
+    size = _power_of_two(min(filter(None, sizes), default=1.0))
     return (
         C * size,
         size / R,
@@ -100,11 +103,14 @@ class Simplex:
         solution.col_dual = (gradient * C / self.objective_scale).tolist()
         solution.row_dual = (y * R / self.objective_scale).tolist()
         solution.value_valid = solution.dual_valid = True
-        self.call(lambda: self.highs.crossover(solution))
+        with traced("crossover"):
+            self.call(lambda: self.highs.crossover(solution))
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def finish(self, tolerance: float, most_pivots: int = 2**31 - 1) -> Vertex | None:
         """Pivot from the basis in hand, or from none."""
+        if not len(self._model.c):
+            return _without_columns(self._model)
         self._set(
             primal_feasibility_tolerance=tolerance,
             dual_feasibility_tolerance=tolerance,
@@ -115,6 +121,13 @@ class Simplex:
         # "Unknown" means that HiGHS misses its own tolerances, and ours decide.
         usable = self.outcome in ("optimal", "unknown") and self.highs.getBasis().valid
         return self._vertex() if usable else None
+
+    def dual_ray(self) -> Vector | None:
+        """HiGHS's Farkas vector, if it has found the model infeasible."""
+        if self.outcome != "infeasible":
+            return None
+        _, found, ray = self.call(self.highs.getDualRay)
+        return np.array(ray) / self.units[1] if found else None
 
     def call(self, action: Callable[[], Any]) -> Any:
         return library.watched(self.highs, action, self._watch)
@@ -129,8 +142,11 @@ class Simplex:
             np.array(solution.col_value) * C,
             np.array(solution.row_dual) * self.objective_scale / R,
         )
+        # HiGHS drops tiny entries, and crashes on this question if it has none left.
         basic = (
-            self.call(self.highs.getBasicVariables)[1] if model.A.nnz else -1 - np.arange(len(y))
+            self.call(self.highs.getBasicVariables)[1]
+            if self.highs.getNumNz()
+            else -1 - np.arange(len(y))
         )
         columns = _codes(x, np.array(solution.col_dual), model.lower, model.upper)
         rows = _codes(np.array(solution.row_value) * R, y, model.row_lower, model.row_upper)
@@ -148,7 +164,7 @@ def _codes(values: Vector, duals: Vector, lower: Vector, upper: Vector) -> Codes
     return np.where(free, ZERO, np.where(at_upper, UPPER, LOWER)).astype(np.int8)
 
 
-def without_columns(model: Model) -> Vertex:
+def _without_columns(model: Model) -> Vertex:
     """HiGHS has no basis for a model with no variables."""
     rows = len(model.row_lower)
     statuses = Statuses(np.zeros(0, np.int8), np.full(rows, BASIC, np.int8))

@@ -2,6 +2,7 @@ import csv
 import gzip
 import json
 import os
+import pkgutil
 import pty
 import re
 import signal
@@ -188,3 +189,17 @@ def test_sigterm_leaves_the_best_point(run):
     process.terminate()
     assert "interrupted" in process.communicate()[0] and process.returncode == 1
     assert run("long.mps", "--warm-start", "best.sol")[0] == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot catch SIGTERM")
+@pytest.mark.parametrize("place", ["verify.verdict.Result", "formats.solutions.write_solution"])
+def test_sigterm_after_the_last_iteration_loses_nothing(run, monkeypatch, place):
+    def terminated(*arguments, **keywords):
+        signal.raise_signal(signal.SIGTERM)
+        return original(*arguments, **keywords)
+
+    original = pkgutil.resolve_name(f"pdhg.{place}")
+    monkeypatch.setattr(f"pdhg.{place}", terminated)
+    pdhg.write(models.workshop(), "late.mps")
+    assert run("late.mps", "--output", "late.sol")[0] == 0
+    assert "optimal" in Path("late.sol").read_text()

@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from pdhg.driver import search, session
+from pdhg.driver import phases, session
 from pdhg.model import memory
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu import packing
@@ -59,7 +59,7 @@ def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
 
     monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     monkeypatch.setattr(session, "compile_seconds", lambda: 0)
-    monkeypatch.setattr(search, "SLOW_TO_CHECK", 0)
+    monkeypatch.setattr(phases, "SLOW_TO_VERIFY", 0)
     monkeypatch.setattr(Verifier, "assess", slowly)
     result = pdhg.solve(models.generated(60, 90)[0], time_limit=40, callback=tick, **ENDLESS)
     assert result.status == "time_limit" and 30 < result.seconds <= 40

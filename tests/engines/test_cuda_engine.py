@@ -53,7 +53,8 @@ def test_cuda_takes_a_model_with_no_rows(gpu):
 def test_cuda_check_moves_only_scalars(stand_in, method, monkeypatch):
     monkeypatch.setattr("pdhg.engines.cuda.engine.WORK_IN_A_BLOCK", 0)
     # So small a model would restart at every check.
-    monkeypatch.setattr("pdhg.methods.halpern.should_restart", lambda *seen: seen[-1] >= 0.4)
+    for name, value in {"SUFFICIENT": -1, "NECESSARY": -1, "LONG_EPOCH": 0.4}.items():
+        monkeypatch.setattr(f"pdhg.methods.halpern.{name}", value)
     marks = []
     pdhg.solve(
         models.generated()[0],

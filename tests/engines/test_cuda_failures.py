@@ -6,7 +6,7 @@ from unittest import mock
 import pytest
 
 import pdhg
-from pdhg.driver import monitor
+from pdhg.driver import termination
 from pdhg.engines import choice
 from pdhg.engines.cuda import availability
 from tests import cuda_stand_in, models, reference
@@ -51,7 +51,7 @@ def test_cuda_memory_runs_out_as_a_module_loads(stand_in, capsys, monkeypatch):
 
 
 def test_cuda_failure_in_mid_solve_goes_on_from_the_host_s_copy(stand_in, monkeypatch):
-    monkeypatch.setattr(monitor, "FIRST_COPY", 100)
+    monkeypatch.setattr(termination, "FIRST_AUDIT", 100)
 
     def break_it(progress):
         if progress.iterations >= 480:

@@ -60,7 +60,7 @@ def test_rows_that_are_series_are_aligned():
 
 def test_xarray_is_aligned_like_pandas():
     xr = pytest.importorskip("xarray")
-    c, matrix, sides = xr.DataArray(C[::-1]), xr.DataArray(A), xr.DataArray(AXES[::-1])
+    c, matrix, sides = xr.DataArray(C[::-1]), xr.DataArray(A), xr.DataArray(SIDES[::-1])
     with strictly():
         models.assert_same(pdhg.Problem(c, matrix, -np.inf, sides, maximize=True), SHOP)
         (solver := pdhg.Solver(SHOP)).update(c=c, row_upper=sides)

@@ -1,12 +1,14 @@
-import threading
+import pkgutil
+from unittest import mock
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 import pdhg
 from pdhg.driver.session import Session
-from pdhg.engines.factored import fill, ldl
+from pdhg.engines.factored import building, ldl, ordering
 from pdhg.engines.factored.splitting import Splitting
 from pdhg.model import memory
 from tests import highs, models
@@ -82,22 +84,21 @@ def test_warm_starts_re_solves_limits_and_callbacks(at_tolerance):
 
 @pytest.mark.parametrize("fault", ["pivot", "diverged"])
 def test_a_failure_falls_back_to_the_diagonal(fault, monkeypatch, capsys):
-    def refuse(*_):
-        raise ldl.BadPivot
-
     if fault == "pivot":
-        monkeypatch.setattr(ldl.Ldl, "refactor", refuse)
+        monkeypatch.setattr(ldl.Ldl, "refactor", lambda *_: False)
     else:
         monkeypatch.setattr(Splitting, "iterate", lambda *_: np.nan)
     p, objective = models.generated()
     result = pdhg.solve(p, verbose=True, **FACTORED)
     assert result.status == "optimal" and result.objective == pytest.approx(objective, rel=1e-4)
     log = capsys.readouterr().err
-    assert "Back to the diagonal" in log and fault in log
+    assert "Keeping to the diagonal" in log and fault in log
 
 
 def test_a_factor_that_would_not_fit_is_never_begun(monkeypatch, capsys):
     monkeypatch.setattr(memory, "available", lambda: 1000)
+    monkeypatch.setattr(memory, "WORTH_ASKING", 0)
+    monkeypatch.setattr(memory, "require", lambda *_: None)
     monkeypatch.setattr(ldl.Ldl, "__init__", lambda *_: pytest.fail("a factor was begun"))
     assert pdhg.solve(storage(300), tol=1e-8, verbose=True).status == "optimal"
     assert "Keeping to the diagonal" in capsys.readouterr().err
@@ -113,12 +114,47 @@ def test_it_is_refused_where_it_cannot_work():
         pdhg.solve(models.generated(20_000, 30_000, 8)[0], presolve=False, **FACTORED)
 
 
-@pytest.mark.parametrize("matrix", [storage().A, models.with_lengths([5] * 300, 400)])
-def test_the_count_is_near_the_factor_s_size(matrix, monkeypatch):
-    entries, upper = len(ldl.Ldl(matrix).values), fill.upper_triangle(matrix)
-    assert entries <= fill.count(upper).entries <= 1.25 * entries
-    monkeypatch.setattr(fill, "_amd", lambda: None)
-    assert fill.count(upper).entries == pytest.approx(entries, rel=0.25)
+def factor_of(matrix):
+    graph = ordering.symmetric(sp.csr_array(matrix))
+    portions = ordering.minimum_degree(graph, matrix.shape[1])
+    try:
+        while True:
+            _, bound = next(portions)
+    except StopIteration as end:
+        return ldl.Ldl(graph, end.value, lambda: None), bound
+
+
+def grid(size):
+    path = sp.eye_array(size - 1, size) - sp.eye_array(size - 1, size, k=1)
+    return sp.vstack([sp.kron(path, sp.eye_array(size)), sp.kron(sp.eye_array(size), path)]).T
+
+
+PATTERNS = {
+    "a chain with a dense column": lambda: storage(400).A,
+    "random": lambda: models.with_lengths([5] * 300, 400),
+    "tall, with empty lines": lambda: models.with_lengths([0, 40, 3, 0] * 30, 60),
+    "dense": lambda: sp.csr_array(np.random.default_rng(0).normal(size=(30, 20))),
+    "a grid": lambda: grid(20),
+}
+
+
+@pytest.mark.parametrize("portion", [1, 10**9])
+@pytest.mark.parametrize("name", PATTERNS)
+def test_the_factor_multiplies_out_and_has_little_fill(name, portion, monkeypatch):
+    for module in ldl, ordering:
+        monkeypatch.setattr(module, "PORTION", portion)
+    factor, bound = factor_of(A := PATTERNS[name]())
+    (m, n), pivots = A.shape, np.zeros(factor.size)
+    diagonal = np.append(-np.ones(n), np.ones(m))
+    assert factor.refactor(diagonal[factor.order], pivots, lambda: None)
+    whole = sp.csc_array(sp.block_array([[None, A.T], [A, None]]) + sp.diags_array(diagonal))
+    L = sp.csc_array((factor.values, factor.indices, factor.starts[: m + n + 1]), whole.shape)
+    L = L.toarray() + np.eye(m + n)
+    expected = whole.toarray()[factor.order][:, factor.order]
+    np.testing.assert_allclose(L / pivots[: m + n] @ L.T, expected, atol=1e-9)
+    whole.indices, whole.indptr = whole.indices.astype("i"), whole.indptr.astype("i")
+    theirs = splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).L.nnz - m - n
+    assert 0.6 * factor.fill.entries <= bound.entries and factor.fill.entries <= 1.15 * theirs
 
 
 def minimax(basis, values):
@@ -141,36 +177,30 @@ def test_ill_conditioned_fits():
 
 
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
-def test_a_stop_does_not_wait_for_the_ordering(monkeypatch, status):
-    begun, released, ended = (threading.Event() for _ in range(3))
-
-    def slow_ordering(*_):
-        begun.set()
-        released.wait(30)
-        ended.set()
-        return 0
-
+@pytest.mark.parametrize("kernel", ["ordering.eliminate", "factorisation.factorise"])
+def test_a_stop_waits_for_neither_the_ordering_nor_the_factor(monkeypatch, status, kernel):
     def seconds(_):
-        if begun.is_set() and status == "interrupted":
+        if spy.called and status == "interrupted":
             monkeypatch.setattr(Session, "seconds", lambda _: 0.0)
             raise KeyboardInterrupt
-        return 100.0 * begun.is_set()
+        return 100.0 * spy.called
 
-    solver = pdhg.Solver(storage(), tol=1e-8, time_limit=99)
-    monkeypatch.setattr(fill, "_amd", lambda: slow_ordering)
+    spy = mock.Mock(wraps=pkgutil.resolve_name(name := f"pdhg_kernels.factored.{kernel}"))
+    solver = pdhg.Solver(storage(), tol=1e-8, time_limit=99, **FACTORED)
+    monkeypatch.setattr(name, spy)
+    for module in ldl, ordering:
+        monkeypatch.setattr(module, "PORTION", 100)
     monkeypatch.setattr(Session, "seconds", seconds)
-    result, waited = solver.solve(), ended.is_set()
-    released.set()
-    assert (result.status, waited) == (status, False) and np.isfinite(result.x).all()
+    result = solver.solve()
+    assert (result.status, spy.call_count) == (status, 1) and np.isfinite(result.x).all()
     monkeypatch.undo()
     assert solver.solve().status == "optimal"
 
 
-def test_the_ordering_needs_no_thread(monkeypatch):
-    def refuse(_):
-        raise RuntimeError("can't start new thread")
-
-    upper = fill.upper_triangle(storage(50).A)
-    expected = fill.count(upper)
-    monkeypatch.setattr(threading.Thread, "start", refuse)
-    assert fill.count(upper) == expected
+def test_a_lack_of_memory_leaves_the_diagonal_to_finish_and_is_forgotten(monkeypatch, capsys):
+    solver = pdhg.Solver(p := storage(300), tol=1e-8, verbose=True, presolve=False)
+    with monkeypatch.context() as patch:
+        patch.setattr(building, "symmetric", mock.Mock(side_effect=MemoryError))
+        assert solver.solve().status == "optimal" and "out of memory" in capsys.readouterr().err
+    solver.update(c=p.c[::-1])
+    assert solver.solve().status == "optimal" and "Trying the factored" in capsys.readouterr().err

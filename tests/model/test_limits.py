@@ -49,7 +49,7 @@ def test_cgroup_1_limit_refuses_a_solve_and_shows_in_info(machine, capsys, monke
         | {"memory/slurm/job/memory.limit_in_bytes": 8 * GIB}
         | {"memory/slurm/job/memory.usage_in_bytes": 8 * GIB - 1000}
     )
-    monkeypatch.setattr(memory, "_WORTH_ASKING", 0)
+    monkeypatch.setattr(memory, "WORTH_ASKING", 0)
     with pytest.raises(pdhg.InputError, match="of memory"):
         pdhg.solve(models.generated()[0])
     assert main(["info"]) == 0 and "Memory limit    8.0 GiB" in capsys.readouterr().out

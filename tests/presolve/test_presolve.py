@@ -116,7 +116,7 @@ def test_a_reduction_that_misleads_is_abandoned(monkeypatch):
     def faulty(model, scales, watch):
         return Reduction(model, (Shifted(model, *map(np.arange, model.A.shape)),))
 
-    monkeypatch.setattr("pdhg.driver.search.presolve", faulty)
+    monkeypatch.setattr("pdhg.driver.loop.presolve", faulty)
     p, _ = models.generated()
     reference.assert_optimal(p, pdhg.solve(p))
 

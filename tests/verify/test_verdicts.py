@@ -101,8 +101,7 @@ def test_the_message_says_when_huge_bounds_are_not():
     q, _ = models.generated(60, 90)
     p = models.changed(q, lower=q.lower.clip(-1e15), upper=q.upper.clip(None, 1e15))
     assert (
-        "1e+12 or more for infinite"
-        in pdhg.solve(p, presolve=False, preconditioner="diagonal").message
+        "far from for infinite" in pdhg.solve(p, presolve=False, preconditioner="diagonal").message
     )
 
 
@@ -176,7 +175,7 @@ def test_rays_settle_under_the_safeguard(name):
 
 
 def test_a_frozen_metric_still_converges(monkeypatch):
-    monkeypatch.setattr("pdhg.methods.preconditioners.movement.MOST_CHANGES", 2)
+    monkeypatch.setattr("pdhg.methods.halpern.LEARNING_EPOCHS", 2)
     p, _ = models.generated()
     reference.assert_optimal(p, result := pdhg.solve(p, tol=1e-8, preconditioner="diagonal"), 1e-8)
     assert len({progress.step_spread for progress in result.history}) == 3

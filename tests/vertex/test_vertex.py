@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pdhg
-from pdhg.driver import crossing
+from pdhg.driver import crossover
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.statuses import BASIC, LOWER, UPPER, Statuses
@@ -22,13 +22,13 @@ from tests.models import INF
 @pytest.fixture(params=["simplex", "crossover"])
 def route(request, monkeypatch):
     if request.param == "crossover":
-        monkeypatch.setattr(crossing, "SMALL", -1)
+        monkeypatch.setattr(crossover, "SMALL", -1)
     return request.param
 
 
 @pytest.fixture
 def by_crossover(monkeypatch):
-    monkeypatch.setattr(crossing, "SMALL", -1)
+    monkeypatch.setattr(crossover, "SMALL", -1)
 
 
 def assert_vertex(p, result, objective):

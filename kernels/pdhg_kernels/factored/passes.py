@@ -144,18 +144,24 @@ def move_anchor(v: FloatTable, moves: FloatTable) -> None:
 @kernel
 def learn(
     v: FloatTable, moves: FloatTable, first: float, second: float, floor: float, widest: float
-) -> tuple[float, float]:
-    """ln S ← ½ ln S + ½ ln((Δx/mean + floor) / (Δz/mean + floor)), given the two means.
+) -> tuple[float, float, float, float]:
+    """ln S ← ½ ln S + ½ ln((Δx/mean + floor) / (Δz/mean + floor)), if both means are positive.
 
-    Returns the squares of both movements in the new metric.
+    Returns, in the new metric, the squares of Δx and of x off its bounds, and of Δz and of z.
     """
-    primal = dual = 0.0
+    primal = primal_size = dual = dual_size = 0.0
     for i in range(v.shape[1]):
-        ratio = (moves[0, i] / first + floor) / (moves[1, i] / second + floor)
-        v[SHAPE, i] = shape = min(max(math.sqrt(v[SHAPE, i] * ratio), 1.0 / widest), widest)
+        shape, point = v[SHAPE, i], v[ANCHOR, i]
+        if first > 0.0 and second > 0.0:
+            ratio = (moves[0, i] / first + floor) / (moves[1, i] / second + floor)
+            v[SHAPE, i] = shape = min(max(math.sqrt(shape * ratio), 1.0 / widest), widest)
         primal += moves[0, i] ** 2 / shape
         dual += moves[1, i] ** 2 * shape
-    return primal, dual
+        if v[LOWER, i] < point < v[UPPER, i]:
+            primal_size += point**2 / shape
+        if v[LOWER, i] < v[UPPER, i]:
+            dual_size += v[MULTIPLIER, i] ** 2 * shape
+    return primal, primal_size, dual, dual_size
 
 
 @kernel
@@ -168,7 +174,7 @@ def set_steps(
     ridge: float,
     diagonal: Floats,
 ) -> None:
-    """T = S/ω. The matrix has a row for each node, which is empty for a column."""
+    """T = S/ω. The matrix has a row for each node, padding included."""
     for i in range(v.shape[1]):
         step = v[SHAPE, i] / omega
         if v[IS_ROW, i] > 0.0:
@@ -190,7 +196,7 @@ def begin_epoch(
             v[GRADIENT, i] = costs[i]
     for i in range(v.shape[1]):
         residual, y = v[ANCHOR, i], v[GRADIENT, i]
-        for k in range(starts[i], starts[i + 1]):
+        for k in range(starts[i], starts[i + 1] if v[IS_ROW, i] > 0.0 else 0):
             j = at(indices[at(k)])
             residual -= values[at(k)] * v[ANCHOR, j]
             v[GRADIENT, j] -= values[at(k)] * y

@@ -44,8 +44,9 @@ def dual_half(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Rea
 
 @fused()
 def drop_anchor(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """Begin an epoch at POINT. What the working set leaves out keeps this MOVE of zero."""
     point = v[POINT, i]
-    v[ANCHOR, i], v[CURRENT, i] = point, point
+    v[ANCHOR, i], v[CURRENT, i], v[MOVE, i] = point, point, 0.0
 
 
 @fused(Product.DOT)

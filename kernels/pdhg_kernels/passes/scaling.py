@@ -21,22 +21,6 @@ def scale_by_sum(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 
 @fused(Product.POWER)
-def count_entries(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
-    """s[k] must be 0."""
-    v[SCRATCH, i] = product
-
-
-@fused(Product.ABS, sums="change")
-def scale_by_mean(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
-    """Make the entries' mean magnitude 1, given their count in SCRATCH. Sums squared changes."""
-    old, wanted = v[SCALE, i], v[SCRATCH, i] / product
-    usable = (wanted > 1e-100) & (wanted < 1e100)
-    v[SCALE, i] = where(usable, wanted, old)
-    change = where(usable, (wanted - old) / (wanted + old), 0.0)
-    return (change * change,)
-
-
-@fused(Product.POWER)
 def scale_by_power(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[SCRATCH, i] = equilibrated(v[SCALE, i], power(v[SCALE, i], s[k]) * product)
 

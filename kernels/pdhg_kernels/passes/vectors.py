@@ -30,18 +30,18 @@ def multiply(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[k, i] = product
 
 
-def distance_terms(v: Fields, i: int) -> tuple[Real, Real, Real, Real]:
-    """From ANCHOR to POINT: sums the scaled distance and its square, and then, in the metric, the
-    squares of the distance and of the size of what has moved.
+def distance_terms(v: Fields, i: int) -> tuple[Real, Real, Real]:
+    """The squares of the way from ANCHOR to POINT, scaled and in the metric of STEP, and in that
+    metric of the point itself. A coordinate on a bound is exact, so its size does not count.
     """
-    point, anchor, weight = v[POINT, i], v[ANCHOR, i], 1.0 / v[STEP, i]
-    move = point - anchor
-    scaled = abs(move) / v[SCALE, i]
-    size = where(scaled > 0.0, abs(point) + abs(anchor), 0.0)
-    return scaled, scaled * scaled, move * move * weight, size * size * weight
+    point, weight = v[POINT, i], 1.0 / v[STEP, i]
+    move = point - v[ANCHOR, i]
+    scaled = move / v[SCALE, i]
+    size = where((point == v[LOWER, i]) | (point == v[UPPER, i]), 0.0, point)
+    return scaled * scaled, move * move * weight, size * size * weight
 
 
-@fused(sums="total squares metric_squares size_squares")
+@fused(sums="squares metric_squares size_squares")
 def epoch_distance(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     return distance_terms(v, i)
 

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.engines.base import AXES, Epoch
+from pdhg.engines.base import AXES
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine, pack
-from pdhg.model.communicator import dot
 from pdhg.model.validation import Vector
 from pdhg_kernels import layout
 from pdhg_kernels.cpu import submatrix
@@ -22,7 +21,7 @@ from pdhg_kernels.jit import Ints
 from pdhg_kernels.layout import COLUMNS, MEMBER, POINT, PRODUCT, ROWS, SCRATCH
 from pdhg_kernels.passes.resting import mark_columns, mark_rows
 from pdhg_kernels.passes.vectors import copy, multiply
-from pdhg_kernels.program import Call, Program
+from pdhg_kernels.program import Call, Program, Sums
 
 MARGIN = 1.5  # the least room, in recent changes, that a resting element needs to be left out
 # A set that keeps missing more than it does can cycle for ever, so such a miss widens the margin.
@@ -58,6 +57,7 @@ class WorkingSetEngine(CpuEngine):
         for axis in AXES:
             self.put(axis, layout.LENGTH, np.diff(matrices[axis].starts).astype(np.float64))
         self._part: CpuEngine | None = None
+        self._in_use: CpuEngine | None = None  # the part, while it is ahead of the whole
         self._slots: list[Ints] = []  # of the part's elements in the whole
         self._forget()
 
@@ -65,36 +65,41 @@ class WorkingSetEngine(CpuEngine):
         super().start_from(x, y)
         self._forget()
 
-    def iterate(self, epoch: Epoch) -> Check:
-        part = self._part = self._choose(epoch) if epoch.may_rest else None
-        check = epoch.advance(self) if part is None else self._iterate_on(part, epoch)
-        self._error, self._cost = epoch.error, check.cost
-        return check
+    def working_set(self, omega: float, restarted: bool) -> CpuEngine:
+        self._choose(omega, restarted)
+        self._in_use = self._part
+        if self._part is not None:
+            self._part.watch = self.watch
+        return self._part or self
 
-    def _iterate_on(self, part: CpuEngine, epoch: Epoch) -> Check:
-        began = epoch.length
-        while True:
-            partial = epoch.advance(part)
-            work = (epoch.length - began) * (part.cost + _BLOCK_OVERHEAD)
-            due = epoch.is_over or work >= WORK_BETWEEN_CHECKS * self.cost
-            if due or epoch.wants_check(partial, self._offset):
-                break
+    def check_is_due(self, iterations: int) -> bool:
+        part = self._in_use
+        return (
+            not part
+            or iterations * (part.cost + _BLOCK_OVERHEAD) >= WORK_BETWEEN_CHECKS * self.cost
+        )
+
+    def check_whole(self, sums: Sums, error: float) -> Check:
+        part, self._in_use, self._error = self._in_use, None, error
+        if part is None:
+            return sums.gather(Check)
         for source, target, slots in zip(part.axes, self.axes, self._slots, strict=True):
             submatrix.carry(source.fields, source.order.slots, target.fields, slots, _ITERATE)
         return self.run(CHECK).gather(Check)
 
     def _forget(self) -> None:
-        self._offset = self._packed_cost = self._error = self._cost = 0.0
+        self._packed_cost = self._error = 0.0
+        self._in_use = None
         self._margin, self._started = MARGIN, False
         self._include_all()
 
-    def _choose(self, epoch: Epoch) -> CpuEngine | None:
-        """The part for the next blocks, or None for the whole."""
+    def _choose(self, omega: float, restarted: bool) -> None:
+        """Keep the part, pack another, or go back to the whole."""
         self.scalars[layout.MARGIN] = self._margin
         sums = self.run(_MARK)
         columns, rows = sums.gather(Marks, COLUMNS), sums.gather(Marks, ROWS)
-        missed = math.sqrt(columns.missed / epoch.omega + rows.missed * epoch.omega)
-        woken, restarted = missed > NEGLIGIBLE * self._error, epoch.length == 0
+        missed = math.sqrt(columns.missed / omega + rows.missed * omega)
+        woken = missed > NEGLIGIBLE * self._error
         if missed > self._error:
             self._margin *= WIDENING
         elif not woken:
@@ -111,7 +116,6 @@ class WorkingSetEngine(CpuEngine):
             self._packed_cost, restarted = cost, False
         if self._part is not None and restarted:
             self._carry_in(self._part, _EPOCH)
-        return self._part
 
     def _include_all(self) -> None:
         self._part = None
@@ -133,10 +137,9 @@ class WorkingSetEngine(CpuEngine):
         submatrix.carry(whole_columns, column_slots, own_columns, axes[COLUMNS].order.slots, _DATA)
         self._carry_in(part, _EPOCH)
 
-        # The resting columns' share moves into the rows' sides and the objective's constant.
+        # The resting columns' share moves into the rows' sides.
         part.run(_ACTIVITY)
         submatrix.fold_into_sides(whole_rows, row_slots, own_rows, axes[ROWS].order.slots)
-        self._offset = self._cost - dot(own_columns[layout.COST], own_columns[POINT])
         self._part = part
 
     def _carry_in(self, part: CpuEngine, fields: np.ndarray) -> None:

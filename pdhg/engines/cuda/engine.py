@@ -78,7 +78,7 @@ def reporting_failures() -> Iterator[None]:
 
 class CudaEngine(Engine):
     device = "cuda"
-    may_fail = True
+    is_remote = True
 
     def __init__(self, matrices: tuple[Csr, Csr], fields: int) -> None:
         super().__init__((len(matrices[COLUMNS].starts) - 1, len(matrices[ROWS].starts) - 1))

@@ -1,67 +1,79 @@
-"""QDLDL's factor of [[·, Aᵀ], [A, ·]], laid out for fast solves."""
+"""The factor LDLᵀ of [[·, Aᵀ], [A, ·]], laid out for fast solves."""
+
+from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 
-from pdhg.engines.factored.fill import upper_triangle
+from pdhg.engines.factored.ordering import Fill
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.lanes import LANES
 from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cpu.submatrix import extract
-from pdhg_kernels.factored.counting import tree_heights
+from pdhg_kernels.factored import factorisation
 from pdhg_kernels.factored.solves import find_groups
+from pdhg_kernels.jit import Ints
 
-_SHORT, _SORTED_HEIGHTS, _WINDOW = 16, 12, 4096
+PORTION = 10_000_000  # operations between two looks at the clock
+MOST_ENTRIES = 2**31 - 1
+# Within a window, columns this low in the elimination tree are sorted by their length.
+SORTED_HEIGHTS, WINDOW = 12, 4096
 
-
-class BadPivot(ArithmeticError):
-    pass
+Watch = Callable[[], None]
 
 
 class Ldl:
-    """It is ordered and analysed once.
+    """The pattern is found once, and the values at each `refactor`.
 
     Attributes:
         order: The column, or n plus the row, at each node.
         size: The number of nodes, padded to whole vectors.
+        matrix: The off-diagonal entries, in that order.
     """
 
-    def __init__(self, matrix: sp.csr_array) -> None:
-        import qdldl
-
-        self._upper = upper = upper_triangle(matrix)
-        upper.data[: matrix.shape[1]] = -1.0
-        self._library = qdldl.Solver(upper, upper=True)
-        factor, _, order = self._library.factors()
-        starts, indices = factor.indptr.astype(np.int32), factor.indices.astype(np.int32)
-        self._nodes = nodes = _like_columns_together(starts, indices)
-        self.order, self.size = order[nodes], LANES * (-(-len(nodes) // LANES) | 1)
-        self._diagonal = (upper.indptr[1:] - 1)[self.order]
-        numbered = Csr(starts.astype(np.int64), indices, np.arange(len(indices), dtype=np.float64))
-        moved = extract(numbered, nodes, np.argsort(nodes).astype(np.int32), len(indices))
-        self.starts = np.pad(moved.starts, (0, self.size - len(nodes)), "edge").astype(np.int32)
-        self.indices, self._sources = moved.indices, moved.values.astype(np.intp)
-        self.values, self.groups = moved.values, np.zeros(self.size, np.uint8)
+    def __init__(self, graph: Csr, order: Ints, watch: Watch) -> None:
+        count, spare = len(order), np.zeros((3, len(order)), np.int32)
+        ordered, places = _permuted(graph, order), np.empty(count, np.int32)
+        factorisation.postorder(*ordered[:2], spare, places)
+        heights, spare[2] = spare[2].clip(0, SORTED_HEIGHTS), 0
+        _trace(ordered, spare, np.empty(0, np.int32), watch)
+        # The solves' inner loops are short, and their lengths can then be predicted.
+        lengths = np.where(heights < SORTED_HEIGHTS, spare[2].clip(0, 255), 0)
+        keys = (places // WINDOW).astype(np.int64) << 12 | heights << 8 | lengths
+        nodes = np.argsort(keys << 31 | places)
+        self.order, self.size = order[nodes], LANES * (-(-count // LANES) | 1)
+        self.matrix, lengths = _permuted(graph, self.order), spare[2][nodes].astype(np.int64)
+        self.fill = Fill(
+            count, float(lengths.sum()), float(np.square(lengths, dtype=float).sum() / 2)
+        )
+        if self.fill.entries > MOST_ENTRIES:
+            raise MemoryError
+        self.starts = np.pad(lengths, (1, self.size - count)).cumsum().astype(np.int32)
+        self.indices, self.values = np.empty(self.starts[-1], np.int32), np.empty(self.starts[-1])
+        spare[2] = self.starts[:count]
+        _trace(self.matrix, spare, self.indices, watch)
+        self.groups = np.zeros(self.size, np.uint8)
         find_groups(self.starts, self.indices, self.groups)
 
-    def refactor(self, diagonal: Vector, pivots: Vector) -> None:
-        """Writes 1/D to `pivots`."""
-        count = len(self.order)
-        self._upper.data[self._diagonal] = diagonal[:count]
-        self._library.update(self._upper, upper=True)
-        factor, middle, _ = self._library.factors()
-        pivots[:count] = 1 / middle[self._nodes]
-        if not 0 < (signs := pivots[:count] * diagonal[:count]).min() <= signs.max() < np.inf:
-            raise BadPivot
-        factor.data.take(self._sources, out=self.values, mode="clip")
+    def refactor(self, diagonal: Vector, pivots: Vector, watch: Watch) -> bool:
+        """Writes 1/D to `pivots`. Says whether each has the sign of its diagonal entry."""
+        count, done = len(self.order), 0
+        pivots[:count] = diagonal[:count]
+        arrays = *self.matrix, self.starts, self.indices, self.values, self.groups, pivots
+        spare = np.zeros(count), np.full((3, count), -1, np.int32)
+        while (done := factorisation.factorise(*arrays, *spare, done, PORTION)) < count:
+            watch()
+        signs = pivots[:count] * diagonal[:count]
+        return bool(0 < signs.min() <= signs.max() < np.inf)
 
 
-def _like_columns_together(starts: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """An order of the same factor in which the lengths of short columns can be predicted."""
-    lengths = np.diff(starts)
-    heights = np.where(lengths > _SHORT, _SORTED_HEIGHTS, 0).astype(np.int64)
-    tree_heights(starts, indices, heights)
-    lengths = np.where(heights < _SORTED_HEIGHTS, lengths, 0)
-    windows = np.arange(len(heights)) // _WINDOW
-    keys = windows << 16 | heights.clip(0, _SORTED_HEIGHTS) << 8 | lengths
-    return np.argsort(keys, kind="stable").astype(np.int32)
+def _permuted(graph: Csr, order: Ints) -> Csr:
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    return extract(graph, order, places, len(graph.indices))
+
+
+def _trace(matrix: Csr, spare: np.ndarray, rows: Ints, watch: Watch) -> None:
+    done = 0
+    while done < spare.shape[1]:
+        watch()
+        done = factorisation.trace_rows(*matrix[:2], spare, rows, done, PORTION)

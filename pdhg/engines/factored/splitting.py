@@ -1,18 +1,18 @@
 """The factored method's vectors. Its points are checked on the CPU engine that it stands beside."""
 
-import numpy as np
-import scipy.sparse as sp
+import contextlib
+from collections.abc import Iterator
 
+import numpy as np
+
+from pdhg.engines.base import AXES, Engine
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.engines.factored.fill import Fill
 from pdhg.engines.factored.ldl import Ldl
-from pdhg.model.communicator import dot
-from pdhg.model.minimisation import as_csr
+from pdhg.engines.measures import Distance
 from pdhg.model.validation import Vector
 from pdhg_kernels import layout
 from pdhg_kernels.cpu.packing import aligned_zeros
-from pdhg_kernels.cpu.submatrix import extract
 from pdhg_kernels.factored import passes
 from pdhg_kernels.factored.passes import ANCHOR, GRADIENT, IS_ROW, LOWER, SHAPE, UNIT, UPPER
 from pdhg_kernels.layout import COLUMNS, ROWS
@@ -20,21 +20,38 @@ from pdhg_kernels.layout import COLUMNS, ROWS
 SHARED_FIELDS = np.array([layout.POINT, layout.ANCHOR, layout.MOVE])
 
 
-class Splitting:
-    def __init__(self, engine: CpuEngine, matrix: sp.csr_array, fill: Fill) -> None:
-        self.engine, self.fill, (m, n) = engine, fill, matrix.shape
-        # Powers of two, so that a bound comes back from the scaled problem as it was.
-        self._scales = C, R = [np.exp2(np.round(np.log2(s))) for s in engine.pair(layout.SCALE)]
-        values = matrix.data * C[matrix.indices] * R.repeat(np.diff(matrix.indptr))
-        scaled = sp.csr_array((values, matrix.indices, matrix.indptr), (m, n))
-        self._ldl = ldl = Ldl(scaled)
+def units(engine: CpuEngine) -> tuple[Vector, Vector]:
+    """The scales as powers of two, so that a bound comes back from the scaled problem as it was."""
+    C, R = (np.exp2(np.round(np.log2(scales))) for scales in engine.pair(layout.SCALE))
+    return C, R
 
-        by_node = as_csr(scaled)._replace(starts=np.append(np.zeros(n, np.int64), scaled.indptr))
-        nodes = np.pad(ldl.order, (0, ldl.size - n - m)).astype(np.int32)  # like column 0, empty
-        self._matrix = extract(by_node, nodes, np.argsort(ldl.order).astype(np.int32), len(values))
+
+@contextlib.contextmanager
+def shared_fields(engine: Engine) -> Iterator[None]:
+    """Within the block a Splitting may write to the engine. The diagonal finds it as it was."""
+    places = [(axis, field) for axis in AXES for field in (*SHARED_FIELDS, layout.PRODUCT)]
+    kept = [engine.get(*place) for place in places]
+    try:
+        yield
+    except GeneratorExit:  # the run is over, and another may have begun
+        kept = []
+        raise
+    finally:
+        for place, values in zip(places, kept, strict=False):
+            engine.put(*place, values)
+
+
+class Splitting:
+    """`ldl` is of the matrix in those units."""
+
+    def __init__(self, engine: CpuEngine, ldl: Ldl) -> None:
+        self.engine, self._ldl, self.fill, self._scales = engine, ldl, ldl.fill, units(engine)
+        padding = 0, ldl.size - len(ldl.order)
+        self._matrix = ldl.matrix._replace(starts=np.pad(ldl.matrix.starts, padding, "edge"))
         self._slots = np.append(*(axis.order.slots for axis in engine.axes))[ldl.order]
         self._v = v = aligned_zeros(passes.TABLE_ROWS * ldl.size, np.float64).reshape(-1, ldl.size)
-        v[IS_ROW], v[UNIT], v[SHAPE] = nodes >= n, self._ordered(C, R), 1.0
+        v[IS_ROW] = np.pad(ldl.order >= engine.counts[COLUMNS], padding)
+        v[UNIT], v[SHAPE] = self._ordered(*self._scales), 1.0
         self._moves = np.empty((2, ldl.size))
 
     def forget(self) -> None:
@@ -52,12 +69,12 @@ class Splitting:
         v[GRADIENT] = self._ordered((costs - prices) * C, y / R)
         held = np.where(v[GRADIENT] > 0, v[LOWER], v[UPPER]) == v[ANCHOR]
         v[passes.MULTIPLIER] = v[GRADIENT] * held
-        passes.begin_epoch(*self._matrix, self._costs, v)
 
-    def factorise(self, omega: float, ridge: float) -> None:
+    def factorise(self, omega: float, ridge: float) -> bool:
+        """Says whether the pivots are sound."""
         diagonal = np.empty(self._ldl.size)
         passes.set_steps(*self._matrix, self._v, omega, ridge, diagonal)
-        self._ldl.refactor(diagonal, self._v[passes.PIVOT])
+        return self._ldl.refactor(diagonal, self._v[passes.PIVOT], self.engine.watch)
 
     def iterate(self, done: int, count: int) -> float:
         ldl = self._ldl
@@ -68,23 +85,18 @@ class Splitting:
         passes.publish(self._v, self._slots, columns, rows, SHARED_FIELDS)
         return self.engine.run(CHECK).gather(Check)
 
-    def restart(self) -> tuple[float, float]:
-        """From the last point. Returns the mean movements of the nodes and of their multipliers."""
-        passes.move_anchor(self._v, self._moves)
+    def begin_epoch(self) -> None:
         passes.begin_epoch(*self._matrix, self._costs, self._v)
-        return tuple(self._moves.mean(axis=1).tolist())
 
-    def learn(self, means: tuple[float, float], floor: float, widest: float) -> tuple[float, float]:
-        return passes.learn(self._v, self._moves, *means, floor, widest)
+    def move_anchor(self) -> None:
+        """To the last point."""
+        passes.move_anchor(self._v, self._moves)
 
-    def residuals(self) -> tuple[float, float]:
-        """The relative primal and dual ones, at the anchor."""
-        v = self._v
-        x, z = v[ANCHOR], v[passes.MULTIPLIER]
-        primal, dual = v[passes.RESIDUAL], v[GRADIENT] - z
-        size = dot(z, z) + 1e-12 * dot(self._costs, self._costs)
-        shares = np.nan_to_num(np.divide((dot(primal, primal), dot(dual, dual)), (dot(x, x), size)))
-        return tuple(np.sqrt(shares).clip(1e-16, 1e16).tolist())
+    def learn(self, floor: float, widest: float) -> tuple[Distance, Distance]:
+        """From the last move of the anchor. Returns how far the nodes and multipliers came."""
+        first, second = self._moves.mean(axis=1)
+        sums = passes.learn(self._v, self._moves, first, second, floor, widest)
+        return Distance(0.0, *sums[:2]), Distance(0.0, *sums[2:])
 
     def spread(self) -> tuple[float, float]:
         """The standard deviation of log10 T. Σ is no diagonal, and has none."""

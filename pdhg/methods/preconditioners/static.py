@@ -2,22 +2,17 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pdhg.engines.base import AXES, Engine
+from pdhg.model.scales import Scales
 from pdhg.model.scaling_passes import parse_scaling
 from pdhg_kernels.layout import COLUMNS, EXPONENT, ROWS, SCALE, SCRATCH
 from pdhg_kernels.passes import scaling
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Call, Pass, Program
-
-SETTLED = 0.01  # the root mean square of (new − old) / (new + old) over the columns' scales
-
-_COUNT = Program(*(Call(scaling.count_entries, axis, SCALE, EXPONENT) for axis in AXES))
-_SINKHORN_ROUND = Program(
-    *(Call(scaling.scale_by_mean, axis, SCALE, label=axis) for axis in (ROWS, COLUMNS))
-)
 
 
 @functools.lru_cache(maxsize=16)
@@ -27,22 +22,16 @@ def _equilibrate(kernel: Pass, rounds: int) -> Program:
     return Program(*(measure + [copy(axis, SCRATCH, SCALE) for axis in AXES]) * rounds)
 
 
-def _balance_means(engine: Engine, most_rounds: int) -> None:
-    """Sinkhorn's iteration. Unlike Ruiz's, its limit does not depend on the model's units."""
-    engine.scalars[EXPONENT] = 0.0
-    engine.run(_COUNT)
-    for _ in range(most_rounds):
-        engine.watch()
-        if engine.run(_SINKHORN_ROUND)[COLUMNS, "change"] <= SETTLED**2 * engine.counts[COLUMNS]:
-            break
+def apply_scaling(engine: Engine, text: str, sinkhorn: Callable[[int], Scales]) -> None:
+    """Apply the passes that `text` names to SCALE, which starts at 1.
 
-
-def apply_scaling(engine: Engine, text: str) -> None:
-    """Multiply SCALE, which starts at 1, by the passes that `text` names."""
+    `sinkhorn` gives the host's scales after so many rounds. They do not depend on earlier passes.
+    """
     for name, value in parse_scaling(text):
         engine.watch()
         if name == "sinkhorn":
-            _balance_means(engine, int(value))
+            for axis, scales in enumerate(sinkhorn(int(value)) if value else ()):
+                engine.put(axis, SCALE, scales)
         elif name == "ruiz":
             engine.run(_equilibrate(scaling.scale_by_maximum, int(value)))
         elif name != "none":

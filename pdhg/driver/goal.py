@@ -1,0 +1,33 @@
+"""What a run of the method is after."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from pdhg.verify.criterion import Assessment, Errors
+
+
+@dataclass(frozen=True)
+class Goal:
+    """An optimum, a point that meets the constraints, or duals that meet theirs.
+
+    Attributes:
+        phase: As `Progress` names it.
+        budget: The work after which the run gives up.
+    """
+
+    tol: float
+    strict: bool
+    seeks: Literal["optimum", "primal", "dual"] = "optimum"
+    phase: str = "main"
+    budget: float = math.inf
+
+    def estimate(self, errors: Errors) -> float:
+        """The error by an engine's check. At most `tol` when the goal looks met."""
+        return errors.worst(self.strict) if self.seeks == "optimum" else getattr(errors, self.seeks)
+
+    def error(self, point: Assessment) -> float:
+        """The error on the user's problem. At most `tol` when the goal is met."""
+        if self.seeks == "optimum":
+            return point.error(self.strict, self.tol)
+        return point.infeasibility(self.strict) if self.seeks == "primal" else point.errors.dual

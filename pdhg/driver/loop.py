@@ -1,0 +1,115 @@
+"""Takes a model towards a goal: presolve, set-up, and the one loop over checks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pdhg.driver.goal import Goal
+from pdhg.driver.session import Session, Stop, reason_of
+from pdhg.driver.termination import Termination
+from pdhg.driver.workspace import EngineBuilder, Workspace
+from pdhg.engines.check import Check
+from pdhg.model.minimisation import Model
+from pdhg.model.validation import Point
+from pdhg.presolve.reduction import Reduction
+from pdhg.presolve.rounds import presolve
+from pdhg.report.tracing import traced
+from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, Stopped
+from pdhg.verify.verifier import Verifier
+
+
+def iterate(checks: Iterator[Check], termination: Termination) -> Outcome:
+    """The same for every method and device."""
+    try:
+        for check in checks:
+            if outcome := termination.decide(check):
+                return outcome
+    except (Stop, KeyboardInterrupt) as stop:
+        return termination.stopped(reason_of(stop))
+    return termination.stopped(Reason.DIVERGED)
+
+
+def refined(answer: Optimal, attempt: Outcome, goal: Goal) -> Outcome:
+    """The one rule for asking more of an answer, which meets the goal.
+
+    A proof outranks it, as it passed only within a tolerance. Another point replaces it if that
+    meets the goal as well. Nothing else takes it away.
+    """
+    if isinstance(attempt, Infeasible | Descent):
+        return replace(attempt, point=answer.point)
+    point, tol = attempt.point, goal.tol
+    as_literal = point.ignores_far_bounds(tol) <= answer.point.ignores_far_bounds(tol)
+    if answer.basis is None and as_literal and goal.error(point) <= tol:
+        answer = replace(answer, point=point)
+    return replace(answer, stop=attempt.stop)
+
+
+class Driver:
+    """Holds the model that is being solved, in its verifier, and the workspace for it."""
+
+    def __init__(
+        self,
+        session: Session,
+        verifier: Verifier,
+        build: EngineBuilder,
+        workspace: Workspace | None,
+    ) -> None:
+        self.session, self.verifier, self.workspace, self._build = (
+            session,
+            verifier,
+            workspace,
+            build,
+        )
+        self._presolves = session.options.presolve and workspace is None
+        if workspace is not None and workspace.reduction.stages:
+            self.workspace = None  # its reductions need not hold for the new data
+        elif workspace is not None:
+            workspace.retarget(verifier.model)
+
+    def pursue(self, goal: Goal, start: Point | None, model: Model | None = None) -> Outcome:
+        """A new run, on the verifier's model or one like it. Without presolve, if that misleads."""
+        try:
+            if self.workspace is None and (proof := self._set_up(model or self.verifier.model)):
+                return proof
+            assert self.workspace is not None
+            with self.workspace.engine.working(self.session.watch):
+                self._checks = self.workspace.start(start, self.session)
+        except (Stop, KeyboardInterrupt) as stop:
+            return Stopped(self.verifier.assess(*start or ()), reason_of(stop))
+        outcome = self._iterate(goal)
+        if (
+            isinstance(outcome, Stopped)
+            and outcome.stop is Reason.MISLED
+            and goal.phase != "polish"
+        ):
+            self.session.note(f"{outcome.stop.value}; going on without presolve")
+            self.workspace, self._presolves = None, False
+            return self.pursue(goal, (outcome.point.x, outcome.point.y), model)
+        return outcome
+
+    def resume(self, answer: Optimal, goal: Goal) -> Outcome:
+        """Go on with the run that gave this answer, towards another goal."""
+        reason = answer.stop or self.session.limit()
+        return Stopped(answer.point, reason) if reason else self._iterate(goal)
+
+    def _iterate(self, goal: Goal) -> Outcome:
+        assert self.workspace is not None
+        with self.workspace.engine.working(self.session.watch), traced("iterate"):
+            return iterate(
+                self._checks, Termination(self.session, self.workspace, self.verifier, goal)
+            )
+
+    def _set_up(self, model: Model) -> Outcome | None:
+        """Make the workspace, unless presolve comes across a proof."""
+        session, verifier, reduction = self.session, self.verifier, Reduction(model)
+        if self._presolves:
+            with traced("presolve"):
+                reduction = presolve(model, verifier.balance(session.watch), session.watch)
+        if reduction.witness is not None:
+            axis, candidate = reduction.witness
+            if (ray := verifier.prove(axis, reduction.restore_ray(axis, candidate))) is not None:
+                return verifier.certified(axis, ray)
+            reduction = Reduction(model)
+        if reduction.stages:
+            session.note(f"Presolve leaves {reduction.model.describe()}")
+        self.workspace = Workspace(reduction, verifier, session, self._build)
+        return None

@@ -1,0 +1,158 @@
+"""Decides at each check whether a run goes on. Nothing else does."""
+
+import math
+from dataclasses import dataclass
+
+from pdhg.driver.goal import Goal
+from pdhg.driver.rays import proved_rays
+from pdhg.driver.session import Session
+from pdhg.driver.workspace import Workspace
+from pdhg.engines.check import Check
+from pdhg.engines.screen import screen
+from pdhg.methods.stall import has_stalled
+from pdhg.report.tracing import traced
+from pdhg.result import Progress
+from pdhg.verify.criterion import Errors
+from pdhg.verify.outcomes import Optimal, Outcome, Reason, Stopped
+from pdhg.verify.verifier import Verifier
+from pdhg_kernels.layout import BEST, POINT
+
+DIVERGED = 1e100
+HOPELESS = 1e-5  # of the tolerance; a reduced problem solved this far will not get the user's there
+LARGEST_MISS = 1e3  # a failed verification is repeated once the error has fallen by its miss
+FIRST_AUDIT = 2000  # iterations
+LEAST_STALL, STALL_SHARE = 500_000, 0.9  # in iterations, and as a share of the run
+
+
+@dataclass
+class Backoff:
+    """When to try again: after a share of the run so far, and some iterations more."""
+
+    share: float
+    least: int
+    due: float = 0.0
+
+    def postpone(self, now: int) -> None:
+        self.due = now + self.share * now + self.least
+
+    def take(self, now: int) -> bool:
+        """Whether it is time; if so, the next time is set."""
+        if is_due := now >= self.due:
+            self.postpone(now)
+        return is_due
+
+
+class Termination:
+    """The engine's checks only screen. Each verdict is verified on the user's problem."""
+
+    def __init__(
+        self, session: Session, workspace: Workspace, verifier: Verifier, goal: Goal
+    ) -> None:
+        self._session, self._workspace, self._verifier, self._goal = (
+            session,
+            workspace,
+            verifier,
+            goal,
+        )
+        self._reduced = Verifier(workspace.reduction.model, verifier.comm)
+        self._most_work = session.effort.work + goal.budget
+        self._retry, self._retry_below = Backoff(0.15, 40), math.inf  # after a failed verification
+        self._rays = Backoff(0.2, 80)  # a search costs about ten iterations
+        self._error_at_last_search = math.inf
+        # A check may be stricter than the criterion, by rounding or through presolve. So now and
+        # then the host verifies a point that looks short, and keeps it in case the device fails.
+        self._audit = Backoff(1.0, 0, due=FIRST_AUDIT)
+        self._literal_until = math.inf  # a point should pass with far bounds taken at their word
+        self._gained_at, self._least_error, self._largest_objective = 0, math.inf, 0.0
+
+    def decide(self, check: Check) -> Outcome | None:
+        workspace, now = self._workspace, self._session.effort.iterations - self._workspace.began
+        errors = check.errors(self._verifier.norms, workspace.reduction.model.offset)
+        error = self._goal.estimate(errors)
+        if self._goal.strict:
+            error = max(error, check.typical_error(workspace.typical))
+        workspace.keep_if_best(error)
+        self._report(errors)
+        objective = max(abs(errors.objective), abs(errors.dual_objective))
+        diverged = not max(errors.worst(strict=True), objective) < DIVERGED
+        if optimum := self._optimum(check, errors, error, now):
+            return optimum
+        reason = Reason.DIVERGED if diverged else self._limit(error, objective, now)
+        last_chance = reason in (Reason.DIVERGED, Reason.BUDGET)
+        if (last_chance or self._may_be_on_a_ray(now)) and (certificate := self._certificate(now)):
+            return certificate
+        return None if reason is None else self.stopped(reason)
+
+    def stopped(self, reason: Reason) -> Stopped:
+        return Stopped(self._verifier.assess(*self._workspace.restored(BEST)), reason)
+
+    def _optimum(self, check: Check, errors: Errors, error: float, now: int) -> Outcome | None:
+        goal, workspace = self._goal, self._workspace
+        audit = self._audit.take(now)
+        if audit and workspace.engine.is_remote and goal.phase == "main":
+            self._session.saved = workspace.restored(BEST)
+        if not (audit and max(errors.primal, errors.dual) <= goal.tol):
+            if goal.estimate(errors) > goal.tol or (
+                error >= self._retry_below and now < self._retry.due
+            ):
+                return None
+            if workspace.engine.is_remote and goal.strict:  # spare the host a failure
+                found = screen(workspace.engine, check, workspace.typical, goal.tol)
+                if (max(found) if goal.seeks == "optimum" else found.rows) > 1:
+                    return None
+        with traced("verify"):
+            point = self._verifier.assess(*workspace.restored(POINT))
+            if goal.strict and goal.seeks == "optimum" and goal.error(point) > goal.tol:
+                point = self._verifier.at_its_limit(point, goal.tol)
+        if (miss := goal.error(point) / goal.tol) <= 1:
+            self._literal_until = min(self._literal_until, 1.5 * now + 400)
+            literal = not point.ignores_far_bounds(goal.tol)
+            return Optimal(point) if literal or now >= self._literal_until else None
+        self._retry_below = error / min(max(miss, 1.2), LARGEST_MISS)
+        self._retry.postpone(now)
+        misled = workspace.reduction.stages and error <= HOPELESS * goal.tol
+        return Stopped(point, Reason.MISLED) if misled else None
+
+    def _may_be_on_a_ray(self, now: int) -> bool:
+        if not self._rays.take(now):
+            return False
+        before, self._error_at_last_search = self._error_at_last_search, self._workspace.least_error
+        return has_stalled(before, self._workspace.least_error)
+
+    def _certificate(self, now: int) -> Outcome | None:
+        workspace, verifier = self._workspace, self._verifier
+        for axis, reduced in proved_rays(workspace.engine, self._reduced, now):
+            ray = verifier.prove(axis, workspace.reduction.restore_ray(axis, reduced))
+            if ray is not None:
+                return verifier.certified(axis, ray, workspace.restored(BEST))
+            if workspace.reduction.stages:
+                return self.stopped(Reason.MISLED)
+        return None
+
+    def _limit(self, error: float, objective: float, now: int) -> Reason | None:
+        """A new least error is a gain. So is a new largest objective, as along a ray."""
+        if not has_stalled(self._least_error, error):
+            self._least_error, self._gained_at = error, now
+        if not has_stalled(objective, self._largest_objective):
+            self._largest_objective, self._gained_at = objective, now
+        if now - self._gained_at >= max(LEAST_STALL, STALL_SHARE * now):
+            return Reason.STALLED
+        spent = self._session.effort.work >= self._most_work
+        return self._session.limit() or (Reason.BUDGET if spent else None)
+
+    def _report(self, errors: Errors) -> None:
+        session, sign = self._session, self._verifier.sign
+        session.report(
+            Progress(
+                iterations=session.effort.iterations,
+                seconds=session.seconds(),
+                phase=self._goal.phase,
+                objective=sign * errors.objective,
+                dual_objective=sign * errors.dual_objective,
+                primal=errors.primal,
+                dual=errors.dual,
+                gap=errors.gap,
+                restarts=session.effort.restarts,
+                step_spread=self._workspace.method.spread,
+            )
+        )

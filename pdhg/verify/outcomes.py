@@ -1,0 +1,68 @@
+"""How a phase of a solve ends. These are evidence: `verdict` turns the last one into a status."""
+
+import enum
+from dataclasses import dataclass
+
+from pdhg.model.statuses import Statuses
+from pdhg.model.validation import Vector
+from pdhg.verify.criterion import Assessment
+
+
+class Reason(enum.Enum):
+    """Why a phase stopped short, as a message says it."""
+
+    TIME_LIMIT = "The time limit was reached"
+    ITERATION_LIMIT = "The iteration limit was reached"
+    REQUESTED = "The solve was interrupted on request"  # by the callback, or a deferred signal
+    INTERRUPTED = "The solve was interrupted"  # by a KeyboardInterrupt
+    DIVERGED = "The iterates overflowed or became NaN"
+    STALLED = "The iteration stalled"
+    BUDGET = "The work allowed for it was spent"
+    MISLED = "The reduced problem's answer does not carry over"
+
+    @property
+    def is_interrupt(self) -> bool:
+        return self in (Reason.REQUESTED, Reason.INTERRUPTED)
+
+
+@dataclass(frozen=True)
+class Optimal:
+    """The point meets the goal.
+
+    Attributes:
+        basis: Of the point, if it is a vertex.
+        remark: Who found the vertex, or why there is none.
+        stop: What cut a later attempt at a better point short.
+    """
+
+    point: Assessment
+    basis: Statuses | None = None
+    remark: str = ""
+    stop: Reason | None = None
+
+
+@dataclass(frozen=True)
+class Infeasible:
+    """`ray` is a checked Farkas vector. Without one, `remark` names bounds that cross."""
+
+    point: Assessment
+    ray: Vector | None
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Descent:
+    """`ray` is a checked direction of descent. The model is unbounded if `point` is feasible."""
+
+    point: Assessment
+    ray: Vector
+    stop: Reason | None = None  # what ended the search for such a point
+
+
+@dataclass(frozen=True)
+class Stopped:
+    point: Assessment  # the best so far
+    stop: Reason
+
+
+Outcome = Optimal | Infeasible | Descent | Stopped
