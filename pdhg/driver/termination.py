@@ -18,7 +18,7 @@ from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import BEST, POINT
 
 DIVERGED = 1e100
-HOPELESS = 1e-5  # of the tolerance; a reduced problem solved this far will not get the user's there
+HOPELESS, ROUNDED = 1e-5, 1e-13  # as a share of the tolerance, and as an error
 LARGEST_MISS = 1e3  # a failed verification is repeated once the error has fallen by its miss
 FIRST_AUDIT = 2000  # iterations
 LEAST_STALL, STALL_SHARE = 500_000, 0.9  # in iterations, and as a share of the run
@@ -68,9 +68,8 @@ class Termination:
     def decide(self, check: Check) -> Outcome | None:
         workspace, now = self._workspace, self._session.effort.iterations - self._workspace.began
         errors = check.errors(self._verifier.norms, workspace.reduction.model.offset)
-        error = self._goal.estimate(errors)
-        if self._goal.strict:
-            error = max(error, check.typical_error(workspace.typical))
+        typical_error = check.typical_error(workspace.typical)
+        error = max(self._goal.estimate(errors), typical_error if self._goal.strict else 0.0)
         workspace.keep_if_best(error)
         self._report(errors)
         objective = max(abs(errors.objective), abs(errors.dual_objective))
@@ -86,20 +85,31 @@ class Termination:
     def stopped(self, reason: Reason) -> Stopped:
         return Stopped(self._verifier.assess(*self._workspace.restored(BEST)), reason)
 
+    def _is_worth_verifying(self, check: Check, errors: Errors, error: float, now: int) -> bool:
+        goal, workspace = self._goal, self._workspace
+        if audit := self._audit.take(now):
+            if workspace.engine.is_remote and goal.phase == "main":
+                self._session.saved = workspace.restored(BEST)
+        if audit and max(errors.primal, errors.dual) <= goal.tol:
+            return True
+        if error >= self._retry_below and now < self._retry.due:
+            return False
+        if goal.estimate(errors) > goal.tol:
+            return self._is_spent(check)
+        if workspace.engine.is_remote and goal.strict:  # spare the host a failure
+            found = screen(workspace.engine, check, workspace.typical, goal.tol)
+            return (max(found) if goal.seeks == "optimum" else found.rows) <= 1
+        return True
+
+    def _is_spent(self, check: Check) -> bool:
+        """Whether presolve's problem is solved so far that no more can be had from it."""
+        workspace, enough = self._workspace, max(HOPELESS * self._goal.tol, ROUNDED)
+        return bool(workspace.reduction.stages) and check.typical_error(workspace.typical) <= enough
+
     def _optimum(self, check: Check, errors: Errors, error: float, now: int) -> Outcome | None:
         goal, workspace = self._goal, self._workspace
-        audit = self._audit.take(now)
-        if audit and workspace.engine.is_remote and goal.phase == "main":
-            self._session.saved = workspace.restored(BEST)
-        if not (audit and max(errors.primal, errors.dual) <= goal.tol):
-            if goal.estimate(errors) > goal.tol or (
-                error >= self._retry_below and now < self._retry.due
-            ):
-                return None
-            if workspace.engine.is_remote and goal.strict:  # spare the host a failure
-                found = screen(workspace.engine, check, workspace.typical, goal.tol)
-                if (max(found) if goal.seeks == "optimum" else found.rows) > 1:
-                    return None
+        if not self._is_worth_verifying(check, errors, error, now):
+            return None
         with traced("verify"):
             point = self._verifier.assess(*workspace.restored(POINT))
             if goal.strict and goal.seeks == "optimum" and goal.error(point) > goal.tol:
@@ -110,8 +120,7 @@ class Termination:
             return Optimal(point) if literal or now >= self._literal_until else None
         self._retry_below = error / min(max(miss, 1.2), LARGEST_MISS)
         self._retry.postpone(now)
-        misled = workspace.reduction.stages and error <= HOPELESS * goal.tol
-        return Stopped(point, Reason.MISLED) if misled else None
+        return Stopped(point, Reason.MISLED) if self._is_spent(check) else None
 
     def _may_be_on_a_ray(self, now: int) -> bool:
         if not self._rays.take(now):

@@ -1,11 +1,12 @@
 """The default method: Halpern PDHG with diagonal steps, and the factored ones as a rescue.
 
-One rule shares the work: whichever preconditioner gains faster leads, and the other may spend
-SHARE of what the leader has. The diagonal leads at first, so that share pays for the ordering too.
+The factor nearly always takes a few hundred iterations, so its price is known from its fill. One
+rule decides, as between renting and buying: the factor is bought once the diagonal has spent half
+that price and seems to need more than all of it.
 """
 
-import bisect
 import math
+from collections import deque
 from collections.abc import Generator, Iterator
 
 import scipy.sparse as sp
@@ -23,35 +24,33 @@ from pdhg.model.scales import Typical
 from pdhg.options import Options, online_rule
 from pdhg_kernels.layout import BEST, HALPERN_FIELDS
 
-SHARE = 0.25
-FREE_WORK = 50_000_000  # a few hundredths of a second, which the factor may risk in any case
-HEAD_START = 160  # iterations, in which the diagonal solves the easiest models
-TURN = 150, 10  # iterations and factorisations, in which the factor shows what it can do
+PRICE = 450, 35  # the iterations and factorisations that the factor usually takes
+RENT, MOST_RENT = 0.5, 2.5  # shares of the price; after the second, no forecast holds it back
+ORDERING_PENALTY = 10  # on the ordering's work, which is lost if the fill turns out too great
+TURN, TURN_BY_NAME = 1.5, 20.0  # prices that the factor may spend before the diagonal goes on
 HAND_OVER = 100.0  # the other's point is worth a restart if it is this much better
 
 
 class Run:
-    """One preconditioner's checks, and how many factors of e they have gained for their work."""
+    """One preconditioner's checks, with its least error against the work that it has done."""
 
-    def __init__(self, steps: Diagonal | Factored, effort: Effort, error: float) -> None:
-        self.steps, self.checks, self.best = steps, halpern(steps, effort), error
-        self._works, self._gains = [0.0], [0.0]
-
-    @property
-    def work(self) -> float:
-        return self._works[-1]
-
-    @property
-    def rate(self) -> float:
-        """Over the later half of its work."""
-        half = max(bisect.bisect_right(self._works, self.work / 2) - 1, 0)
-        return (self._gains[-1] - self._gains[half]) / (self.work - self._works[half] or 1.0)
+    def __init__(self, steps: Diagonal | Factored, effort: Effort) -> None:
+        self.steps, self.checks = steps, halpern(steps, effort)
+        self.work, self.best = 0.0, math.inf
+        self._earlier: deque[tuple[float, float]] = deque()
 
     def record(self, work: float, error: float) -> None:
-        gain = math.log(self.best / error) if 0 < error < self.best < math.inf else 0.0
-        self.best = min(self.best, error)
-        self._works.append(self.work + work)
-        self._gains.append(self._gains[-1] + gain)
+        self.work, self.best = self.work + work, min(self.best, error)
+        self._earlier.append((self.work, self.best))
+        while self._earlier[0][0] < self.work / 4:
+            self._earlier.popleft()
+
+    def forecast(self, tol: float) -> float:
+        """The work that is left, at the rate of its last three quarters."""
+        work, error = self._earlier[0] if self._earlier else (0.0, 0.0)
+        if not 0 < self.best < error:
+            return math.inf
+        return (self.work - work) * math.log(max(self.best / tol, 2)) / math.log(error / self.best)
 
 
 class Default(Method):
@@ -63,7 +62,7 @@ class Default(Method):
         self._factored: Factored | None = None
         wanted = options.preconditioner != "diagonal" and online_rule(options) == "movement"
         self._may_factor = wanted and engine.may_factor and matrix.nnz > 0
-        self._by_name = options.preconditioner == "factored"
+        self._by_name, self._tol = options.preconditioner == "factored", options.tol
 
     def reset(self) -> None:
         self._diagonal.reset()
@@ -72,71 +71,74 @@ class Default(Method):
 
     def checks(self, effort: Effort, typical: Typical, note: Note) -> Iterator[Check]:
         self._effort, self._typical, self.spread = effort, typical, self._diagonal.spread
-        yield (check := self._engine.run(CHECK).gather(Check))
+        yield self._engine.run(CHECK).gather(Check)
         self._diagonal.weight.resume(typical.weight)
-        diagonal = Run(self._diagonal, effort, check.typical_error(typical))
-        if self._may_factor:
-            try:
-                turn = yield from self._prepare_factor(diagonal, note)
-                yield from self._share(diagonal, turn)
-            except (FloatingPointError, MemoryError) as error:
-                if self._by_name and self._factored is None:
-                    raise InputError(f"preconditioner='factored' cannot be used: {error}") from None
-                note(f"Keeping to the diagonal preconditioner: {str(error) or 'out of memory'}")
-                self._factored = None
-        yield from self._run(diagonal, math.inf)
+        diagonal = Run(self._diagonal, effort)
+        try:
+            if self._may_factor:
+                factored = yield from self._rent(diagonal)
+                note(
+                    f"Trying the factored preconditioner, with {factored.fill.entries:,.0f} entries"
+                )
+                yield from self._take_turns(diagonal, factored)
+        except (FloatingPointError, MemoryError) as error:
+            if self._by_name and self._factored is None:
+                raise InputError(f"preconditioner='factored' cannot be used: {error}") from None
+            note(f"Keeping to the diagonal preconditioner: {str(error) or 'out of memory'}")
+            self._factored = None  # the next run tries again
+        while True:
+            yield self._advance(diagonal)
 
-    def _prepare_factor(self, diagonal: Run, note: Note) -> Generator[Check, None, float]:
-        """Order the matrix, as far as the share covers that and a turn. Returns a turn's work."""
-        if not self._by_name:
-            yield from self._run(diagonal, HEAD_START * self._engine.work)
-        portions, spent = build_splitting(self._engine, self._matrix), 0.0
-        while self._factored is None:
+    def _rent(self, diagonal: Run) -> Generator[Check, None, Factored]:
+        """Run the diagonal until the factor is worth buying. The ordering advances while it is,
+        as far as the fill so far can tell.
+        """
+        portions, ordering = build_splitting(self._engine, self._matrix), 0.0
+        while True:
             try:
-                work, fill = next(portions)
-                spent, self._effort.work = spent + work, self._effort.work + work
-                self._turn = work_of(fill, *TURN)
+                work, fill = (0.0, self._factored.fill) if self._factored else next(portions)
             except StopIteration as end:
                 self._factored = Factored(end.value)
-            if not self._by_name:
-                yield from self._run(diagonal, (spent + self._turn - FREE_WORK) / SHARE)
-        if not self._by_name:
-            yield from self._run(diagonal, (self._turn - FREE_WORK) / SHARE)
-        note("Trying the factored preconditioner")
-        return self._turn
+                return self._factored
+            ordering, self._effort.work = ordering + work, self._effort.work + work
+            price = max(work_of(fill, *PRICE), ORDERING_PENALTY * ordering)
+            while not (self._by_name or self._is_worth(price, diagonal)):
+                yield self._advance(diagonal)
+            if self._factored:
+                return self._factored
 
-    def _share(self, diagonal: Run, turn: float) -> Iterator[Check]:
-        assert self._factored is not None
-        self._factored.weight.resume(self._typical.weight)
-        factored, until = (
-            Run(self._factored, self._effort, math.inf),
-            turn * (20 if self._by_name else 1),
-        )
+    def _is_worth(self, price: float, diagonal: Run) -> bool:
+        needs_more = diagonal.forecast(self._tol) > price or diagonal.work > MOST_RENT * price
+        return diagonal.work > RENT * price and needs_more
+
+    def _take_turns(self, diagonal: Run, steps: Factored) -> Iterator[Check]:
+        """After a turn, the factor waits until the diagonal has done twice as much."""
+        steps.weight.resume(self._typical.weight)
+        factored, tol = Run(steps, self._effort), self._tol
+        until = work_of(steps.fill, *PRICE) * (TURN_BY_NAME if self._by_name else TURN)
         while True:
             with shared_fields(self._engine):
-                if not factored.work or HAND_OVER * diagonal.best < factored.best:
-                    self._take_best(factored)
-                    self._factored.start(self._effort)
-                yield from self._run(factored, until)
-                while factored.rate > diagonal.rate and SHARE * factored.work < diagonal.work:
-                    yield from self._run(factored, factored.work + turn)
-            if HAND_OVER * factored.best < diagonal.best:
-                self._take_best(diagonal)
-            if factored.rate > diagonal.rate:
-                yield from self._run(diagonal, diagonal.work * 1.25)
-            else:
-                yield from self._run(diagonal, (factored.work + turn - FREE_WORK) / SHARE)
-            until = factored.work + turn
+                if self._hand_over(diagonal, factored):
+                    steps.start(self._effort)
+                while factored.work < until or factored.forecast(tol) < min(
+                    diagonal.forecast(tol), until
+                ):
+                    yield self._advance(factored)
+            self._hand_over(factored, diagonal)
+            while diagonal.work < 2 * factored.work:
+                yield self._advance(diagonal)
+            until = diagonal.work
 
-    def _take_best(self, run: Run) -> None:
-        self._engine.start_from(*self._engine.pair(BEST))
-        self._engine.run(CHECK)
-        run.checks, run.best = halpern(run.steps, self._effort), math.inf
+    def _hand_over(self, giver: Run, taker: Run) -> bool:
+        """Restart the taker from the best point, if that pays. Says whether it did."""
+        if pays := not taker.work or HAND_OVER * giver.best < taker.best:
+            self._engine.start_from(*self._engine.pair(BEST))
+            self._engine.run(CHECK)
+            taker.checks = halpern(taker.steps, self._effort)
+        return pays
 
-    def _run(self, run: Run, until: float) -> Iterator[Check]:
-        """Until its own work has reached that."""
-        while run.work < until:
-            before, check = self._effort.work, next(run.checks)
-            run.record(self._effort.work - before, check.typical_error(self._typical))
-            self.spread = run.steps.spread
-            yield check
+    def _advance(self, run: Run) -> Check:
+        before, check = self._effort.work, next(run.checks)
+        run.record(self._effort.work - before, check.typical_error(self._typical))
+        self.spread = run.steps.spread
+        return check

@@ -25,7 +25,7 @@ class Factored:
     """Raises FloatingPointError if the factor breaks down."""
 
     def __init__(self, splitting: Splitting) -> None:
-        self._splitting = splitting
+        self._splitting, self.fill = splitting, splitting.fill
         self.reset()
 
     def reset(self) -> None:
@@ -45,7 +45,7 @@ class Factored:
         error = splitting.iterate(max(epoch.length, 1), count - (not epoch.length))
         if not math.isfinite(error):
             raise FloatingPointError("it diverged")
-        effort.add(count, work_of(splitting.fill, 1, 0))
+        effort.add(count, work_of(self.fill, 1, 0))
         epoch.record(count, error)
         check = splitting.check()
         if epoch.is_over:
@@ -58,6 +58,6 @@ class Factored:
         self._factorise(effort)
 
     def _factorise(self, effort: Effort) -> None:
-        effort.work += work_of(self._splitting.fill, 0, 1)
+        effort.work += work_of(self.fill, 0, 1)
         if not self._splitting.factorise(self.weight.value, RIDGE):
             raise FloatingPointError("a pivot failed")
