@@ -15,6 +15,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numpy.typing import NDArray
@@ -95,8 +96,34 @@ def machine_digest() -> str:
     return hashlib.sha256(repr(key).encode()).hexdigest()[:8]
 
 
+class _QuickCache(FunctionCache):
+    """Before it loads, Numba imports all that it can compile, which takes half a second.
+
+    Kernels that are compiled already need none of it.
+    """
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        return self._load_overload(signature, target_context)
+
+
+def _compiled(function: Any, signature: Any, cached: bool, options: dict[str, Any]) -> Any:
+    """A C function, if the signature has a return type; or else one that Python calls."""
+    if isinstance(signature, tuple):
+        compiled = numba.njit(**options)(function)
+    else:
+        compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
+    if cached:
+        compiled._cache = _QuickCache(function)
+    if isinstance(signature, tuple):
+        compiled.compile(signature)
+        compiled.disable_compile()
+    else:
+        compiled.compile()
+    return compiled
+
+
 def compile_cached(
-    decorator: Any, function: Any, signature: Any, name: str, names: dict[str, Any], **options: Any
+    function: Any, signature: Any, name: str, names: dict[str, Any], **options: Any
 ) -> Any:
     """Compile `function` with `names` among its globals, through the disk cache if there is one.
 
@@ -106,12 +133,12 @@ def compile_cached(
         tag = source_digest(Path(function.__code__.co_filename).parent)
         copy = specialise(function, f"{name}_{tag}_{machine_digest()}", names)
         with contextlib.suppress(Exception):  # a damaged file can raise nearly anything
-            return decorator(signature, cache=True, **OPTIONS, **options)(copy)
+            return _compiled(copy, signature, True, OPTIONS | options)
         try:
             FunctionCache(copy).flush()
-            return decorator(signature, cache=True, **OPTIONS, **options)(copy)
+            return _compiled(copy, signature, True, OPTIONS | options)
         except (RuntimeError, OSError):  # nowhere to write
-            return decorator(signature, **OPTIONS, **options)(copy)
+            return _compiled(copy, signature, False, OPTIONS | options)
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
@@ -123,7 +150,6 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
         hints.pop("return")
         signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
         return compile_cached(
-            numba.njit,
             function,
             signature,
             function.__name__,

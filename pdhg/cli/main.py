@@ -1,6 +1,7 @@
 """Runs a command, and turns whatever goes wrong into one line."""
 
 import contextlib
+import gc
 import os
 import sys
 import warnings
@@ -28,6 +29,8 @@ def _plain_messages() -> Iterator[None]:
 
 
 def main(argv: list[str] | None = None) -> int:
+    if argv is None:  # the process is ours, so no collection need ever go through all it imported
+        gc.freeze()
     try:
         parsed = arguments.parse(sys.argv[1:] if argv is None else argv)
         compiling = first_run.attended(getattr(parsed, "quiet", False))

@@ -41,12 +41,16 @@ _SHIFT = Program(
 
 
 @functools.lru_cache(maxsize=128)
-def block(passes: Passes, iterations: int) -> Program:
-    """Iterations and a check."""
+def block(passes: Passes, iterations: int, checked: bool = True) -> Program:
+    """Iterations and a check; or only the half of one that the fixed-point error needs."""
     steps = [
         step for k in range(iterations - 1) for step in iteration(passes.plain, passes.source, k)
     ]
-    return Program(*steps, *iteration(passes.kept, passes.source, iterations - 1), *check_calls())
+    return Program(
+        *steps,
+        *iteration(passes.kept, passes.source, iterations - 1),
+        *check_calls()[: 1 + checked],
+    )
 
 
 def set_blends(engine: Engine, done: int, iterations: int) -> None:

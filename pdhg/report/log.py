@@ -1,11 +1,8 @@
 """The iteration log, on standard error and in the log file."""
 
 import math
+import sys
 from typing import Any
-
-from rich.console import Console
-from rich.live import Live
-from rich.text import Text
 
 from pdhg.report import log_file
 
@@ -24,15 +21,36 @@ def _line(p: Progress) -> str:
     )
 
 
+def _terminal() -> Any:
+    """None unless a person is watching. Importing rich takes as long as a small solve."""
+    if not getattr(sys.stderr, "isatty", bool)():
+        return None
+    from rich.console import Console
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return console if console.is_terminal else None
+
+
+def _live_line(console: Any) -> Any:
+    from rich.live import Live
+
+    live = Live(
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    live.start()
+    return live
+
+
 class IterationLog:
     """Prints ever more sparsely. On a terminal, one more line always shows the latest check."""
 
     def __init__(self, on_screen: bool) -> None:
-        self._on_screen = on_screen
-        self._console = Console(
-            stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
-        )
-        self._live: Live | None = None
+        self._on_screen, self._console = on_screen, _terminal() if on_screen else None
+        self._live: Any = None
         self._unprinted: Progress | None = None
         self._phase = ""
         self._next_iteration, self._next_second, self._refreshed = 0.0, 0.0, -math.inf
@@ -52,22 +70,10 @@ class IterationLog:
             self._flush()
             self._next_iteration = 1.5 * progress.iterations + 40
             self._next_second = progress.seconds + 10
-        if (
-            self._on_screen
-            and self._console.is_terminal
-            and progress.seconds >= self._refreshed + 0.1
-        ):
+        if self._console is not None and progress.seconds >= self._refreshed + 0.1:
             self._refreshed = progress.seconds
-            if self._live is None:
-                self._live = Live(
-                    console=self._console,
-                    auto_refresh=False,
-                    transient=True,
-                    redirect_stdout=False,
-                    redirect_stderr=False,
-                )
-                self._live.start()
-            self._live.update(Text(_line(progress), "cyan"), refresh=True)
+            self._live = self._live or _live_line(self._console)
+            self._live.update(self._console.render_str(_line(progress), style="cyan"), refresh=True)
 
     def close(self) -> None:
         if self._live is not None:
@@ -76,8 +82,10 @@ class IterationLog:
 
     def _print(self, text: str, style: str | None = None) -> None:
         log_file.write(text)
-        if self._on_screen:
+        if self._console is not None:
             self._console.print(text, style=style)
+        elif self._on_screen and sys.stderr is not None:
+            print(text, file=sys.stderr, flush=True)
 
     def _flush(self) -> None:
         if self._unprinted is not None:

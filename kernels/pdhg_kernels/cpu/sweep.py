@@ -8,7 +8,6 @@ and only when first used.
 import functools
 from typing import Any
 
-import numba
 from numba import types
 
 from pdhg_kernels.cpu import lanes
@@ -130,11 +129,11 @@ def sweep(kernel: Pass) -> Any:
         ),
     }
     template = _once if kernel.product == Product.SCALAR else _sweep
-    return compile_cached(numba.cfunc, template, _SIGNATURE, kernel.name, names)
+    return compile_cached(template, _SIGNATURE, kernel.name, names)
 
 
 @functools.cache
 def piece_sweep(product: Product) -> Any:
     """The sweep that goes ahead of a product on an axis with long rows."""
     name = f"sum_pieces_{product.name.lower()}"
-    return compile_cached(numba.cfunc, _sum_pieces, _SIGNATURE, name, {"PRODUCT": int(product)})
+    return compile_cached(_sum_pieces, _SIGNATURE, name, {"PRODUCT": int(product)})

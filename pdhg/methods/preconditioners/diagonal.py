@@ -82,7 +82,8 @@ class Diagonal:
             self._shifted[engine] = blocks.shift_to_anchor(engine, epoch.first_error)
         mixed = self._shifted.get(engine, False)
         blocks.set_blends(engine, done, left)
-        sums = engine.run(blocks.block(blocks.MIXED if mixed else blocks.DOUBLE, left))
+        passes = blocks.MIXED if mixed else blocks.DOUBLE
+        sums = engine.run(blocks.block(passes, left, checked=engine is self._engine))
         effort.add(count, engine.work * (MIXED_WORK if mixed else 1))
         epoch.record(count, self._error(sums))
         return sums
