@@ -21,6 +21,13 @@ T = TypeVar("T")
 ROOT = Path(__file__).parent.parent
 LP_DIR = Path(os.environ.get("PDHG_LP_DIR", ROOT.parent / "shared" / "lp"))
 RESULTS = ROOT / "bench" / "results"
+# The half of `wild` that constants are chosen on, by whole families. The other only confirms.
+TUNING = (
+    *("A-2", "A-4-cuts", "A-5", "model11", "model4", "model7", "spineopt-electrolyzer", "p10"),
+    *("gmut-75-50", "gmut-76-50", "dc1l", "siena1", "keller4cpartpp", "neos-3352863-ancoa"),
+    *("neos-4760493-puerua", "netdiversion", "supportcase34", "supportcase42", "stockholm"),
+    "minuteddispatchstrategy",
+)
 _SUFFIXES = ".gz", ".bz2", ".xz", ".mps", ".lp"
 
 
@@ -42,12 +49,12 @@ def cases(folder: Path, only: Sequence[str] = ()) -> list[Case]:
     index = folder.parent / "index.csv"
     rows = csv.DictReader(index.read_text().splitlines()) if index.exists() else []
     known = {row["name"]: row for row in rows if row.get("set") == folder.name}
-    found = []
+    found, half = [], {"tuning": True, "confirming": False}.get(" ".join(only))
     for path in sorted(folder.glob("*")):
         name = path.name
         for suffix in _SUFFIXES:
             name = name.removesuffix(suffix)
-        if name != path.name and (not only or name in only):
+        if name != path.name and (not only or name in only or (name in TUNING) == half):
             row = known.get(name, {})
             objective = float(row["objective"]) if row.get("objective") else None
             found.append(Case(name, path, row.get("status", "unknown"), objective))
@@ -63,7 +70,13 @@ def problems(folder: Path, only: Sequence[str] = ()) -> Iterator[tuple[Case, pdh
 def folder_parser(description: str | None, default: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", nargs="?", type=Path, default=LP_DIR / default)
-    parser.add_argument("--only", nargs="+", default=(), metavar="NAME", help="just these models")
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        default=(),
+        metavar="NAME",
+        help="just these models; or the half of wild called tuning or confirming",
+    )
     return parser
 
 

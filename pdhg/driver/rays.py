@@ -7,7 +7,7 @@ import numpy as np
 from pdhg.engines.base import Engine
 from pdhg.engines.rays import promising_rays
 from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import Model, magnitudes
+from pdhg.model.minimisation import magnitudes
 from pdhg.model.validation import Vector
 from pdhg.verify.criterion import paired_bounds
 from pdhg.verify.verifier import Verifier
@@ -25,18 +25,22 @@ def proved_rays(
     """Each certificate, with its axis, for the model that the engine and the verifier hold."""
     rounds = min(FEWEST_ROUNDS + iterations // ITERATIONS_PER_ROUND, MOST_ROUNDS)
     for axis, near in promising_rays(engine, WORTH_CHECKING):
-        engine.watch()
-        ray = verifier.prove(axis, near)
-        if ray is None:
-            ray = verifier.prove(axis, sharpened(verifier.model, verifier.comm, axis, near, rounds))
+        ray, sizes = verifier.prove(axis, near), abs(near) / verifier.scales[axis]
+        for noise in WORTH_CHECKING * verifier.comm.largest(sizes), 0.0:  # first without its tail
+            engine.watch()
+            if ray is None:
+                ray = verifier.prove(
+                    axis, sharpened(verifier, axis, near * (sizes > noise), rounds)
+                )
         if ray is not None:
             yield axis, ray
 
 
-def sharpened(model: Model, comm: Communicator, axis: int, ray: Vector, rounds: int) -> Vector:
+def sharpened(verifier: Verifier, axis: int, ray: Vector, rounds: int) -> Vector:
     """The iterates can point almost along a ray for a very long time. Changing each entry by a
     small share of itself keeps the signs, and can cancel the products that ought to be zero.
     """
+    model, comm = verifier.model, verifier.comm
     A, absolute, alone = model.A, magnitudes(model.A), Communicator()
     across: Callable[[Vector], Vector] = A.__matmul__
     back: Callable[[Vector], Vector] = lambda y: comm.total(A.T @ y)  # noqa: E731

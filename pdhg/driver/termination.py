@@ -72,11 +72,11 @@ class Termination:
         error = max(self._goal.estimate(errors), typical_error if self._goal.strict else 0.0)
         workspace.keep_if_best(error)
         self._report(errors)
-        objective = max(abs(errors.objective), abs(errors.dual_objective))
-        diverged = not max(errors.worst(strict=True), objective) < DIVERGED
+        sizes = errors.worst(strict=True), abs(errors.objective), abs(errors.dual_objective)
+        diverged = not max(sizes) < DIVERGED
         if optimum := self._optimum(check, errors, error, now):
             return optimum
-        reason = Reason.DIVERGED if diverged else self._limit(error, objective, now)
+        reason = Reason.DIVERGED if diverged else self._limit(errors, error, now)
         last_chance = reason in (Reason.DIVERGED, Reason.BUDGET)
         if (last_chance or self._may_be_on_a_ray(now)) and (certificate := self._certificate(now)):
             return certificate
@@ -138,8 +138,12 @@ class Termination:
                 return self.stopped(Reason.MISLED)
         return None
 
-    def _limit(self, error: float, objective: float, now: int) -> Reason | None:
-        """A new least error is a gain. So is a new largest objective, as along a ray."""
+    def _limit(self, errors: Errors, error: float, now: int) -> Reason | None:
+        """A new least error is a gain. So is an objective that outgrows its residual: a ray."""
+        objective = max(
+            abs(errors.objective) / (1 + errors.primal),
+            abs(errors.dual_objective) / (1 + errors.dual),
+        )
         if not has_stalled(self._least_error, error):
             self._least_error, self._gained_at = error, now
         if not has_stalled(objective, self._largest_objective):
