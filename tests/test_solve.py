@@ -76,14 +76,16 @@ def test_duals_are_derivatives_in_the_users_sense(maximize, presolve):
 @pytest.mark.parametrize("name, optimum", [("etamacro", -755.7152333), ("modszk1", 320.6197291)])
 def test_rounding_on_one_side_does_not_stall_the_other(name, optimum):
     p = models.public("netlib", name)
-    reference.assert_optimal(p, result := pdhg.solve(p, tol=1e-8, max_iterations=30_000), 1e-8)
+    options = {"tol": 1e-8, "max_iterations": 30_000, "preconditioner": "diagonal"}
+    reference.assert_optimal(p, result := pdhg.solve(p, **options), 1e-8)
     assert result.objective == pytest.approx(optimum, rel=1e-7)
 
 
-def test_movement_beats_no_learning_on_a_badly_scaled_model():
-    p = models.rescaled(models.generated(60, 90)[0], seed=1, decades=2)
-    learned, plain = (pdhg.solve(p, online=rule, tol=1e-6) for rule in ("movement", "none"))
-    assert learned.status == "optimal" and learned.iterations < plain.iterations / 1.5
+def test_movement_beats_no_learning(at_tolerance):
+    p = models.public("netlib", "e226")
+    options = {"tol": 1e-6, "preconditioner": "diagonal"}
+    learned, plain = (pdhg.solve(p, online=rule, **options) for rule in ("movement", "none"))
+    assert learned.status == "optimal" and learned.iterations < plain.iterations / 3
 
 
 def test_the_same_input_gives_the_same_bits_on_any_threads():

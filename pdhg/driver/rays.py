@@ -14,6 +14,7 @@ from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import ROWS
 
 WORTH_CHECKING = 1e-4  # how far from a ray a candidate may be
+TAIL = 1e-4  # of its largest entry; smaller ones are mostly noise, which sharpening cannot cancel
 # Rounds of sharpening. One for so many iterations keeps their cost to a few per cent.
 ITERATIONS_PER_ROUND, FEWEST_ROUNDS, MOST_ROUNDS = 200, 10, 300
 NEARLY_ZERO = 1e-3  # of the size of a product's terms
@@ -25,13 +26,11 @@ def proved_rays(
     """Each certificate, with its axis, for the model that the engine and the verifier hold."""
     rounds = min(FEWEST_ROUNDS + iterations // ITERATIONS_PER_ROUND, MOST_ROUNDS)
     for axis, near in promising_rays(engine, WORTH_CHECKING):
-        ray, sizes = verifier.prove(axis, near), abs(near) / verifier.scales[axis]
-        for noise in WORTH_CHECKING * verifier.comm.largest(sizes), 0.0:  # first without its tail
-            engine.watch()
-            if ray is None:
-                ray = verifier.prove(
-                    axis, sharpened(verifier, axis, near * (sizes > noise), rounds)
-                )
+        engine.watch()
+        if (ray := verifier.prove(axis, near)) is None:
+            sizes = abs(near) / verifier.scales[axis]
+            head = near * (sizes > TAIL * verifier.comm.largest(sizes))
+            ray = verifier.prove(axis, sharpened(verifier, axis, head, rounds))
         if ray is not None:
             yield axis, ray
 

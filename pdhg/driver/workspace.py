@@ -71,13 +71,13 @@ class Workspace:
         self.typical = Typical.of(model, session.comm, Scales(*engine.pair(SCALE)), zero)
         engine.start_from(np.clip(x, model.lower, model.upper), with_allowed_signs(y, model))
         engine.run(_KEEP_BEST)
-        self.began, self.least_error = session.effort.iterations, math.inf
+        self.began, self._least_error = session.effort.iterations, math.inf
         return self.method.checks(session.effort, self.typical, session.note)
 
     def keep_if_best(self, error: float) -> None:
-        if error < self.least_error:
+        if error < self._least_error:
             self.engine.run(_KEEP_BEST)
-            self.least_error = error
+            self._least_error = error
 
     def restored(self, field: int) -> Point:
         """The engine's POINT or BEST, as a point of the user's problem."""

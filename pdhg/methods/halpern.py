@@ -8,12 +8,10 @@ from typing import Protocol
 
 from pdhg.engines.check import Check
 from pdhg.methods.base import Effort
-from pdhg.methods.stall import has_stalled
 
 # An epoch ends at this share of its first error, or at the second once the error rises.
 SUFFICIENT, NECESSARY = 0.23, 0.6
 LONG_EPOCH = 0.1  # as a share of the run; it also ends an epoch, so that the steps keep learning
-LEAST_FOR_A_STALL = 200  # iterations, before which an epoch's error says little
 LEARNING_EPOCHS = 500  # the convergence proof needs a last change of the steps
 
 
@@ -50,16 +48,11 @@ class Preconditioner(Protocol):
 
 
 def halpern(steps: Preconditioner, effort: Effort) -> Iterator[Check]:
-    """A stalled epoch is on a long straight journey, where learning helps most, or on a ray, which
-    settles only under fixed steps. The two look alike, so such epochs hold and learn by turns.
-    """
-    earlier, held = 0, False
+    earlier = 0
     for count in itertools.count():
         epoch = Epoch(earlier, frozen=count >= LEARNING_EPOCHS)
         while not epoch.is_over:
             yield steps.advance(epoch, effort)
         earlier, effort.restarts = earlier + epoch.length, effort.restarts + 1
-        stalled = epoch.length >= LEAST_FOR_A_STALL and has_stalled(epoch.first_error, epoch.error)
-        held = stalled and not held
-        if not (held or epoch.frozen):
+        if not epoch.frozen:
             steps.learn(epoch, effort)

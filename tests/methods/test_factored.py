@@ -39,7 +39,7 @@ def test_it_finds_the_optimum(seed, presolve):
 
 
 def test_a_chain_takes_far_fewer_iterations_and_auto_notices():
-    p = storage()
+    p = storage(8000)
     names = "auto", "diagonal", "factored"
     auto, diagonal, factored = (pdhg.solve(p, tol=1e-8, preconditioner=name) for name in names)
     for result in auto, factored:

@@ -121,11 +121,6 @@ def test_a_penalty_hides_no_ray(penalty, presolve):
     reference.assert_unbounded(p, pdhg.solve(p, presolve=presolve, max_iterations=100_000))
 
 
-def test_the_best_point_is_not_the_origin_under_a_forbidding_cost():
-    result = pdhg.solve(forbidding(1e20), tol=1e-300, max_iterations=2000)
-    assert result.objective == pytest.approx(1.9)
-
-
 @either_presolve
 @pytest.mark.parametrize("tol", [1e-4, 1e-9])
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])

@@ -32,11 +32,13 @@ def test_a_far_optimum_is_not_taken_for_a_ray(size, presolve):
         assert result.objective == pytest.approx(optimum, rel=1e-6, abs=1e-7)
 
 
-def test_steps_that_rounding_swallows_are_lengthened():
-    """The dual is so large that a residual above the tolerance may not change its last bit."""
+def test_a_vast_dual_is_reached_and_then_resolved():
+    """It is so large that a residual above the tolerance may not change its last bit."""
     for size in np.geomspace(1e7, 1e11, 200):
         p = pdhg.Problem([1, 0], [[1, -size], [0, 1]], [0, 1], INF)
-        result = pdhg.solve(p, presolve=False, tol=1e-8, max_iterations=20_000)
+        result = pdhg.solve(
+            p, presolve=False, tol=1e-8, max_iterations=20_000, preconditioner="diagonal"
+        )
         assert result.status == "optimal", size
         assert result.objective == pytest.approx(size, rel=1e-6)
 
@@ -89,12 +91,6 @@ def test_a_huge_bound_hides_nothing(huge, presolve):
 def test_a_huge_bound_still_binds(presolve):
     p = pdhg.Problem([-1, 0], [[1, -1]], 0, INF, upper=[1e15, 1])
     assert pdhg.solve(p, presolve=presolve, tol=1e-7).objective == pytest.approx(-1e15)
-
-
-def test_a_lone_huge_bound_is_taken_at_its_word():
-    p = models.public("miplib", "mas74")
-    reference.assert_optimal(p, result := pdhg.solve(p, online="none"))
-    assert "for infinite" not in result.message
 
 
 def test_the_message_says_when_huge_bounds_are_not():
@@ -167,11 +163,13 @@ def test_overflow_is_a_numerical_error():
     assert result.status == "numerical_error" and np.isfinite(result.x).all()
 
 
-@pytest.mark.parametrize("name", ["box1", "ex72a", "ex73a", "ceria3d", "galenet", "gas11"])
-def test_rays_settle_under_the_safeguard(name):
+@pytest.mark.parametrize(
+    "name", ["box1", "ex72a", "ex73a", "ceria3d", "galenet", "gas11", "bgindy", "vol1"]
+)
+def test_the_diagonal_alone_finds_rays(name):
     p = models.public("infeasible", name)
     check = reference.assert_unbounded if name == "gas11" else reference.assert_infeasible
-    check(p, pdhg.solve(p, max_iterations=100_000))
+    check(p, pdhg.solve(p, max_iterations=100_000, preconditioner="diagonal"))
 
 
 def test_a_frozen_metric_still_converges(monkeypatch):

@@ -1,0 +1,127 @@
+"""Each of these fails without the safeguard that it names."""
+
+import numpy as np
+import pytest
+
+import pdhg
+from pdhg.driver import refinement
+from pdhg.engines.measures import Distance
+from pdhg.methods.preconditioners.weight import PrimalWeight
+from pdhg.presolve.reduction import Reduction, Stage
+from tests import families, models, reference
+from tests.methods.test_factored import storage
+from tests.models import INF
+
+DIAGONAL = {"preconditioner": "diagonal"}
+
+
+def test_a_near_ray_is_sharpened_without_its_tail():
+    p = models.public("infeasible", "gosh")
+    reference.assert_infeasible(p, pdhg.solve(p, max_iterations=3000, **DIAGONAL))
+
+
+def test_the_primal_weight_neither_leaps_nor_overflows():
+    weight, rests, moves = PrimalWeight(), Distance(0, 0, 0), Distance(1, 1, 1)
+    weight.balance(rests, moves)
+    assert 1 < weight.value < 10
+    for _ in range(500):
+        weight.balance(rests, moves)
+    assert weight.value == 1e18
+
+
+def test_the_best_point_is_not_the_start_where_large_numbers_hollow_the_errors_out():
+    rows, sides = [[1, 2, 1], [2, 1, 1], [1, -1, 0]], ([3, 3, -INF], [INF, INF, 1e11])
+    p = pdhg.Problem([1, 1, 1e15], rows, *sides, offset=1e15)
+    stopped = pdhg.solve(p, tol=1e-300, max_iterations=40, presolve=False)
+    assert stopped.x == pytest.approx([1, 1, 0], abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_far_bound_is_taken_at_its_word(seed, at_tolerance):
+    q, _ = models.generated(seed=seed)
+    loose = np.flatnonzero((q.upper == INF) & (pdhg.solve(q).x > q.lower + 0.1))[0]
+    p = models.changed(q, upper=np.where(np.arange(45) == loose, 1e13, q.upper))
+    reference.assert_optimal(p, pdhg.solve(p, presolve=False))
+
+
+@pytest.mark.parametrize("size", [1e5, 1e7])
+def test_a_conflict_below_the_tolerance_comes_to_light(size):
+    p = pdhg.Problem([8, 1, 4], [[1, 1, 1], [1, 3, 4]], [size + 1, -INF], [INF, size])
+    reference.assert_infeasible(p, pdhg.solve(p))
+
+
+def test_a_vertex_that_is_not_exact_hides_no_conflict():
+    p = pdhg.Problem([6, 1, 2], [[1, 1, 1], [1, 2, 1]], [1e8 + 1, -INF], [INF, 1e8])
+    reference.assert_infeasible(p, pdhg.solve(p, vertex=True))
+
+
+def test_a_presolved_model_that_is_solved_to_rounding_is_left():
+    """Presolve turns its optimum of 0 into a difference of terms of 1e10."""
+    p = models.public("wild", "model11")
+    reference.assert_optimal(p, pdhg.solve(p, tol=1e-6, max_iterations=5000, **DIAGONAL), 1e-6)
+
+
+def test_a_ray_that_does_not_carry_over_is_abandoned(monkeypatch):
+    class Unchanged(Stage):
+        restore_x = restore_y = lambda *_: None
+
+    def faulty(model, scales, watch):
+        lower = np.append(model.row_lower[:3], [-INF, -50])
+        wrong = type(model)(
+            model.c, model.A, lower, np.array([INF] * 3 + [2.5, 50]), model.lower, model.upper
+        )
+        return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
+
+    monkeypatch.setattr("pdhg.driver.loop.presolve", faulty)
+    p = models.changed(models.infeasible(), row_upper=[INF] * 3 + [9, 50])
+    reference.assert_optimal(p, pdhg.solve(p, max_iterations=2000))
+
+
+@pytest.mark.parametrize("far", [1e9, 1e11])
+def test_rounding_times_a_large_bound_is_no_gap(far):
+    q, optimum = models.generated(60, 90)
+    p = models.changed(q, lower=q.lower.clip(-far), upper=q.upper.clip(None, far))
+    result = pdhg.solve(p, tol=1e-9, presolve=False, max_iterations=20_000, **DIAGONAL)
+    reference.assert_optimal(q, result, 1e-9)
+    assert result.objective == pytest.approx(optimum) and "for infinite" in result.message
+
+
+def test_duals_that_tend_to_zero_are_tried_at_zero(at_tolerance):
+    q, _ = models.generated(60, 90)
+    p = models.changed(q, c=0 * q.c)
+    result = pdhg.solve(p, presolve=False, max_iterations=3000, **DIAGONAL)
+    assert result.status == "optimal" and not result.y.any()
+
+
+def test_a_column_without_entries_reaches_its_far_bound():
+    q, optimum = models.generated()
+    rows, bounds = np.c_[q.A.toarray(), np.zeros(30)], ([*q.lower, 0], [*q.upper, 1e9])
+    p = pdhg.Problem([*q.c, -1e-6], rows, q.row_lower, q.row_upper, *bounds, offset=2)
+    result = pdhg.solve(p, presolve=False, max_iterations=5000, **DIAGONAL)
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum - 1000)
+
+
+def test_the_diagonal_goes_on_after_a_turn_of_the_factor(monkeypatch, at_tolerance):
+    monkeypatch.setattr("pdhg.engines.factored.splitting.Splitting.iterate", lambda *_: 1.0)
+    assert pdhg.solve(storage(600), tol=1e-8, max_iterations=100_000).status == "optimal"
+
+
+def test_a_limit_on_wider_rows_keeps_the_answer_from_before(at_tolerance, monkeypatch):
+    rng = np.random.default_rng(0)
+    p = families.transport(*(families.shares(rng.random(9)) for _ in range(2)), rng.random(81))
+    notes = []
+    monkeypatch.setattr(
+        "pdhg.driver.session.Session.note",
+        lambda s, text: notes.append((text, s.effort.iterations)),
+    )
+    pdhg.solve(p, feasibility_tol=1e-12)
+    limit = next(iterations for text, iterations in notes if "wider" in text)
+    reference.assert_optimal(p, pdhg.solve(p, feasibility_tol=1e-12, max_iterations=limit + 1))
+
+
+def test_ctrl_c_past_the_tolerance_is_not_swallowed():
+    def press(progress):
+        if max(progress.primal, progress.dual, progress.gap) < 1e4 * refinement.EXACT:
+            raise KeyboardInterrupt
+
+    assert pdhg.solve(models.generated()[0], callback=press).status == "interrupted"
