@@ -1,4 +1,4 @@
-"""Microbenchmarks: `pytest bench`. PDHG_BENCH_MODEL may name a model file to run them on."""
+"""Microbenchmarks: `./run bench`. PDHG_BENCH_MODEL may name a model file to run them on."""
 
 import os
 from typing import Any

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 import pdhg
-from bench import common, generated
+from bench import common, generated, highs, recheck
 from bench.common import LP_DIR
-from tests import highs, models
 
 SUFFIXES = ".mps", ".lp"
 SETS = "netlib", "infeasible", "miplib", "large"
@@ -38,7 +37,7 @@ def speed(folder: Path) -> None:
     for nonzeros in 1_000_000, 10_000_000:
         p = generated.network(nonzeros)
         for suffix in SUFFIXES:
-            pdhg.write(models.workshop(), small := folder / f"small{suffix}")
+            pdhg.write(pdhg.Problem([1], [[1]], 1, 2), small := folder / f"small{suffix}")
             pdhg.write(p, path := folder / f"model{suffix}")
             rows.append(common.in_fresh_process(time_reading, path, small))
     header = "Format", "Nonzeros", "Seconds", "HiGHS", "ns per nonzero", "Peak bytes beyond names"
@@ -68,7 +67,7 @@ def check(folder: Path) -> None:
         assert_highs_sees(p, case.path)
         for suffix in SUFFIXES:
             pdhg.write(p, path := folder / f"model{suffix}")
-            models.assert_same(pdhg.read(path), p)
+            recheck.assert_same(pdhg.read(path), p)
             assert_highs_sees(p, path)
             if p.A.nnz < 20_000 and case.objective is not None:
                 found = highs.outcome(highs.loaded(path)).objective

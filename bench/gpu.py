@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import pdhg
-from bench import common, generated, passes
+from bench import common, fused, generated, passes
 from pdhg.engines.cuda import engine as cuda
 from pdhg.engines.cuda.availability import describe_gpu
 from pdhg.model.minimisation import as_csr
@@ -19,12 +19,7 @@ from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program
 
 REPEATS = 20
-PROFILING = """To go further, on a model of your own:
-
-    nsys profile --trace=cuda,nvtx --cuda-graph-trace=node pdhg MODEL --device cuda
-    PDHG_CUDA_LINEINFO=1 ncu --set full --import-source yes --kernel-name regex:mixed \\
-        --launch-count 8 -o profile pdhg MODEL --device cuda --max-iterations 500
-"""
+PROFILING = "To go further with Nsight (nsys and ncu), see docs/kernels.md and docs/gpu.md.\n"
 
 
 def run_tests() -> None:
@@ -41,35 +36,49 @@ def seconds_each(action: Callable[[], object], wait: Callable[[], object]) -> fl
 
 def time_kernels(p: pdhg.Problem) -> None:
     engine = cuda.CudaEngine((as_csr(p.A.tocsc()), as_csr(p.A)), ALL_FIELDS)
-    lists = {f"An iteration, {kind}": passes.iteration(kind) for kind in ("mixed", "double")}
-    lists |= {name: [passes.step_of(name)] for name in passes.PASSES}
 
     def row(name: str) -> tuple[Any, ...]:
-        run = functools.partial(passes.warmed(engine, p).run, Program(*lists[name] * REPEATS))
-        seconds = seconds_each(run, engine.rest)
-        moved = sum(passes.bytes_moved(step, engine) for step in lists[name])
+        program = Program(*passes.CALLS[name] * REPEATS)
+        seconds = seconds_each(
+            functools.partial(passes.warmed(engine, p, name).run, program), engine.rest
+        )
+        moved = sum(passes.bytes_moved(call, engine) for call in passes.CALLS[name])
         return name, 1e6 * seconds, moved / seconds / 1e9
 
     print(p)
-    common.print_table(("Kernel", "µs", "GB/s"), map(row, lists))
+    common.print_table(("The solver's passes", "µs", "GB/s"), map(row, passes.CALLS))
+
+
+def time_step(p: pdhg.Problem, make: Callable[[float], Any], name: str) -> None:
+    """Of the paper's step, with and without its update."""
+    rows = []
+    for rate in fused.RATE, 0.0:
+        run = functools.partial(make(rate).run, REPEATS)
+        seconds = seconds_each(run, cuda.cupy.cuda.get_current_stream().synchronize)
+        rows.append((rate, 1e6 * seconds, fused.bytes_moved(p, rate > 0) / seconds / 1e9))
+    common.print_table((f"{name}, at a learning rate of", "µs", "GB/s"), rows)
+
+
+def time_fused(p: pdhg.Problem) -> None:
+    with cuda.cupy.cuda.Stream(non_blocking=True):
+        for layout in "sliced", "csr":
+            time_step(
+                p, functools.partial(fused.in_mid_run, p, device="cuda", layout=layout), layout
+            )
 
 
 def time_libraries(p: pdhg.Problem) -> None:
     import cupy
     import cupyx.scipy.sparse
 
-    def timed(once: Callable[[], object]) -> float:
-        return seconds_each(
-            lambda: [once() for _ in range(REPEATS)], cupy.cuda.Device().synchronize
-        )
-
-    source, target = cupy.ones(2**25), cupy.ones(2**25)
-    seconds = timed(lambda: cupy.copyto(target, source))
+    source, target = cupy.ones((2, 2**25))
+    copy = functools.partial(cupy.copyto, target, source)
+    seconds = REPEATS * seconds_each(copy, cupy.cuda.Device().synchronize)
     print(f"A device copy moves {2 * source.nbytes / seconds / 1e9:,.0f} GB/s.")
-    halves = passes.unfused_halves(cupy, cupyx.scipy.sparse, p)
-    common.print_table(
-        ("CuPy and cuSPARSE", "µs"), ((k, 1e6 * timed(f)) for k, f in halves.items())
+    unfused = functools.partial(
+        fused.Unfused, cupy, cupyx.scipy.sparse, p, fused.in_mid_run(p, 0).eta
     )
+    time_step(p, unfused, "CuPy and cuSPARSE")
 
 
 def time_solves(problems: Iterable[tuple[str, pdhg.Problem]], cap: float) -> None:
@@ -109,6 +118,7 @@ def main(argv: list[str] | None = None) -> int:
     sections: dict[str, Callable[[], None]] = {
         "Tests": run_tests,
         "Kernels": lambda: time_kernels(p),
+        "The paper's fused step": lambda: time_fused(p),
         "Libraries": lambda: time_libraries(p),
         "Whole solves": lambda: time_solves(
             models(arguments.folder, arguments.nonzeros), arguments.cap

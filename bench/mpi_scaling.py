@@ -5,7 +5,7 @@ import json
 
 from bench import common, generated
 from bench.iteration import seconds_per_iteration
-from tests.engines.test_mpi import job
+from bench.launcher import job
 
 
 def on_each_rank(nonzeros: int, iterations: int) -> None:

@@ -1,37 +1,39 @@
-"""Every pass as a call to time, with the bytes that it must move."""
+"""The solver's busiest passes as programs to time, each on the state that a solve gives it."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 import pdhg
 from bench.iteration import loaded, trial_steps
+from pdhg.engines.check import CHECK
 from pdhg.methods import blocks
+from pdhg.methods.base import Effort
+from pdhg.methods.halpern import halpern
+from pdhg.methods.preconditioners import gradient
+from pdhg.methods.preconditioners.diagonal import Diagonal
 from pdhg_kernels import layout
-from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.program import Call, Product
-from tests.kernel_checks import PASSES
+
+CALLS = {
+    "mixed": blocks.iteration(blocks.MIXED.plain, blocks.MIXED.source, 1),
+    "double": blocks.iteration(blocks.DOUBLE.plain, blocks.DOUBLE.source, 1),
+    "check": list(CHECK.calls),
+    "gradient": list(gradient.trials(1, False).calls),
+}
 
 
-def call_of(name: str) -> Call:
-    kernel, axis = PASSES[name], ROWS if "dual" in name or "rows" in name else COLUMNS
-    k = {"multiply": layout.PRODUCT, "copy_field": layout.BEST + layout.ALL_FIELDS * layout.POINT}
-    source = layout.OFFSET if kernel.product == Product.SINGLE else layout.CURRENT
-    return Call(kernel, axis, source, k.get(name, layout.EXPONENT))
-
-
-def iteration(precision: str) -> list[Call]:
-    chosen = blocks.MIXED if precision == "mixed" else blocks.DOUBLE
-    return blocks.iteration(chosen.plain, chosen.source, 1)
-
-
-def warmed(engine: Any, p: pdhg.Problem) -> Any:
-    """An engine in mid-run, with the paper's update due at every step."""
-    trial_steps(loaded(engine, p), 20, 1)()
-    blocks.set_blends(engine, 0, layout.LONGEST_BLOCK)
-    blocks.shift_to_anchor(engine, 1.0)
+def warmed(engine: Any, p: pdhg.Problem, name: str) -> Any:
+    """An engine in mid-run. The two methods keep different things in its float32 fields."""
+    if name == "gradient":
+        trial_steps(loaded(engine, p), 100, 1)()
+        return engine
+    steps = Diagonal(
+        loaded(engine, p), pdhg.Options(precision="double" if name == "double" else "mixed")
+    )
+    checks = halpern(steps, effort := Effort(1000))
+    while effort.iterations < 200:
+        next(checks)
     return engine
 
 
@@ -65,27 +67,3 @@ def bytes_moved(call: Call, engine: Any) -> int:
     elif call.kernel.product != Product.NONE:
         moved += axis.matrix_bytes + axis.remainder_bytes + 8 * engine.counts[1 - call.axis]
     return moved
-
-
-def unfused_halves(xp: Any, sparse: Any, p: pdhg.Problem) -> dict[str, Callable[[], None]]:
-    """The Halpern iteration as one would write it with NumPy and SciPy, or CuPy and cuSPARSE."""
-    A, At = sparse.csr_matrix(sp.csr_matrix(p.A)), sparse.csr_matrix(sp.csr_matrix(p.A.T))
-    c, lower, upper, lo, hi = map(xp.asarray, (p.c, p.lower, p.upper, p.row_lower, p.row_upper))
-    (x, x0, reflected), (y, y0) = xp.zeros((3, len(c))), xp.zeros((2, len(lo)))
-    T, S = (xp.asarray(1 / (1 + abs(p.A).sum(axis))) for axis in (0, 1))
-
-    def primal() -> None:
-        reflected[:] = 2 * xp.clip(x - T * (c - At @ y), lower, upper) - x
-        x[:] = x0 + 0.9 * (reflected - x0)
-
-    def dual() -> None:
-        a = A @ reflected
-        new = xp.maximum(y + S * (lo - a), 0) + xp.minimum(y + S * (hi - a), 0)
-        y[:] = y0 + 0.9 * (2 * new - y - y0)
-
-    def iteration() -> None:
-        primal()
-        dual()
-
-    products = {"Aᵀy": lambda: At @ y, "Ax": lambda: A @ x}
-    return {"primal": primal, "dual": dual, "iteration": iteration, **products}

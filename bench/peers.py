@@ -13,9 +13,9 @@ import numpy as np
 import pdhg
 from bench import common
 from bench.common import Case, sgm
+from bench.recheck import measures
 from pdhg.model.minimisation import Model
 from pdhg.problem import VECTORS
-from tests.reference import measures
 
 FIRST_ORDER = "OR-Tools PDLP", "HiGHS pdlp", "HiGHS hipdlp"
 EXACT = "HiGHS ipm", "HiGHS hipo", "HiGHS simplex"

@@ -113,6 +113,19 @@ REWRITES: Sequence[Rewrite] = (
 )
 
 
+def rescaled(p: pdhg.Problem, seed: int, decades: float) -> pdhg.Problem:
+    """The same model in other units and another order."""
+    rng, (m, n) = np.random.default_rng(seed), p.A.shape
+    R, C = (10.0 ** rng.uniform(-decades, decades, size) for size in (m, n))
+    i, j = rng.permutation(m), rng.permutation(n)
+    matrix = (sp.diags_array(R) @ p.A @ sp.diags_array(C))[i][:, j]
+    sides, bounds = (
+        ((p.row_lower * R)[i], (p.row_upper * R)[i]),
+        ((p.lower / C)[j], (p.upper / C)[j]),
+    )
+    return pdhg.Problem((p.c * C)[j], matrix, *sides, *bounds, offset=p.offset, maximize=p.maximize)
+
+
 def errors(p: pdhg.Problem, x: Vector, best: Vector) -> tuple[float, float]:
     """How far off x is: its objective, and its worst row against that row's terms."""
     activities, optimum = p.A @ x, p.c @ best + p.offset

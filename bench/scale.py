@@ -8,23 +8,17 @@ import numpy as np
 
 import pdhg
 from bench import common, generated, passes
-from bench.iteration import loaded
+from bench.recheck import assert_optimal
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.methods import blocks
-from pdhg.methods.preconditioners.diagonal import Diagonal
-from pdhg_kernels.layout import HALPERN_FIELDS, STEP_SIZE
+from pdhg_kernels.layout import HALPERN_FIELDS
 from pdhg_kernels.program import Program
-from tests.reference import assert_optimal
 
 
 def iteration_bandwidth(p: pdhg.Problem) -> tuple[float, float]:
     """GB/s on one thread: the bytes that an iteration must move, and a copy's reads and writes."""
     engine = CpuEngine.of(p.A, HALPERN_FIELDS, threads=1)
-    Diagonal(loaded(engine, p), pdhg.Options())
-    engine.run(blocks.BEGIN_EPOCH)
-    engine.set_by_axis(STEP_SIZE, 1.0, 1.0)
-    blocks.shift_to_anchor(engine, 1.0)
-    program, (source, target) = Program(*passes.iteration("mixed")), np.ones((2, 2**26))
+    passes.warmed(engine, p, "mixed")
+    program, (source, target) = Program(*passes.CALLS["mixed"]), np.ones((2, 2**26))
     moved = sum(passes.bytes_moved(call, engine) for call in program.calls)
     actions = functools.partial(engine.run, program), functools.partial(np.copyto, target, source)
     iteration, copy = common.fastest(actions)

@@ -8,9 +8,8 @@ import contextlib
 from typing import Any, NamedTuple
 
 import pdhg
-from bench import common
+from bench import common, recheck, rewriting
 from bench.common import Case, sgm
-from tests import models, reference
 
 
 class Run(NamedTuple):
@@ -36,11 +35,11 @@ def solve(case: Case, p: pdhg.Problem, options: dict[str, Any], repeats: int) ->
     result, error = min(results, key=lambda result: result.seconds), 0.0
     if result.status == "optimal":
         strict = options.get("criterion") != "pdlp"
-        reference.assert_optimal(p, result, options.get("tol", 1e-4), strict)
+        recheck.assert_optimal(p, result, options.get("tol", 1e-4), strict)
         if case.objective is not None:
             error = common.objective_error(result.objective, case.objective)
     elif result.certificate is not None:
-        getattr(reference, f"assert_{result.status}")(p, result)
+        getattr(recheck, f"assert_{result.status}")(p, result)
     right = result.status == case.status.replace("unknown", "optimal")
     iterations = result.iterations if right else options.get("max_iterations", result.iterations)
     return Run(str(result.status), right, iterations, result.seconds, error)
@@ -71,7 +70,7 @@ def main() -> None:
     variants = {"default": {}} | {word: parse_options([word]) for word in arguments.against}
     runs: dict[str, dict[str, Run]] = {label: {} for label in variants}
     for case, p in common.problems(arguments.folder, arguments.only):
-        p = models.rescaled(p, 0, arguments.rescale) if arguments.rescale else p
+        p = rewriting.rescaled(p, 0, arguments.rescale) if arguments.rescale else p
         print(f"{case.name:28}", end="")
         for label, changes in variants.items():
             run = runs[label][case.name] = solve(case, p, options | changes, arguments.repeats)

@@ -1,10 +1,10 @@
 """A first-order solver for large linear programs.
 
-The names in `__all__`, `pdhg.mpi.solve` and the adapters in `pdhg.interfaces` are public.
-Everything else may change in any release.
+The names in `__all__`, `pdhg.kernels.FusedStep`, `pdhg.mpi.solve` and the adapters in
+`pdhg.interfaces` are public. Everything else may change in any release.
 """
 
-from pdhg import interfaces
+from pdhg import interfaces, kernels
 from pdhg._version import __version__
 from pdhg.errors import InputError
 from pdhg.formats.reading import read
@@ -26,6 +26,7 @@ __all__ = [
     "Status",
     "__version__",
     "interfaces",
+    "kernels",
     "linprog",
     "read",
     "solve",

@@ -46,7 +46,10 @@ class StandIn:
             getDeviceProperties=lambda _: {"name": b"Stand-in"},
         )
         self.cuda = SimpleNamespace(
-            Device=Device, Stream=functools.partial(Stream, self), runtime=runtime
+            Device=Device,
+            Stream=functools.partial(Stream, self),
+            runtime=runtime,
+            get_current_stream=lambda: self.stream,
         )
 
     def reset(self):
@@ -113,7 +116,7 @@ class StandIn:
     def _launch(self, kernel, grid, block, arguments):
         if not self.capturing or self.stream is None or self.stream.recorded is None:
             raise DeviceError("a launch outside a graph")
-        if not all(isinstance(argument, ndarray | np.integer) for argument in arguments):
+        if not all(isinstance(argument, ndarray | np.int64 | np.float64) for argument in arguments):
             raise DeviceError("a kernel was given host memory")
         parameters = [a._memory if isinstance(a, ndarray) else a for a in arguments]
         self.stream.recorded.append(kernel.bind(*grid, *block, parameters))
@@ -185,6 +188,12 @@ class ndarray:
             return self._memory.copy()
         out[...] = self._memory
         return out
+
+    def take(self, indices):
+        return self._gpu._allocate(self._memory[indices._memory])
+
+    def copy(self):
+        return self._gpu._allocate(self._memory.copy())
 
     def _refuse(self, *_, **__):
         raise DeviceError("the host touched device memory")

@@ -10,8 +10,10 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
+from bench import recheck, rewriting
 
 INF = np.inf
+assert_same, rescaled = recheck.assert_same, rewriting.rescaled
 ROOT = Path(__file__).parent.parent
 LP_DIR = Path(os.environ.get("PDHG_LP_DIR", ROOT.parent / "shared" / "lp"))
 needs_public_lps = pytest.mark.skipif(
@@ -48,15 +50,6 @@ def public(folder, name):
 
 def changed(p, **changes):
     return pdhg.Problem(**{**vars(p), **changes})
-
-
-def assert_same(p, q, names=True):
-    """To the last bit."""
-    assert p.A.shape == q.A.shape and (p.A != q.A).nnz == 0
-    for name in "c", "row_lower", "row_upper", "lower", "upper", "offset", "maximize":
-        assert np.array_equal(getattr(p, name), getattr(q, name)), name
-    if names:
-        assert (p.row_names, p.col_names) == (q.row_names, q.col_names)
 
 
 def workshop():
@@ -112,16 +105,3 @@ def with_lengths(lengths, columns, seed=0, whole=False):
 
 def generated(rows=30, columns=45, per_row=6, seed=0, **shares):
     return with_optimum(with_lengths([per_row] * rows, columns, seed), seed, **shares)
-
-
-def rescaled(p, seed, decades):
-    """The same model in other units and another order."""
-    rng, (m, n) = np.random.default_rng(seed), p.A.shape
-    R, C = (10.0 ** rng.uniform(-decades, decades, size) for size in (m, n))
-    i, j = rng.permutation(m), rng.permutation(n)
-    matrix = (sp.diags_array(R) @ p.A @ sp.diags_array(C))[i][:, j]
-    sides, bounds = (
-        ((p.row_lower * R)[i], (p.row_upper * R)[i]),
-        ((p.lower / C)[j], (p.upper / C)[j]),
-    )
-    return pdhg.Problem((p.c * C)[j], matrix, *sides, *bounds, offset=p.offset, maximize=p.maximize)

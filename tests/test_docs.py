@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 import pdhg
-from tests.engines.test_mpi import ENVIRONMENT, LOOPBACK, needs_mpi
+from bench.launcher import ENVIRONMENT, LOOPBACK
+from tests.engines.test_mpi import needs_mpi
 from tests.models import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

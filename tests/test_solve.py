@@ -8,7 +8,8 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from tests import highs, models, reference
+from bench import highs
+from tests import models, reference
 from tests.models import INF
 
 

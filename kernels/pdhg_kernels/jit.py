@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import CellType, FunctionType
 from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
 
 import llvmlite
@@ -20,7 +21,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numpy.typing import NDArray
 
-from pdhg_kernels.program import specialise
+from pdhg_kernels.program import Pass, called_functions, globals_of
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -94,6 +95,43 @@ def machine_digest() -> str:
     target = cpu_target.target_context.codegen().magic_tuple()
     key = numba.__version__, llvmlite.__version__, target
     return hashlib.sha256(repr(key).encode()).hexdigest()[:8]
+
+
+def code_digest(kernel: Pass) -> str:
+    """Of a pass's body, all that it calls and the constants that they use, wherever they are."""
+
+    def described(function: Any) -> Any:
+        code, used = function.__code__, globals_of(function).items()
+        values = [(k, described(v) if isinstance(v, FunctionType) else repr(v)) for k, v in used]
+        return code.co_code, code.co_consts, code.co_names, values
+
+    key = described(kernel.body), kernel.product, len(kernel.sums), kernel.singles
+    return hashlib.sha256(repr(key).encode()).hexdigest()[:8]
+
+
+def specialise(function: Any, name: str, names: dict[str, Any]) -> Any:
+    """Copy `function` under a new name, with some of its global or enclosed names replaced.
+
+    Numba cannot cache a closure over compiled functions, so the CPU's sweeps are made this way.
+    """
+    code = function.__code__.replace(co_name=name, co_qualname=name)
+    enclosed = zip(code.co_freevars, function.__closure__ or (), strict=True)
+    cells = tuple(CellType(names[k]) if k in names else cell for k, cell in enclosed)
+    return FunctionType(code, {**function.__globals__, **names}, name, None, cells)
+
+
+def translate(function: Any, compile_: Callable[[Any], Any], known: dict[Any, Any]) -> Any:
+    """Compile a plain function for one back end, as a copy that calls compiled copies of others.
+
+    That is how both back ends share one source. `register_jitable` would need no copies, but
+    numba-cuda-mlir compiles such a function again at each call, which takes eight times as long.
+    `known` maps functions to their compiled forms, and may start with the back end's primitives.
+    """
+    if function not in known:
+        called = called_functions(function).items()
+        names = {name: translate(value, compile_, known) for name, value in called}
+        known[function] = compile_(specialise(function, function.__name__, names))
+    return known[function]
 
 
 class _QuickCache(FunctionCache):

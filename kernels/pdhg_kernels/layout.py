@@ -82,10 +82,12 @@ MARGIN = _scalar()  # the room, in recent changes, that a resting element needs 
 TOLERANCE = _scalar()  # that the screen tests against
 PER_ELEMENT = _scalar(2)  # by axis: 1 over the number of elements
 
-# Sums that `accept_or_reject` reads, and which therefore have fixed places.
+# Sums that a later pass reads, and which therefore have fixed places.
 PRIMAL_DISTANCE, PRIMAL_NORM = _scalar(), _scalar()  # ‖Δx‖² and ‖g‖²
 DUAL_DISTANCE, DUAL_NORM, TRIAL_COUPLING = _scalar(), _scalar(), _scalar()  # ‖b − Ax‖², ΔyᵀAΔx
 SHARED_SUMS = {
+    ("primal_norm",): PRIMAL_NORM,
+    ("dual_norm",): DUAL_NORM,
     ("primal_distance", "primal_norm"): PRIMAL_DISTANCE,
     ("dual_distance", "dual_norm", "trial_coupling"): DUAL_DISTANCE,
 }

@@ -4,7 +4,7 @@ import dis
 import enum
 import operator
 import types
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -58,17 +58,6 @@ def fused(
     return lambda body: Pass(
         body, product, tuple(sums.split()), singles or product == Product.SINGLE
     )
-
-
-BODY: Any = None  # replaced in each compiled copy of the two ways to call one
-
-
-def with_doubles(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> Any:
-    return BODY(v, i, product, s, k)
-
-
-def with_both_tables(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> Any:
-    return BODY(v, w, i, product, s, k)
 
 
 # A sum's name, alone or after the label of its call.
@@ -151,23 +140,14 @@ class Sums:
         return kind(*self._program.getter(kind, label)(self._values))
 
 
-def specialise(function: Any, name: str, names: Mapping[str, Any]) -> Any:
-    """Copy `function` under a new name, with some of its globals replaced."""
-    code = function.__code__.replace(co_name=name, co_qualname=name)
-    return types.FunctionType(code, {**function.__globals__, **names}, name)
+def globals_of(function: Any) -> dict[str, Any]:
+    """The global and enclosed names that a function uses, with their values."""
+    used = [op.argval for op in dis.get_instructions(function) if op.opname == "LOAD_GLOBAL"]
+    cells = (cell.cell_contents for cell in function.__closure__ or ())
+    enclosed = dict(zip(function.__code__.co_freevars, cells, strict=True))
+    return {name: function.__globals__.get(name) for name in used} | enclosed
 
 
-def translate(function: Any, compile_: Callable[[Any], Any], known: dict[Any, Any]) -> Any:
-    """Compile `function` and the plain functions that it calls, for one back end.
-
-    `known` maps functions to their compiled forms. It starts with the back end's primitives.
-    """
-    if function not in known:
-        used = [op.argval for op in dis.get_instructions(function) if op.opname == "LOAD_GLOBAL"]
-        called = {
-            name: translate(value, compile_, known)
-            for name in used
-            if isinstance(value := function.__globals__.get(name), types.FunctionType)
-        }
-        known[function] = compile_(specialise(function, function.__name__, called))
-    return known[function]
+def called_functions(function: Any) -> dict[str, Any]:
+    """The plain functions among them."""
+    return {k: v for k, v in globals_of(function).items() if isinstance(v, types.FunctionType)}

@@ -44,7 +44,8 @@ class Scales(NamedTuple):
         for _ in range(rounds):
             watch()
             balance_rows(*matrix, columns, rows, sums := np.zeros(n), counted := counts.copy())
-            before, columns = columns, np.maximum(comm.total(counted), 1.0) / comm.total(sums)
+            with np.errstate(divide="ignore"):  # an empty column keeps the scale 1
+                before, columns = columns, np.maximum(comm.total(counted), 1.0) / comm.total(sums)
             columns[~((columns > 1e-150) & (columns < 1e150))] = 1.0
             changes = (columns - before) / (columns + before)
             if dot(changes, changes) <= SETTLED**2 * n:

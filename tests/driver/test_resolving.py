@@ -3,8 +3,9 @@ import pytest
 from hypothesis import example, given, settings
 
 import pdhg
+from bench import highs
 from pdhg import solver as solver_module
-from tests import highs, models, reference
+from tests import models, reference
 from tests.models import INF
 from tests.strategies import seeds, small_lp
 from tests.verify.test_properties import assert_agrees

@@ -30,10 +30,9 @@ def test_the_primal_weight_neither_leaps_nor_overflows():
 
 
 def test_the_best_point_is_not_the_start_where_large_numbers_hollow_the_errors_out():
-    rows, sides = [[1, 2, 1], [2, 1, 1], [1, -1, 0]], ([3, 3, -INF], [INF, INF, 1e11])
-    p = pdhg.Problem([1, 1, 1e15], rows, *sides, offset=1e15)
-    stopped = pdhg.solve(p, tol=1e-300, max_iterations=40, presolve=False)
-    assert stopped.x == pytest.approx([1, 1, 0], abs=0.1)
+    p = pdhg.Problem([3, 5, -1e18], [[1, 2, -1], [3, 2, -1]], -INF, [12, 18], maximize=True)
+    stopped = pdhg.solve(p, tol=1e-300, max_iterations=120, presolve=False)
+    assert stopped.objective == pytest.approx(31.5, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -35,12 +35,14 @@ def test_cuda_report_outlives_a_section_that_fails(stand_in, monkeypatch, tmp_pa
 
     monkeypatch.setattr(gpu, "REPEATS", 1)
     monkeypatch.setattr(gpu.common, "fastest", lambda actions: [actions[0]() and 1.0])
-    monkeypatch.setattr(gpu.passes, "PASSES", {"multiply": gpu.passes.PASSES["multiply"]})
+    monkeypatch.setattr(gpu.fused, "WARM_UP", 2)
     monkeypatch.setattr(gpu, "run_tests", lambda: print("all passed"))
     monkeypatch.setattr(gpu, "time_libraries", lambda _: 1 / 0)
     pdhg.write(models.workshop(), tmp_path / "shop.mps")
     assert gpu.main([str(tmp_path), "--nonzeros", "1000", "--report", str(tmp_path / "r.md")]) == 1
     report = (tmp_path / "r.md").read_text()
-    assert report.count("**Failed:**") == 1 and "| multiply |" in report, report
+    assert report.count("**Failed:**") == 1 and "| mixed |" in report and "| csr, at" in report, (
+        report
+    )
     assert "Stand-in" in report and "| shop | 4 | optimal |" in report
-    assert "nsys profile" in capsys.readouterr().out
+    assert "Nsight" in capsys.readouterr().out

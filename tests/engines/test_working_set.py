@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given, settings
 
 import pdhg
+from bench import highs
 from pdhg.engines import choice
 from pdhg.engines.cpu import working_set
-from tests import highs, models, reference
+from tests import models, reference
 from tests.strategies import seeds, small_lp
 from tests.verify.test_properties import assert_agrees
 

@@ -5,7 +5,8 @@ import csv
 import pytest
 
 import pdhg
-from tests import highs, models
+from bench import highs
+from tests import models
 
 FOLDER = models.LP_DIR / "formats"
 INDEX = FOLDER / "index.csv"

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import pdhg
+from bench import highs
 from pdhg.formats import source
-from tests import highs, models
+from tests import models
 from tests.models import INF, assert_same
 
 MPS = """\

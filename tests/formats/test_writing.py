@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdhg
-from tests import highs, models
+from bench import highs
+from tests import models
 from tests.models import INF, assert_same
 
 either_format = pytest.mark.parametrize("suffix", [".mps", ".lp"])

@@ -17,8 +17,8 @@ from pyomo.solvers.tests.models.base import all_models
 
 import pdhg
 import pdhg.interfaces.pyomo
+from bench import highs
 from pdhg.interfaces import _pyomo_contrib, cvxpy, pulp
-from tests import highs
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 NOT_AN_LP = re.compile("is integer|SOS|is not linear|not part of a linear program")

@@ -1,8 +1,13 @@
+import importlib
 import os
 import subprocess
 import sys
 
 import pytest
+import scipy.sparse as sp
+
+from pdhg_kernels.layout import COLUMNS, POINT
+from pdhg_kernels.program import Call, Program, fused
 
 PROGRAM = """
 import numpy as np
@@ -48,3 +53,24 @@ def test_the_cuda_cache_heals(offline_compiler):
     for suffix in ".cubin", ".ptx":
         os.truncate(path.with_suffix(suffix), 100)
     assert build.cubin_path(build.FINISH_SUMS, 80).stat().st_size == size
+
+
+def filling_with(value):
+    """As when a user edits a copy of a pass: the same name, another body."""
+    names = {"VALUE": value}
+    exec("def level(): return VALUE\ndef fill(v, i, product, s, k): v[k, i] = level()", names)
+    return fused()(names["fill"])
+
+
+@pytest.mark.parametrize(
+    "device", ["cpu", pytest.param("cuda", marks=pytest.mark.xdist_group("cuda"))]
+)
+def test_a_pass_of_the_same_name_with_another_body_is_compiled_anew(request, device):
+    if device == "cuda":
+        request.getfixturevalue("gpu")
+    engine = importlib.import_module(f"tests.kernels.test_{device}_kernels").make(
+        sp.eye_array(3, format="csr")
+    )
+    for value in 1.0, 2.0:
+        engine.run(Program(Call(filling_with(value), COLUMNS, k=POINT)))
+        assert engine.get(COLUMNS, POINT).tolist() == [value] * 3

@@ -35,7 +35,8 @@ def all_kernels():
 
     products = Product.DOT, Product.ABS, Product.MAX, Product.POWER, Product.SINGLE
     fused = map(build.pass_kernel, PASSES.values())
-    return [*fused, *map(build.piece_kernel, products), build.FINISH_SUMS]
+    csr = build.CSR_PRIMAL, build.CSR_DUAL, build.CSR_UPDATE
+    return [*fused, *map(build.piece_kernel, products), build.FINISH_SUMS, *csr]
 
 
 @pytest.mark.parametrize("capability", [75, 80, 90, 120])
@@ -48,7 +49,11 @@ def test_cuda_kernels_fit_their_registers(offline_compiler, capability):
         assert f"'{kernel.name}' for 'sm_{capability}'" in report
         assert set(re.findall(r"(\d+) bytes (?:stack|spill)", report)) == {"0"}, report
         assert int(re.search(r"Used (\d+) registers", report)[1]) <= 64, report
-        if kernel.product not in (Product.NONE, Product.SCALAR):
+        product = PASSES[kernel.name].product if kernel.name in PASSES else None
+        if product not in (Product.NONE, Product.SCALAR) and kernel.name not in (
+            "finish_sums",
+            "csr_update",
+        ):
             assert "ld.global.nc" in ptx
         if kernel.name in ("mixed_primal", "mixed_dual"):
             assert not re.search(r"\b(add|sub|mul|fma|div)\S*\.f64", ptx)
@@ -65,7 +70,17 @@ def test_every_cuda_kernel_matches_numpy(gpu, matrix, monkeypatch):
     monkeypatch.setattr(cuda, "_load", lambda kernel, at: loaded.add(kernel) or load(kernel, at))
     for check in CHECKS:
         check(make, models.with_optimum(MATRICES[matrix]())[0])
-    assert loaded == set(all_kernels())
+    apart = "online_", "csr_"  # tests/kernels/test_fused_step.py holds these to NumPy
+    assert loaded == {kernel for kernel in all_kernels() if not kernel.name.startswith(apart)}
+
+
+@pytest.mark.parametrize("capability", [86, 89, 100])
+def test_cuda_csr_kernels_fit_the_cards_between(offline_compiler, capability):
+    from pdhg_kernels.cuda import build
+
+    for kernel in build.CSR_PRIMAL, build.CSR_DUAL, build.CSR_UPDATE:
+        report = build.cubin_path(kernel, capability).with_suffix(".log").read_text()
+        assert set(re.findall(r"(\d+) bytes (?:stack|spill)", report)) == {"0"}, report
 
 
 def test_cuda_sums_do_not_depend_on_the_order_of_threads(stand_in):

@@ -7,11 +7,12 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 import pdhg
+from bench import highs
 from pdhg.driver.session import Session
 from pdhg.engines.factored import building, ldl, ordering
 from pdhg.engines.factored.splitting import Splitting
 from pdhg.model import memory
-from tests import highs, models
+from tests import models
 from tests.models import INF
 
 FACTORED = {"preconditioner": "factored"}

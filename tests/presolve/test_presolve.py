@@ -7,12 +7,13 @@ import pytest
 from hypothesis import given, settings
 
 import pdhg
+from bench import highs
 from pdhg.model.minimisation import Model
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
 from pdhg.presolve.reduction import Reduction, Terms
-from tests import highs, models, reference
+from tests import models, reference
 from tests.models import INF
 from tests.strategies import seeds, small_lp
 

@@ -37,7 +37,7 @@ class Kernel:
         self._launch.restype = ctypes.c_char_p
 
     def bind(self, grid, block, parameters):
-        """Freeze a launch. A parameter is a NumPy integer, or an array, which gives its address.
+        """Freeze a launch. A parameter is a NumPy number, or an array, which gives its address.
 
         Called with `reverse`, the launch runs blocks, warps and lanes backwards, to expose races.
         """
@@ -47,7 +47,10 @@ class Kernel:
         sizes = [64 if isinstance(p, np.ndarray) else 8 * p.itemsize for p in parameters]
         if sizes != [int(kind[1:]) for kind in self._parameters]:
             raise KernelFault(f"the kernel takes {self._parameters}, but got bits {sizes}")
-        words = [p.ctypes.data if isinstance(p, np.ndarray) else p for p in parameters]
+        words = [
+            p.ctypes.data if isinstance(p, np.ndarray) else p.view(f"i{p.itemsize}")
+            for p in parameters
+        ]
         regions = sorted({(array.ctypes.data, array.nbytes) for array in arrays})
         frozen = np.array(words, np.int64), np.array(regions, np.int64), arrays
         return functools.partial(self._run, grid, block, *frozen)

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 
 import pdhg
-from tests import families, highs, models, reference
+from bench import highs
+from tests import families, models, reference
 from tests.families import shares, transport
 from tests.models import INF
 from tests.strategies import seeds, small_lp

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdhg
-from bench import rewriting
-from tests import highs, models, reference
+from bench import highs, rewriting
+from tests import models, reference
 from tests.strategies import seeds, small_lp
 
 

@@ -8,10 +8,11 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
+from bench import highs
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.verify.verifier import Verifier
-from tests import highs, models, reference
+from tests import models, reference
 from tests.models import INF
 
 either_presolve = pytest.mark.parametrize("presolve", [True, False])

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import pdhg
+from bench import highs
 from pdhg.cli.main import main
-from tests import highs, models
+from tests import models
 from tests.models import INF
 
 

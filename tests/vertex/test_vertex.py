@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import pdhg
+from bench import highs
 from pdhg.driver import crossover
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
@@ -15,7 +16,7 @@ from pdhg.model.statuses import BASIC, LOWER, UPPER, Statuses
 from pdhg.verify.verifier import Verifier
 from pdhg.verify.vertex import is_optimal_vertex
 from pdhg.vertex.simplex import Simplex
-from tests import highs, models
+from tests import models
 from tests.models import INF
 
 

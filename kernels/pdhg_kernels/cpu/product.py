@@ -54,12 +54,7 @@ def _accumulate(builder: Any, product: int, total: Any, entries: Any, x: Any, ex
     if product == Product.MAX:
         return larger(builder, terms, total)
     if product == Product.POWER:
-        raised = _either(
-            builder,
-            builder.fcmp_ordered("==", exponent, DOUBLE(0)),  # which only counts
-            lambda: VECTOR([1.0] * LANES),
-            lambda: call_llvm(builder, "pow", terms, splat(builder, exponent)),
-        )
+        raised = call_llvm(builder, "pow", terms, splat(builder, exponent))
         terms = builder.select(builder.fcmp_ordered(">", terms, ZEROS), raised, ZEROS)
     return builder.fadd(total, terms, flags=CONTRACT)
 

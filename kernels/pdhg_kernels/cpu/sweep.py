@@ -20,17 +20,10 @@ from pdhg_kernels.cpu.machine import (
     singles_at,
 )
 from pdhg_kernels.cpu.product import add_sums, fold_lanes, slice_product, store_sums, zero_sums
-from pdhg_kernels.jit import compile_cached, inline
+from pdhg_kernels.jit import code_digest, compile_cached, inline, specialise, translate
 from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.passes import arithmetic
-from pdhg_kernels.program import (
-    Pass,
-    Product,
-    specialise,
-    translate,
-    with_both_tables,
-    with_doubles,
-)
+from pdhg_kernels.program import Fields, Pass, Product, Real, Scalars
 
 # The words of an axis's descriptor. Arrays are given by address.
 (
@@ -69,6 +62,10 @@ _compiled = {
     arithmetic.power: lanes.power,
     arithmetic.rough_log: lanes.rough_log,
 }
+
+
+def _with_doubles(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> Any:
+    return BODY(v, i, product, s, k)
 
 
 def _sweep(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
@@ -118,18 +115,16 @@ def _once(axis: int, source: int, scalars: int, k: int, thread: int, threads: in
 
 @functools.cache
 def sweep(kernel: Pass) -> Any:
-    apply = with_both_tables if kernel.singles else with_doubles
+    apply = specialise(_with_doubles, "with_doubles", {"BODY": kernel.body})
     names = {
         "BODY": translate(kernel.body, inline, _compiled),
         "PRODUCT": int(kernel.product),
         "USES_SINGLES": int(kernel.singles),
         "SUMS": len(kernel.sums),
-        "APPLY": translate(
-            specialise(apply, apply.__name__, {"BODY": kernel.body}), inline, _compiled
-        ),
+        "APPLY": translate(kernel.body if kernel.singles else apply, inline, _compiled),
     }
     template = _once if kernel.product == Product.SCALAR else _sweep
-    return compile_cached(template, _SIGNATURE, kernel.name, names)
+    return compile_cached(template, _SIGNATURE, f"{kernel.name}_{code_digest(kernel)}", names)
 
 
 @functools.cache

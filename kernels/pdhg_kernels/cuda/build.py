@@ -11,108 +11,84 @@ import re
 import secrets
 import tempfile
 import types
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba_cuda_mlir
-import numpy as np
 from cuda.bindings import nvjitlink
 from numba.core.compiler_lock import global_compiler_lock
 from numba_cuda_mlir import cuda
-from numba_cuda_mlir.types import float32, float64, int64, uint32
+from numba_cuda_mlir.types import float32, float64, int32, int64, uint32
 
-from pdhg_kernels.cuda import sweep
-from pdhg_kernels.cuda.rows import BLOCK
-from pdhg_kernels.jit import compiling, source_digest
-from pdhg_kernels.program import (
-    Pass,
-    Product,
-    specialise,
-    translate,
-    with_both_tables,
-    with_doubles,
-)
+from pdhg_kernels.cuda import csr, sweep
+from pdhg_kernels.jit import code_digest, compiling, source_digest
+from pdhg_kernels.program import Pass, Product
 
 NEWEST_PTX = 80  # later GPUs get the same PTX, assembled for them
+_MOST_THREADS = {75: 1024}  # on a multiprocessor, where launch bounds could ask for more
 
-_VECTOR, _TABLE, _OFFSETS = float64[::1], float64[:, ::1], int64[::1]
-_MATRIX = _OFFSETS, uint32[::1], _VECTOR, float32[::1]
-_BLOCKS_TO_FIT = 5  # on a multiprocessor; with that bound the assembler lets the loads overlap
-
-
-def _signature(kernel: "Kernel") -> tuple[Any, ...]:
-    x = float32[::1] if kernel.product == Product.SINGLE else _VECTOR
-    fields = _TABLE, float32[:, ::1]
-    signatures: dict[Any, tuple[Any, ...]] = {
-        sweep.fused_pass: (*_MATRIX, _OFFSETS, _VECTOR, x, *fields, _VECTOR, _TABLE, *[int64] * 4),
-        sweep.sum_pieces: (*_MATRIX, _VECTOR, x, _VECTOR, int64),
-        sweep.finish_sums: (_TABLE, _VECTOR, int64, int64),
-        sweep.on_scalars: (_VECTOR,),
-    }
-    return signatures[kernel.template]
+_VECTOR, _SINGLES, _TABLE, _OFFSETS = float64[::1], float32[::1], float64[:, ::1], int64[::1]
+_MATRIX = _OFFSETS, uint32[::1], _VECTOR, _SINGLES
+_UPDATE = _VECTOR, _SINGLES, _SINGLES, _VECTOR, float64, float64, int64
+_CSR = _OFFSETS, uint32[::1], _VECTOR, int32[::1], int64, int64, *[_VECTOR] * 5, _TABLE, *_UPDATE
 
 
 class Kernel(NamedTuple):
-    """What to compile. `name` is the one that a profile shows."""
+    """What to compile: `make(*arguments)`, a `cuda.jit` kernel. A profile shows it as `name`."""
 
     name: str
-    template: Any
-    body: Any = None
-    product: Product = Product.NONE
-    sums: int = 0
-    singles: bool = False
+    signature: tuple[Any, ...]
+    make: Callable[..., Any]
+    arguments: tuple[Any, ...] = ()
 
 
-FINISH_SUMS = Kernel("finish_sums", sweep.finish_sums)
+def _ready_made(kernel: Any, signature: tuple[Any, ...]) -> Kernel:
+    return Kernel(kernel.py_func.__name__, signature, lambda: kernel)
+
+
+FINISH_SUMS = _ready_made(sweep.finish_sums, (_TABLE, _VECTOR, int64, int64))
+CSR_PRIMAL, CSR_DUAL = _ready_made(csr.csr_primal, _CSR), _ready_made(csr.csr_dual, _CSR)
+CSR_UPDATE = _ready_made(csr.csr_update, _UPDATE)
 
 
 def pass_kernel(kernel: Pass) -> Kernel:
-    template = sweep.on_scalars if kernel.product == Product.SCALAR else sweep.fused_pass
-    return Kernel(
-        kernel.name, template, kernel.body, kernel.product, len(kernel.sums), kernel.singles
-    )
+    if kernel.product == Product.SCALAR:
+        return Kernel(kernel.name, (_VECTOR,), sweep.on_scalars, (kernel,))
+    x = _SINGLES if kernel.product == Product.SINGLE else _VECTOR
+    vectors = x, _TABLE, float32[:, ::1], _VECTOR, _TABLE
+    signature = *_MATRIX, _OFFSETS, _VECTOR, *vectors, *[int64] * 4
+    return Kernel(kernel.name, signature, sweep.fused_pass, (kernel,))
 
 
 def piece_kernel(product: Product) -> Kernel:
-    return Kernel(f"sum_pieces_{product.name.lower()}", sweep.sum_pieces, product=product)
+    x = _SINGLES if product == Product.SINGLE else _VECTOR
+    signature = *_MATRIX, _VECTOR, x, _VECTOR, int64
+    return Kernel(f"sum_pieces_{product.name.lower()}", signature, sweep.sum_pieces, (product,))
 
 
 def to_ptx(kernel: Kernel, capability: int, line_info: bool) -> str:
-    names = {**vars(sweep), "PRODUCT": int(kernel.product), "SUMS": kernel.sums}
-    names |= {"BODY": kernel.body, "ZEROS": (0.0,) * kernel.sums}
-    call = with_both_tables if kernel.singles else with_doubles
-    names["CALL"] = specialise(call, "call_body", {"BODY": kernel.body})
-    names["REAL"] = np.float32 if kernel.product == Product.SINGLE else np.float64
-    for name, value in vars(sweep).items():
-        if isinstance(value, types.FunctionType) and value.__module__ == sweep.__name__:
-            names[name] = types.FunctionType(value.__code__, names)
-    names["APPLY"] = names["apply_and_sum" if kernel.sums else "apply_plain"]
-    names["STAGE"] = sweep.stage_nothing
-    for term in range(kernel.sums):
-        names["STAGE"] = specialise(names["stage_term"], f"stage_term_{term}", {"TERM": term})
-
-    def device_function(function: Any) -> Any:
-        # LLVM inlines all of them later. Doing it here would credit their lines to the wrong file,
-        # but the compiler cannot return a tuple of one from a call.
-        early = kernel.sums == 1 and function.__name__ in (kernel.name, "call_body", "keep")
-        inline = "always" if early else "never"
-        return cuda.jit(function, device=True, lineinfo=line_info, inline=inline)
-
-    entry = translate(names[kernel.template.__name__], device_function, {}).py_func
+    made = kernel.make(*kernel.arguments)
+    if bounds := made.targetoptions.get("launch_bounds"):
+        bounds = bounds[0], min(bounds[1], _MOST_THREADS.get(capability, 2048) // bounds[0])
     ptx, _ = cuda.compile_ptx(
-        specialise(entry, kernel.name, {}),
-        _signature(kernel),
+        made.py_func,
+        kernel.signature,
         cc=divmod(capability, 10),
         lineinfo=line_info,
+        launch_bounds=bounds,
+        abi_info={"abi_name": kernel.name},
     )
-    if not re.search(r"\bcall\b", ptx):  # the compiler keeps a copy of all that it inlined
+    return _amended(str(ptx))
+
+
+def _amended(ptx: str) -> str:
+    """The only two changes to the compiler's output, for which it has no option."""
+    # It has no load through the read-only cache, so `read_only` asks for a kind that nothing uses.
+    ptx = ptx.replace("ld.global.ca", "ld.global.nc").replace("ld.ca", "ld.global.nc")
+    if not re.search(r"\bcall\b", ptx):  # it keeps a dead copy of all that it inlined
         ptx = re.sub(r"^\.visible \.func.*?^}$", "", ptx, flags=re.MULTILINE | re.DOTALL)
-    ptx = re.sub(r"\bld(\.global)?\.ca\b", "ld.global.nc", ptx)
-    if kernel.template is sweep.fused_pass:
-        blocks = _BLOCKS_TO_FIT if capability >= 80 and not kernel.sums else 4
-        bounds = f".maxntid {BLOCK}, 1, 1\n.minnctapersm {blocks}\n"
-        ptx = re.sub(r"(\.entry[^{]*)\{", rf"\1{bounds}{{", ptx, count=1)
-    return str(ptx).replace(re.findall(r"\.entry\s+([\w$]+)", ptx)[0], kernel.name)
+    return ptx
 
 
 def assemble(ptx: str, capability: int, line_info: bool) -> tuple[bytes, str]:
@@ -149,7 +125,8 @@ def _cache_folder() -> Any:
 
 def _cached(kernel: Kernel, capability: int, suffix: str) -> Path:
     versions = numba_cuda_mlir.__version__, nvjitlink.version()
-    key = repr((source_digest(Path(__file__).parent), versions, _wants_line_info()))
+    bodies = [code_digest(given) for given in kernel.arguments if isinstance(given, Pass)]
+    key = repr((source_digest(Path(__file__).parent), bodies, versions, _wants_line_info()))
     tag = hashlib.sha256(key.encode()).hexdigest()[:10]
     return Path(_cache_folder().name, f"{kernel.name}-sm_{capability}-{tag}{suffix}")
 

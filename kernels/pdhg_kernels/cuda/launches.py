@@ -30,6 +30,8 @@ class Launch(NamedTuple):
         for argument in self.arguments:
             if isinstance(argument, int):
                 words.append(np.int64(argument))
+            elif isinstance(argument, float):
+                words.append(np.float64(argument))
             else:
                 strides = (stride // argument.itemsize for stride in argument.strides)
                 words += [argument, argument, *map(np.int64, (0, *argument.shape, *strides))]

@@ -1,6 +1,11 @@
-"""The CUDA kernels. Each template becomes one kernel for each pass, with the body inlined.
+"""The solver's CUDA kernels, over the sliced layout of `rows`.
 
-Blocks have BLOCK threads. No kernel uses an atomic, so every sum has a fixed order.
+Each function below returns a kernel that closes over a pass's body and its kind of product. No
+kernel uses an atomic, so every sum has a fixed order.
+
+A kernel's arguments are the matrix (`starts`, `indices`, and its values as `doubles` or `singles`),
+the other axis's vector `x`, this axis's float64 fields `v` and float32 fields `w`, the scalars `s`,
+and the call's integer `k`.
 """
 
 from typing import Any
@@ -8,229 +13,198 @@ from typing import Any
 import numpy as np
 from numba_cuda_mlir import cuda
 
+from pdhg_kernels.cuda.device import (
+    Array,
+    at,
+    block_sum,
+    block_total,
+    combine,
+    group_sum,
+    group_total,
+    on_device,
+    read_only,
+)
 from pdhg_kernels.cuda.rows import BLOCK, WARP, WARPS
 from pdhg_kernels.layout import MAX_SUMS
-from pdhg_kernels.passes.arithmetic import power
-from pdhg_kernels.program import Product
+from pdhg_kernels.passes import arithmetic
+from pdhg_kernels.program import Pass, Product
 
-Array = Any
-
-# Replaced in each compiled copy.
-BODY: Any = None
-CALL: Any = None
-REAL: Any = None  # the product's type
-APPLY: Any = None
-STAGE: Any = None
-ZEROS: Any = ()
-PRODUCT = SUMS = TERM = 0
-
-_NONE, _DOT, _MAX, _POWER = map(int, (Product.NONE, Product.DOT, Product.MAX, Product.POWER))
-_SINGLE = int(Product.SINGLE)
+power = on_device(arithmetic.power)
 _WARP_BITS, _BLOCK_BITS = WARP.bit_length() - 1, BLOCK.bit_length() - 1
-_ALL_LANES = 0xFFFFFFFF
 _STAGED = MAX_SUMS * WARPS
 
 
-def at(index: Any) -> Any:
-    """Use as an array index: unsigned, so that there is no test for a negative one."""
-    return np.uint64(index)
-
-
-def combine(total: float, term: float, product: int) -> float:
-    if product == _MAX:
-        return term if term > total else total
-    return total + term
-
-
-def warp_total(value: float, product: int) -> float:
-    """Valid in lane 0."""
-    offset = WARP // 2
-    while offset > 0:
-        value = combine(value, cuda.shfl_down_sync(_ALL_LANES, value, offset), product)
-        offset >>= 1
-    return value
-
-
-def block_total(value: float, product: int, staged: Array) -> float:
-    """Valid in thread 0."""
-    thread = cuda.threadIdx.x
-    value = warp_total(value, product)
-    if thread % WARP == 0:
-        staged[at(thread // WARP)] = value
-    cuda.syncthreads()
-    if thread == 0:
-        for warp in range(1, WARPS):
-            value = combine(value, staged[at(warp)], product)
-    return value
-
-
-def read_only(array: Array, index: Any) -> Any:
-    """For what no thread of this kernel writes. `build` turns the hint into `ld.global.nc`."""
-    return cuda.ldca(array, at(index))
-
-
-def walk(
-    indices: Array, values: Array, x: Array, entry: int, end: int, stride: Any, exponent: float
-) -> float:
+def _row_walk(product: Product) -> Any:
     """One thread's share of a row."""
-    total = REAL(0.0)
-    while entry < end:
-        a, element = REAL(read_only(values, entry)), read_only(x, read_only(indices, entry))
-        term = a * element if PRODUCT == _DOT or PRODUCT == _SINGLE else abs(a) * element
-        if PRODUCT == _POWER:
-            term = REAL(power(term, exponent) if term > 0.0 else 0.0)
-        total = combine(total, term, PRODUCT)
-        entry += stride
-    return total
+    single, maximum, powers = (product == p for p in (Product.SINGLE, Product.MAX, Product.POWER))
+    signed, real = single or product == Product.DOT, np.float32 if single else np.float64
+
+    @cuda.jit(device=True)
+    def walk(
+        indices: Array, values: Array, x: Array, entry: int, end: int, stride: Any, exponent: float
+    ) -> Any:
+        total = real(0.0)
+        while entry < end:
+            a, element = real(read_only(values, entry)), read_only(x, read_only(indices, entry))
+            term = a * element if signed else abs(a) * element
+            if powers:
+                term = real(power(term, exponent) if term > 0.0 else 0.0)
+            total = combine(total, term, maximum)
+            entry += stride
+        return total
+
+    @cuda.jit(device=True)
+    def walk_either(
+        indices: Array, doubles: Array, singles: Array, x: Array,
+        entry: int, end: int, stride: Any, exponent: float,
+    ) -> float:  # fmt: skip
+        """There are no `doubles` where the `singles` are exact."""
+        if single or doubles.shape[0] == 0:
+            return walk(indices, singles, x, entry, end, stride, exponent)
+        return walk(indices, doubles, x, entry, end, stride, exponent)
+
+    return walk_either
 
 
-def walk_either(
-    indices: Array,
-    doubles: Array,
-    singles: Array,
-    x: Array,
-    entry: int,
-    end: int,
-    stride: Any,
-    exponent: float,
-) -> float:
-    """There are no `doubles` where the `singles` are exact."""
-    if PRODUCT == _SINGLE or doubles.shape[0] == 0:
-        return walk(indices, singles, x, entry, end, stride, exponent)
-    return walk(indices, doubles, x, entry, end, stride, exponent)
+def _body(kernel: Pass) -> Any:
+    """The pass's body, as a function of both tables of fields."""
+    # LLVM inlines them all later, with their own lines. But a call cannot return a tuple of one.
+    device = cuda.jit(device=True, inline="always" if len(kernel.sums) == 1 else "never")
+    body = device(on_device(kernel.body).py_func)
+
+    def on_doubles(v: Array, w: Array, i: int, product: float, s: Array, k: int) -> Any:
+        return body(v, i, product, s, k)
+
+    return body if kernel.singles else device(on_doubles)
 
 
-def fused_pass(
-    starts: Array,
-    indices: Array,
-    doubles: Array,
-    singles: Array,
-    first_pieces: Array,
-    piece_sums: Array,
-    x: Array,
-    v: Array,
-    w: Array,
-    s: Array,
-    partial_sums: Array,
-    rows: int,
-    first_warp_row: int,
-    first_long_row: int,
-    k: int,
-) -> None:
+def _staging(count: int) -> Any:
+    """Adds up each of so many terms over the warp. A loop over a tuple would need local memory."""
+    earlier, term = _staging(count - 1) if count > 1 else None, count - 1
+
+    def stage_last(terms: Any, staged: Array) -> None:
+        thread, total = cuda.threadIdx.x, group_sum(terms[term], WARP)
+        if thread % WARP == 0:
+            staged[at(term * WARPS + thread // WARP)] = total
+
+    last = cuda.jit(stage_last, device=True)
+
+    def stage_all(terms: Any, staged: Array) -> None:
+        earlier(terms, staged)  # type: ignore[misc]
+        last(terms, staged)
+
+    return last if earlier is None else cuda.jit(stage_all, device=True)
+
+
+def _application(kernel: Pass) -> Any:
+    """Runs the body on the threads that are active, and leaves the block's sums in `partial`."""
+    body, count = _body(kernel), len(kernel.sums)
+    zeros, stage = (0.0,) * count, _staging(max(count, 1))
+
+    def plain(
+        v: Array, w: Array, i: int, product: float, s: Array, k: int,
+        active: bool, staged: Array, partial: Array,
+    ) -> None:  # fmt: skip
+        if active:
+            body(v, w, i, product, s, k)
+
+    def summing(
+        v: Array, w: Array, i: int, product: float, s: Array, k: int,
+        active: bool, staged: Array, partial: Array,
+    ) -> None:  # fmt: skip
+        thread, terms = cuda.threadIdx.x, zeros
+        if active:
+            terms = body(v, w, i, product, s, k)
+        stage(terms, staged)
+        cuda.syncthreads()
+        if thread < count:
+            total = 0.0
+            for warp in range(WARPS):
+                total += staged[at(thread * WARPS + warp)]
+            partial[at(thread), at(cuda.blockIdx.x)] = total
+
+    return cuda.jit(summing if count else plain, device=True)
+
+
+def fused_pass(kernel: Pass) -> Any:
     """The sparse product and the body, in one pass.
 
     The first blocks give a row to each thread and a slice to each warp. The rest give a row to
     each warp. Either way, a warp reads 32 neighbouring entries at a time.
     """
-    thread, block = np.int64(cuda.threadIdx.x), np.int64(cuda.blockIdx.x)
-    by_thread = rows if PRODUCT == _NONE else first_warp_row
-    warp_block, lane = block - ((by_thread + BLOCK - 1) >> _BLOCK_BITS), thread & (WARP - 1)
-    row, end, leads = block * BLOCK + thread, by_thread, True
-    run = row >> _WARP_BITS
-    if warp_block >= 0:
-        run = warp_block * WARPS + (thread >> _WARP_BITS)
-        row, end, leads = by_thread + run, rows, lane == 0
-        run += (by_thread + WARP - 1) >> _WARP_BITS
+    walk, apply = _row_walk(kernel.product), _application(kernel)
+    plain, maximum, powers = (
+        kernel.product == p for p in (Product.NONE, Product.MAX, Product.POWER)
+    )
+    real = np.float32 if kernel.product == Product.SINGLE else np.float64
 
-    product = REAL(0.0)
-    if PRODUCT != _NONE:
-        exponent = s[at(k)] if PRODUCT == _POWER else 1.0
-        if row < end and row < first_long_row:
-            first, last = read_only(starts, run) + lane, read_only(starts, run + 1)
-            product = walk_either(indices, doubles, singles, x, first, last, WARP, exponent)
-        elif row < end:
-            piece = first_pieces[at(row - first_long_row)] + lane
-            while piece < first_pieces[at(row - first_long_row + 1)]:
-                product = combine(product, REAL(piece_sums[at(piece)]), PRODUCT)
-                piece += WARP
+    # With room for this many blocks on a multiprocessor, the assembler lets the loads overlap.
+    @cuda.jit(launch_bounds=(BLOCK, 4 if kernel.sums else 5))
+    def sweep(
+        starts: Array, indices: Array, doubles: Array, singles: Array,
+        first_pieces: Array, piece_sums: Array, x: Array, v: Array, w: Array, s: Array,
+        partial: Array, rows: int, first_warp_row: int, first_long_row: int, k: int,
+    ) -> None:  # fmt: skip
+        thread, block = np.int64(cuda.threadIdx.x), np.int64(cuda.blockIdx.x)
+        by_thread = rows if plain else first_warp_row
+        warp_block, lane = block - ((by_thread + BLOCK - 1) >> _BLOCK_BITS), thread & (WARP - 1)
+        row, end, leads = block * BLOCK + thread, by_thread, True
+        run = row >> _WARP_BITS
         if warp_block >= 0:
-            product = warp_total(product, PRODUCT)
-    staged = cuda.shared.array(_STAGED, np.float64)  # the compiler allows this in a kernel only
-    APPLY(v, w, at(row), product, s, k, row < end and leads, staged, partial_sums)
+            run = warp_block * WARPS + (thread >> _WARP_BITS)
+            row, end, leads = by_thread + run, rows, lane == 0
+            run += (by_thread + WARP - 1) >> _WARP_BITS
+
+        product = real(0.0)
+        if not plain:
+            exponent = s[at(k)] if powers else 1.0
+            if row < end and row < first_long_row:
+                first, last = read_only(starts, run) + lane, read_only(starts, run + 1)
+                product = walk(indices, doubles, singles, x, first, last, WARP, exponent)
+            elif row < end:
+                piece = first_pieces[at(row - first_long_row)] + lane
+                while piece < first_pieces[at(row - first_long_row + 1)]:
+                    product = combine(product, real(piece_sums[at(piece)]), maximum)
+                    piece += WARP
+            if warp_block >= 0:
+                product = group_total(product, WARP, maximum)
+        staged = cuda.shared.array(_STAGED, np.float64)  # the compiler allows this in a kernel only
+        apply(v, w, at(row), product, s, k, row < end and leads, staged, partial)
+
+    return sweep
 
 
-def stage_term(terms: Any, staged: Array) -> None:
-    """Each term has a copy of this that calls the next: a loop would need local memory."""
-    thread, total = cuda.threadIdx.x, warp_total(terms[TERM], _DOT)
-    if thread % WARP == 0:
-        staged[at(TERM * WARPS + thread // WARP)] = total
-    STAGE(terms, staged)
-
-
-def stage_nothing(terms: Any, staged: Array) -> None:
-    return
-
-
-def apply_plain(
-    v: Array,
-    w: Array,
-    row: int,
-    product: float,
-    s: Array,
-    k: int,
-    active: bool,
-    staged: Array,
-    sums: Array,
-) -> None:
-    if active:
-        CALL(v, w, row, product, s, k)
-
-
-def apply_and_sum(
-    v: Array,
-    w: Array,
-    row: int,
-    product: float,
-    s: Array,
-    k: int,
-    active: bool,
-    staged: Array,
-    sums: Array,
-) -> None:
-    """Leaves the block's sums for `finish_sums`."""
-    thread, terms = cuda.threadIdx.x, ZEROS
-    if active:
-        terms = CALL(v, w, row, product, s, k)
-    STAGE(terms, staged)
-    cuda.syncthreads()
-    if thread < SUMS:
-        total = 0.0
-        for warp in range(WARPS):
-            total += staged[at(thread * WARPS + warp)]
-        sums[at(thread), at(cuda.blockIdx.x)] = total
-
-
-def sum_pieces(
-    piece_starts: Array,
-    indices: Array,
-    doubles: Array,
-    singles: Array,
-    piece_sums: Array,
-    x: Array,
-    s: Array,
-    k: int,
-) -> None:
+def sum_pieces(product: Product) -> Any:
     """Goes ahead of a product on an axis with long rows: a block for each piece."""
-    piece = np.int64(cuda.blockIdx.x)
-    first, last = piece_starts[at(piece)] + cuda.threadIdx.x, piece_starts[at(piece + 1)]
-    exponent = s[at(k)] if PRODUCT == _POWER else 1.0
-    share = np.float64(walk_either(indices, doubles, singles, x, first, last, BLOCK, exponent))
-    total = block_total(share, PRODUCT, cuda.shared.array(WARPS, np.float64))
-    if cuda.threadIdx.x == 0:
-        piece_sums[at(piece)] = total
+    walk, maximum, powers = _row_walk(product), product == Product.MAX, product == Product.POWER
+
+    @cuda.jit
+    def pieces(
+        piece_starts: Array, indices: Array, doubles: Array, singles: Array,
+        piece_sums: Array, x: Array, s: Array, k: int,
+    ) -> None:  # fmt: skip
+        piece, exponent = np.int64(cuda.blockIdx.x), s[at(k)] if powers else 1.0
+        first, last = piece_starts[at(piece)] + cuda.threadIdx.x, piece_starts[at(piece + 1)]
+        share = np.float64(walk(indices, doubles, singles, x, first, last, BLOCK, exponent))
+        total = block_total(share, cuda.shared.array(WARPS, np.float64), maximum)
+        if cuda.threadIdx.x == 0:
+            piece_sums[at(piece)] = total
+
+    return pieces
 
 
-def finish_sums(partial_sums: Array, s: Array, blocks: int, into: int) -> None:
+def on_scalars(kernel: Pass) -> Any:
+    """For one thread."""
+    return cuda.jit(on_device(kernel.body).py_func)
+
+
+@cuda.jit
+def finish_sums(partial: Array, s: Array, blocks: int, into: int) -> None:
     """A block for each sum."""
     which, block, share = cuda.blockIdx.x, np.int64(cuda.threadIdx.x), 0.0
     while block < blocks:
-        share += partial_sums[at(which), at(block)]
+        share += partial[at(which), at(block)]
         block += BLOCK
-    total = block_total(share, _DOT, cuda.shared.array(WARPS, np.float64))
+    total = block_sum(share, cuda.shared.array(WARPS, np.float64))
     if cuda.threadIdx.x == 0:
         s[at(into + which)] = total
-
-
-def on_scalars(s: Array) -> None:
-    """One thread."""
-    BODY(s)

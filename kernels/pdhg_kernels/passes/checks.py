@@ -1,4 +1,10 @@
-"""Residuals and objectives at POINT. They only screen: the driver verifies on the host."""
+"""Residuals and objectives at POINT. They only screen: the driver verifies on the host.
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`. A check reads the bounds LOWER and UPPER, the columns'
+COST and the static SCALE, and leaves Aᵀy or Ax in PRODUCT. MOVE is the last step. In the sums, v is
+a row's violation and s a column's dual residual.
+"""
 
 from pdhg_kernels.layout import COST, FAR, LOWER, MOVE, POINT, PRODUCT, SCALE, UPPER
 from pdhg_kernels.passes.arithmetic import clip, paired_bound, where, within_reach

@@ -2,6 +2,11 @@
 
 Columns store only the reflection x̄ = 2x̂ − x, which the dual half reads anyway, and blend x from
 it when they need it. That saves a store of one vector in each iteration.
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`. ANCHOR is where the epoch began, CURRENT the iterate, and
+STEP is T or Σ. The last iteration of a block keeps x̂ or ŷ in POINT and its step in MOVE. s[BLENDS
++ k] is Halpern's k/(k + 1).
 """
 
 from pdhg_kernels.layout import (

@@ -1,6 +1,11 @@
 """The Halpern iteration on float32 offsets from the epoch's float64 anchor.
 
 Rounding is then relative to the epoch's movement, which shrinks with the error.
+
+A body gets the fields `v` of its axis and its float32 fields `w`, an element `i`, that element's
+`product` with the other axis, the scalars `s` and an integer `k`. In `w`, OFFSET is the iterate
+less ANCHOR, and the SHIFTED fields are the step, the bounds, the gradient and y = 0 as seen from
+the anchor. s[GENERAL + axis] is 0 where a cheaper formula serves.
 """
 
 from pdhg_kernels.layout import (
@@ -84,10 +89,10 @@ def dual_offset(w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[R
     return new, new - y
 
 
-def keep(v: Fields, w: Fields, i: int, point: Real, move: Real) -> tuple[Real]:
+def keep(v: Fields, w: Fields, i: int, point: Real, move: Real) -> Real:
     v[POINT, i], v[MOVE, i] = point, move
     v[CURRENT, i] = v[ANCHOR, i] + double(w[OFFSET, i])
-    return (move * move / v[STEP, i],)
+    return move * move / v[STEP, i]
 
 
 @fused(Product.SINGLE)
@@ -107,7 +112,8 @@ def mixed_primal_kept(
     """An offset that sits on its shifted bound stands for the exact bound."""
     new, move = primal_offset(w, i, product, s, k)
     point = where(new <= w[SHIFTED_LOWER, i], v[LOWER, i], v[ANCHOR, i] + double(new))
-    return keep(v, w, i, where(new >= w[SHIFTED_UPPER, i], v[UPPER, i], point), double(move))
+    point = where(new >= w[SHIFTED_UPPER, i], v[UPPER, i], point)
+    return (keep(v, w, i, point, double(move)),)
 
 
 @fused(Product.SINGLE, sums="dual_move")
@@ -115,4 +121,4 @@ def mixed_dual_kept(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: 
     new, move = dual_offset(w, i, product, s, k)
     v[PRODUCT, i] = v[ANCHOR_ACTIVITY, i] + double(product)
     point = where(new == w[SHIFTED_ZERO, i], 0.0, v[ANCHOR, i] + double(new))
-    return keep(v, w, i, point, double(move))
+    return (keep(v, w, i, point, double(move)),)

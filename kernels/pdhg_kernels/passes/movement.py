@@ -2,6 +2,9 @@
 
 At a restart, ANCHOR and POINT are the ends of the epoch and MOVE is its last step. MOVEMENT holds
 p or q times SCALE, and STEP holds T or Σ times SCALE².
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`.
 """
 
 from pdhg_kernels.layout import (

@@ -1,4 +1,9 @@
-"""Screens candidates for a certificate. The driver verifies the promising ones on the host."""
+"""Screens candidates for a certificate. The driver verifies the promising ones on the host.
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`. The candidates come from MOVE (the last step), ANCHOR (the
+epoch's start) and POINT. SCRATCH carries one from `form_ray` to the product of `test_ray`.
+"""
 
 from pdhg_kernels.layout import ANCHOR, COST, LOWER, MOVE, POINT, SCALE, SCRATCH, UPPER
 from pdhg_kernels.passes.arithmetic import INFINITY, paired_bound, where

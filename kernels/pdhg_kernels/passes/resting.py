@@ -2,6 +2,10 @@
 
 Both passes put 1 in SCRATCH for an element to keep. They sum the squared steps that the elements
 left out would take, and then the count and nonzeros of those to keep.
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`. PRODUCT is Aᵀy or Ax at POINT, and EARLIER the same at the
+check before. MEMBER is 1 within the working set, and LENGTH counts nonzeros.
 """
 
 from pdhg_kernels.layout import (

@@ -1,4 +1,9 @@
-"""Static scaling and the norm of the scaled matrix. The stored matrix is never changed."""
+"""Static scaling and the norm of the scaled matrix. The stored matrix is never changed.
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`. SCALE is C or R, and the product is with the other axis's.
+A pass leaves the new scale in SCRATCH, so that both axes measure the same matrix.
+"""
 
 from pdhg_kernels.layout import MOVEMENT, SCALE, SCRATCH, STEP
 from pdhg_kernels.passes.arithmetic import INFINITY, power, sqrt, where

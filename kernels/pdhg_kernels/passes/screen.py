@@ -1,6 +1,10 @@
 """The strict criterion's tests on single rows and columns, right after a check.
 
 A sum of 32nd powers stands in for a maximum, which it exceeds by a few per cent.
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`. PRODUCT is Aᵀy or Ax at POINT. SCRATCH carries each pass's
+vector to the next.
 """
 
 from pdhg_kernels.layout import (

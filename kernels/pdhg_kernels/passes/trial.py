@@ -3,6 +3,11 @@
 Whether a trial stands, and the norms that normalise its gradients, are known only once both
 halves are done. So a trial writes TRIAL and PENDING alone, and the *next* pass commits them before
 it reads anything else. A rejected trial therefore changes nothing, and nothing takes an extra pass.
+
+A body gets the fields `v` of its axis and its float32 fields `w`, an element `i`, that element's
+`product` with the other axis, the scalars `s` and an integer `k`. CURRENT is the iterate, HELD its
+c − Aᵀy or Ax, TOTAL the weighted sum for the average, and STEP is T or Σ times SCALE². In `w`,
+SQUARES is AdaGrad's sum. The formulas are in `online`.
 """
 
 from pdhg_kernels.layout import (
@@ -52,32 +57,27 @@ from pdhg_kernels.passes.arithmetic import (
     clip,
     double,
     dual_step,
-    paired_bound,
     power,
     single,
-    sqrt,
-    where,
+)
+from pdhg_kernels.passes.online import (
+    SINGLE_RANGE,
+    adagrad,
+    descent_factor,
+    dual_descent,
+    primal_descent,
+    project,
 )
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
-EPSILON = 2.220446049250313e-16
-SMALLEST_METRIC = 1e-8
-STEEPEST = 1e16  # so that float32 holds the sum of squares
 
-
-def adagrad(v: Fields, w: Fields, i: int, s: Scalars, axis: int, gradient: Real) -> None:
-    """Move T or Σ along a negative gradient, in float32, and keep it positive.
-
-    STEP holds it times SCALE², so the move and the floor are in those units too.
-    """
-    if anywhere(abs(gradient) > single(0.0)):  # the mask leaves most at zero
-        descent = single(s[GRADIENT_FACTOR + axis]) * gradient
-        descent = clip(descent, single(-STEEPEST), single(STEEPEST))
-        squares, scale = w[SQUARES, i] + descent * descent, double(w[SINGLE_SCALE, i])
-        move = single(s[LEARNING_RATE]) * descent / sqrt(squares + single(EPSILON))
-        step, least = v[STEP, i] + scale * scale * double(move), SMALLEST_METRIC * (scale * scale)
-        w[SQUARES, i] = squares
-        v[STEP, i] = where(step < least, least, step)
+def learn(v: Fields, w: Fields, i: int, s: Scalars, axis: int, pending: Real) -> None:
+    """STEP holds T or Σ times SCALE², so that is the unit of the update."""
+    if anywhere(abs(pending) > single(0.0)):  # the mask leaves most at zero
+        scale, factor = double(w[SINGLE_SCALE, i]), s[GRADIENT_FACTOR + axis]
+        v[STEP, i], w[SQUARES, i] = adagrad(
+            v[STEP, i], w[SQUARES, i], pending, factor, s[LEARNING_RATE], scale * scale
+        )
 
 
 def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
@@ -91,10 +91,9 @@ def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
 def try_primal(v: Fields, i: int, s: Scalars) -> tuple[Real, Real]:
     """Returns Δx²/T and the indicator mask: whether the clip left the step alone."""
     x, step = v[CURRENT, i], v[STEP, i]
-    free = x - s[STEP_SIZE + COLUMNS] * step * v[HELD, i]
-    new = clip(free, v[LOWER, i], v[UPPER, i])
+    new, mask = project(x, s[STEP_SIZE + COLUMNS] * step, v[HELD, i], v[LOWER, i], v[UPPER, i])
     v[TRIAL, i] = new
-    return (new - x) * (new - x) / step, new == free
+    return (new - x) * (new - x) / step, mask
 
 
 def try_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars) -> tuple[Real, Real, Real]:
@@ -102,7 +101,7 @@ def try_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars) -> tuple[R
     if s[ACCEPTED] > 0.0:
         commit(v, i, s, v[TRIAL_PRODUCT, i])
     if s[LEARN] > 0.0:
-        adagrad(v, w, i, s, ROWS, w[PENDING, i])
+        learn(v, w, i, s, ROWS, w[PENDING, i])
     y, step, change = v[CURRENT, i], v[STEP, i], product - v[HELD, i]
     new = dual_step(y, s[STEP_SIZE + ROWS] * step, product + change, v[LOWER, i], v[UPPER, i], 0.0)
     v[TRIAL, i] = new
@@ -112,15 +111,13 @@ def try_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars) -> tuple[R
 
 def record_dual(v: Fields, w: Fields, i: int, y: Real, first: Real, product: Real) -> Real:
     """Leave (b − first)(b − A(2x̂ − x)) in PENDING and return (b − Ax)², both scaled."""
-    side, activity = paired_bound(y, v[LOWER, i], v[UPPER, i]), v[HELD, i]
-    equality = v[LOWER, i] == v[UPPER, i]
-    side = where(equality, v[LOWER, i], side)
-    scale = where(equality | (abs(y) > 0.0), double(w[SINGLE_SCALE, i]), 0.0)
-    w[PENDING, i] = single(
-        scale * (side - first) * scale * (side - (product + (product - activity)))
+    scale, before = double(w[SINGLE_SCALE, i]), v[HELD, i]
+    residual, ahead = dual_descent(
+        y, v[LOWER, i], v[UPPER, i], before, product + (product - before)
     )
-    residual = scale * (side - activity)
-    return residual * residual
+    behind, _ = dual_descent(y, v[LOWER, i], v[UPPER, i], first, first)
+    w[PENDING, i] = single(scale * behind * scale * ahead)
+    return scale * residual * scale * residual
 
 
 @fused(Product.DOT, sums="primal_distance primal_norm", singles=True)
@@ -131,13 +128,11 @@ def gradient_primal(
     if s[ACCEPTED] > 0.0:
         commit(v, i, s, v[COST, i] - product)
     if s[LEARN] > 0.0:
-        adagrad(v, w, i, s, COLUMNS, w[PENDING, i])
-    distance, unclipped = try_primal(v, i, s)
+        learn(v, w, i, s, COLUMNS, w[PENDING, i])
+    distance, mask = try_primal(v, i, s)
     square = distance
     if s[RECORD] > 0.0:
-        gradient = double(w[SINGLE_SCALE, i]) * v[HELD, i]
-        square = gradient * gradient
-        w[PENDING, i] = single(where(unclipped, square, 0.0))
+        w[PENDING, i], square = primal_descent(double(w[SINGLE_SCALE, i]) * v[HELD, i], mask)
     return distance, square
 
 
@@ -160,7 +155,7 @@ def hypergradient_primal(
     """−∇T ∝ the product of consecutive gradients. Every step is accepted."""
     scale, gradient = double(w[SINGLE_SCALE, i]), v[COST, i] - product
     if s[LEARN] > 0.0:
-        adagrad(v, w, i, s, COLUMNS, single(scale * gradient * scale * v[HELD, i]))
+        learn(v, w, i, s, COLUMNS, single(scale * gradient * scale * v[HELD, i]))
     commit(v, i, s, gradient)
     distance, _ = try_primal(v, i, s)
     return distance, scale * gradient * scale * gradient
@@ -198,8 +193,9 @@ def accept_or_reject(s: Scalars) -> None:
         s[FIRST_ETA] = s[ETA]
         for axis in range(2):
             square = s[PRIMAL_NORM] if axis == COLUMNS else s[DUAL_NORM]
-            norm = square + EPSILON if s[NORMALIZE] > 0.0 else 1.0
-            s[GRADIENT_FACTOR + axis] = clip(s[STEP_SIZE + axis] / norm, 1e-37, 1e37)
+            s[GRADIENT_FACTOR + axis] = descent_factor(
+                s[STEP_SIZE + axis], square, s[NORMALIZE] > 0.0
+            )
         s[RECORD] = 0.0
         if every > 0.0 and (int(s[ACCEPTED_STEPS]) + 1) % int(every) == 0:
             s[RECORD] = 1.0
@@ -238,4 +234,4 @@ def begin_epoch(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 @fused(singles=True)
 def forget_gradients(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     w[SQUARES, i] = single(0.0)
-    w[SINGLE_SCALE, i] = single(clip(v[SCALE, i], 1e-37, 1e37))
+    w[SINGLE_SCALE, i] = single(clip(v[SCALE, i], 1.0 / SINGLE_RANGE, SINGLE_RANGE))

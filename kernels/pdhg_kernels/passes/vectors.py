@@ -1,4 +1,9 @@
-"""Plain vector work that several methods share."""
+"""Plain vector work that several methods share.
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`. ANCHOR and POINT are the ends of an epoch, SCALE is the
+static scaling, and STEP is T or Σ times SCALE².
+"""
 
 from pdhg_kernels.layout import (
     ALL_FIELDS,

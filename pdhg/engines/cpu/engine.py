@@ -14,6 +14,7 @@ from pdhg_kernels.cpu.packing import Csr, PackedAxis, never_stop, order_rows
 from pdhg_kernels.cpu.product import DOUBLES
 from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cpu.team import Team, encode
+from pdhg_kernels.jit import LongTable
 from pdhg_kernels.layout import COLUMNS, MOVEMENT, ROWS, SCALE, STEP, UPPER
 from pdhg_kernels.program import Program
 
@@ -31,7 +32,7 @@ class CpuEngine(Engine):
         self.cost = axes[COLUMNS].cost + axes[ROWS].cost
         self.threads = max(1, min(team.size, self.cost // WORK_PER_THREAD))
         self.fits_single = axes[ROWS].kind != DOUBLES
-        self._long_rows = any(axis.order.pieces for axis in axes)
+        self.has_long_rows = any(axis.order.pieces for axis in axes)
         self._memory = axes[COLUMNS].address, axes[ROWS].address, self.scalars.ctypes.data
 
     @classmethod
@@ -39,12 +40,16 @@ class CpuEngine(Engine):
         return cls(pack((as_csr(matrix.tocsc()), as_csr(matrix)), fields), team_for(threads))
 
     def execute(self, program: Program) -> None:
-        table = encode(program, self._long_rows)
+        table = encode(program, self.has_long_rows)
         calls = max(1, 2 * WORK_BETWEEN_LOOKS // (self.cost + 1))
         for first in range(0, len(table), calls):
             if first:
                 self.watch()
-            self.team.run(table[first : first + calls], self._memory, self.threads)
+            self.execute_table(table[first : first + calls])
+
+    def execute_table(self, table: LongTable) -> None:
+        """Calls that are encoded already, in one compiled call."""
+        self.team.run(table, self._memory, self.threads)
 
     def put(self, axis: int, field: int, values: Vector) -> None:
         self.axes[axis].fields[field][self.axes[axis].order.slots] = values

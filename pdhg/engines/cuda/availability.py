@@ -74,7 +74,7 @@ def describe_gpu() -> str:
     from pdhg.engines.cuda import engine as cuda
 
     try:
-        _try_out()
+        try_out()
         with cuda.reporting_failures():
             return f"{cuda.device_name()}, {memory.show(cuda.free_bytes())} free"
     except DeviceFailure as failure:
@@ -105,7 +105,8 @@ def agrees_with_the_cpu() -> bool:
         return np.allclose(outcome(CpuEngine.of(model.A, ALL_FIELDS, 1)), there, 1e-9, 1e-9)
 
 
-def _try_out() -> None:
+def try_out() -> None:
+    """Raises DeviceFailure if the GPU cannot be trusted."""
     from pdhg.engines.cuda import engine as cuda
 
     if _inherited():
@@ -123,7 +124,7 @@ def gpu_engine(matrices: tuple[Csr, Csr], fields: int) -> Engine | None:
         return None
     from pdhg.engines.cuda import engine as cuda
 
-    _try_out()
+    try_out()
     with cuda.reporting_failures():
         needed, free = cuda.bytes_needed(matrices, fields), cuda.free_bytes()
     if needed > free:

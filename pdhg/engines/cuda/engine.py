@@ -19,7 +19,7 @@ from pdhg_kernels.cpu.packing import ROW_COST, Csr
 from pdhg_kernels.cpu.product import DOUBLES, SINGLE_VALUES, SMALL_INTEGERS
 from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cuda import build, rows
-from pdhg_kernels.cuda.launches import DeviceAxis
+from pdhg_kernels.cuda.launches import DeviceAxis, Launch
 from pdhg_kernels.jit import compiling
 from pdhg_kernels.layout import (
     COLUMNS,
@@ -104,7 +104,7 @@ class CudaEngine(Engine):
                     (classes[axis], classes[1 - axis]),
                     kind,
                     fields,
-                    self._upload,
+                    upload,
                     cupy.zeros,
                 )
                 for axis in AXES
@@ -142,13 +142,6 @@ class CudaEngine(Engine):
         with reporting_failures(), self._device, self.stream:
             yield
 
-    def _upload(self, host: Any) -> Any:
-        """Without CuPy's pinned staging buffers, which would outlive the solve."""
-        there = cupy.zeros(host.shape, host.dtype)
-        there.set(host)
-        self.stream.synchronize()
-        return there
-
     def _capture(self, program: Program) -> Any:
         launches = [
             launch
@@ -157,15 +150,7 @@ class CudaEngine(Engine):
                 call, self.axes[1 - call.axis], self._scalars
             )
         ]
-        # Loading a kernel may synchronise, so all are loaded before the capture begins.
-        functions = [_load(launch.kernel, self._device.id) for launch in launches]
-        self.stream.begin_capture()
-        try:
-            for function, launch in zip(functions, launches, strict=True):
-                function((launch.grid,), (launch.block,), launch.words())
-        finally:
-            graph = self.stream.end_capture()
-        return graph
+        return capture(launches, self.stream)
 
     def put(self, axis: int, field: int, values: Vector) -> None:
         ordered = values[self.axes[axis].classes.rows]
@@ -186,6 +171,28 @@ class CudaEngine(Engine):
 
     def _field(self, axis: int, field: int) -> Any:
         return self.axes[axis].fields[field, : self.counts[axis]]
+
+
+def upload(host: Any) -> Any:
+    """On the current stream, and without CuPy's pinned staging buffers, which would outlive us."""
+    there = cupy.zeros(host.shape, host.dtype)
+    there.set(host)
+    cupy.cuda.get_current_stream().synchronize()
+    return there
+
+
+def capture(launches: list[Launch], stream: Any) -> Any:
+    """A graph of these launches. The stream must be the current one, and not the default."""
+    # Loading a kernel may synchronise, so all are loaded before the capture begins.
+    device = cupy.cuda.Device().id
+    functions = [_load(launch.kernel, device) for launch in launches]
+    stream.begin_capture()
+    try:
+        for function, launch in zip(functions, launches, strict=True):
+            function((launch.grid,), (launch.block,), launch.words())
+    finally:
+        graph = stream.end_capture()
+    return graph
 
 
 def _writes_scalars(program: Program) -> bool:

@@ -106,7 +106,7 @@ class MpiEngine(CpuEngine):
         return self._whole_cost + DRIVER_WORK
 
     def execute(self, program: Program) -> None:
-        table = encode(program, self._long_rows)
+        table = encode(program, self.has_long_rows)
         for index, call in enumerate(program.placed):
             if index and index % self._calls_between_looks == 0:
                 self.watch()
@@ -114,7 +114,7 @@ class MpiEngine(CpuEngine):
                 self._halos[1 - call.axis].exchange(
                     call.source, call.kernel.product == Product.SINGLE
                 )
-            self.team.run(table[index : index + 1], self._memory, self.threads)
+            self.execute_table(table[index : index + 1])
             if call.kernel.sums:
                 sums = self.scalars[call.into : call.into + len(call.kernel.sums)]
                 sums[:] = self._group.total(sums)

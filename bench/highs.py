@@ -1,6 +1,7 @@
 """HiGHS, as the independent reference."""
 
 from types import SimpleNamespace
+from typing import Any
 
 import highspy
 import numpy as np
@@ -9,7 +10,7 @@ import scipy.sparse as sp
 import pdhg
 
 
-def _quiet():
+def _quiet() -> Any:
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "solve_relaxation": True}.items():
         highs.setOptionValue(name, value)
@@ -17,13 +18,13 @@ def _quiet():
     return highs
 
 
-def loaded(path):
+def loaded(path: object) -> Any:
     highs = _quiet()
     assert highs.readModel(str(path)) != highspy.HighsStatus.kError
     return highs
 
 
-def read(path):
+def read(path: object) -> pdhg.Problem:
     lp = loaded(path).getLp()
     A, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
     return pdhg.Problem(
@@ -35,7 +36,7 @@ def read(path):
     )
 
 
-def given(p, costs=True):
+def given(p: pdhg.Problem, costs: bool = True) -> Any:
     highs, none = _quiet(), np.zeros(0, np.int32)
     highs.addCols(len(p.c), p.c * costs, p.lower, p.upper, 0, none, none, np.zeros(0))
     rows = p.A.nnz, p.A.indptr[:-1], p.A.indices, p.A.data
@@ -46,7 +47,7 @@ def given(p, costs=True):
     return highs
 
 
-def outcome(highs):
+def outcome(highs: Any) -> SimpleNamespace:
     highs.run()
     solution = highs.getSolution()
     return SimpleNamespace(
@@ -58,7 +59,7 @@ def outcome(highs):
     )
 
 
-def solve(p):
+def solve(p: pdhg.Problem) -> SimpleNamespace:
     """Feasibility is settled apart, as HiGHS may leave "infeasible or unbounded" open."""
     for costs in False, True:
         highs = given(p, costs)

@@ -1,0 +1,73 @@
+"""The device functions that all kernels share. Blocks have BLOCK threads."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numba_cuda_mlir import cuda
+
+from pdhg_kernels.cuda.rows import WARP, WARPS
+from pdhg_kernels.jit import translate
+
+Array = Any
+ALL_LANES = 0xFFFFFFFF
+_compiled: dict[Any, Any] = {}
+
+
+def on_device(function: Any) -> Any:
+    """A plain function of `passes` as a device function, which LLVM inlines."""
+    return translate(function, functools.partial(cuda.jit, device=True, inline="never"), _compiled)
+
+
+@cuda.jit(device=True)
+def at(index: Any) -> Any:
+    """Use as an array index: unsigned, so that there is no test for a negative one."""
+    return np.uint64(index)
+
+
+@cuda.jit(device=True)
+def read_only(array: Array, index: Any) -> Any:
+    """For what no thread of this kernel writes. `build` turns the hint into `ld.global.nc`."""
+    return cuda.ldca(array, at(index))
+
+
+@cuda.jit(device=True)
+def combine(total: float, term: float, maximum: bool) -> float:
+    if maximum:
+        return term if term > total else total
+    return total + term
+
+
+@cuda.jit(device=True)
+def group_total(value: float, width: int, maximum: bool) -> float:
+    """Over `width` neighbouring lanes, a power of two. Valid in the first of them."""
+    offset = width >> 1
+    while offset > 0:
+        value = combine(value, cuda.shfl_down_sync(ALL_LANES, value, offset), maximum)
+        offset >>= 1
+    return value
+
+
+@cuda.jit(device=True)
+def block_total(value: float, staged: Array, maximum: bool) -> float:
+    """Valid in thread 0. `staged` is shared memory, with a place for each warp."""
+    thread = cuda.threadIdx.x
+    value = group_total(value, WARP, maximum)
+    cuda.syncthreads()  # an earlier total may still be reading
+    if thread % WARP == 0:
+        staged[at(thread // WARP)] = value
+    cuda.syncthreads()
+    if thread == 0:
+        for warp in range(1, WARPS):
+            value = combine(value, staged[at(warp)], maximum)
+    return value
+
+
+@cuda.jit(device=True)
+def group_sum(value: float, width: int) -> float:
+    return group_total(value, width, False)
+
+
+@cuda.jit(device=True)
+def block_sum(value: float, staged: Array) -> float:
+    return block_total(value, staged, False)
