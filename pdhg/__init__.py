@@ -6,9 +6,10 @@ The names in `__all__`, `pdhg.kernels.FusedStep`, `pdhg.mpi.solve` and the adapt
 
 from pdhg import interfaces, kernels
 from pdhg._version import __version__
+from pdhg.conflict import Conflict, find_conflict
 from pdhg.errors import InputError
 from pdhg.formats.reading import read
-from pdhg.formats.writing import write
+from pdhg.formats.writing import write, write_solution
 from pdhg.interfaces.scipy import linprog
 from pdhg.options import Options
 from pdhg.problem import Problem
@@ -16,6 +17,7 @@ from pdhg.result import Progress, Residuals, Result, Status
 from pdhg.solver import Solver, solve
 
 __all__ = [
+    "Conflict",
     "InputError",
     "Options",
     "Problem",
@@ -25,10 +27,12 @@ __all__ = [
     "Solver",
     "Status",
     "__version__",
+    "find_conflict",
     "interfaces",
     "kernels",
     "linprog",
     "read",
     "solve",
     "write",
+    "write_solution",
 ]

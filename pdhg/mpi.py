@@ -17,7 +17,7 @@ from pdhg.model.minimisation import describe_size
 from pdhg.options import Options
 from pdhg.problem import Problem, require_problem
 from pdhg.result import Progress, Result
-from pdhg.warm_start import starting_point
+from pdhg.warm_start import resolve
 
 __all__ = ["solve"]
 
@@ -48,8 +48,10 @@ def solve(part: Problem, comm: Any, **options: Any) -> Result:
 def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     with group.together():
         options = _distributed_options(keywords)
-        start = starting_point(require_problem(part), options.warm_start)
-    facts = group.gather(_shared_facts(part, options, start))
+        start = resolve(require_problem(part), options.warm_start)
+        if start.point is None and start.basis is not None:
+            raise InputError("a basis cannot start a solve under MPI; give a solution")
+    facts = group.gather(_shared_facts(part, options, start.point))
     # The columns' entries are dealt out evenly, whoever holds their rows.
     nonzeros = max(part.A.nnz, group.total(part.A.nnz) // group.size)
     needs = group.on_this_host(

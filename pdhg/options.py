@@ -52,7 +52,7 @@ class Options:
         vertex: Return an optimal vertex and its basis. Needs the extra `vertex`.
         device: "auto", "cpu" or "cuda".
         threads: The most CPU threads to use. By default, as many as pay.
-        warm_start: A Result, or (x, y) with either None.
+        warm_start: A Result, a Basis, a solution or basis file, or (x, y) with either None.
         callback: Called with a Progress at each check. A true return stops the solve.
         verbose: Print the iteration log to standard error.
     """

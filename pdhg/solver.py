@@ -1,25 +1,34 @@
 """`solve` and `Solver`."""
 
+import contextlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdhg import _released  # noqa: F401
+from pdhg import _released, reshaping, warm_start  # noqa: F401
 from pdhg.driver import phases
 from pdhg.driver.log import opened_log
 from pdhg.driver.session import Session
 from pdhg.driver.workspace import Workspace
+from pdhg.engines.base import DeviceFailure
 from pdhg.engines.choice import build_engine, require_device
 from pdhg.model import memory
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import describe_size
+from pdhg.model.start import Start
 from pdhg.options import Options
 from pdhg.problem import Problem, aligned_vectors, assemble, require_problem
 from pdhg.result import Basis, Result, Status
 from pdhg.vertex import library
-from pdhg.warm_start import starting_basis, starting_point
 from pdhg_kernels.jit import compiling
+
+# The options that a workspace is built for.
+_SET_UP = (
+    *("method", "online", "preconditioner", "precision", "scaling", "presolve", "working_set"),
+    *("learning_rate", "update_every", "normalize", "device", "threads"),
+)
 
 
 def solve(problem: Problem, **options: Any) -> Result:
@@ -40,32 +49,44 @@ def require_means(options: Options) -> None:
 
 
 class Solver:
-    """Solves a problem again and again as its costs and bounds change.
+    """Solves a problem again and again as its data and its shape change.
 
     It keeps the packed matrix, the scaling, the learned steps, the last answer and its basis. One
-    Solver serves one thread at a time.
+    Solver serves one thread at a time. A call that is refused changes nothing.
     """
-
-    _basis: Basis | None = None
 
     def __init__(self, problem: Problem, **options: Any) -> None:
         self._problem = require_problem(problem)
         self._options = Options._from_keywords(options)
-        self._start = starting_point(problem, self._options.warm_start)
+        self._from = warm_start.resolve(problem, self._options.warm_start)
+        self._additions: reshaping.Additions | None = None
         self._workspace: Workspace | None = None
-        self._basis = starting_basis(problem, self._options.warm_start)
+        self._built_for = self._options
         require_means(self._options)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy packs its own matrix, as the kernels hold addresses. It keeps the last answer."""
-        return vars(self) | {"_workspace": None}
+        """A copy packs its own matrix, as the kernels hold addresses. It keeps the last answer.
+
+        Only public types and plain arrays are stored, which every later release can read.
+        """
+        problem, start = self.problem, self._from
+        basis = start.basis and Basis._of(start.basis, problem)
+        options = replace(self._options, warm_start=None)
+        return {"_problem": problem, "_options": options, "_start": start.point, "_basis": basis}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _workspace=None)
+        self._problem, self._options = state["_problem"], state["_options"]
+        basis = state.get("_basis")
+        self._from = Start(state["_start"], basis and basis._statuses())
+        self._additions, self._workspace, self._built_for = None, None, self._options
 
     @property
     def problem(self) -> Problem:
-        """The problem as it stands after all updates."""
+        """The problem as it stands after all changes."""
+        if self._additions is not None and not self._additions.is_empty:
+            problem = self._additions.joined()
+            self._reshape(problem, reshaping.extended(self._with_learned(), problem))
+        self._additions = None
         return self._problem
 
     def update(
@@ -77,28 +98,75 @@ class Solver:
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
     ) -> None:
-        """Replace the vectors that are given. If any is bad, nothing changes."""
+        """Replace the vectors that are given."""
         given = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
         changes = {name: value for name, value in given.items() if value is not None}
-        self._problem = assemble(**vars(self._problem) | aligned_vectors(self._problem, **changes))
+        self._problem = assemble(**vars(self.problem) | aligned_vectors(self.problem, **changes))
 
-    def solve(self) -> Result:
-        """Solve, from the last answer if there is one."""
-        problem, options = self._problem, self._options
+    def add_columns(
+        self,
+        c: ArrayLike,
+        A: Any,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        names: Any = None,
+    ) -> None:
+        """Append variables. `A` has the problem's rows and a column for each, or is one vector."""
+        self._additions = self._additions or reshaping.Additions(self._problem)
+        self._additions.add("columns", A, names, c=c, lower=lower, upper=upper)
+
+    def add_rows(
+        self, A: Any, row_lower: ArrayLike, row_upper: ArrayLike, names: Any = None
+    ) -> None:
+        """Append rows. `A` has the problem's columns and a row for each, or is one vector."""
+        self._additions = self._additions or reshaping.Additions(self._problem)
+        self._additions.add("rows", A, names, row_lower=row_lower, row_upper=row_upper)
+
+    def remove_columns(self, which: Any) -> None:
+        """By positions, a mask or names. Those that follow move up."""
+        self._reshape(*reshaping.without(self.problem, self._with_learned(), "columns", which))
+
+    def remove_rows(self, which: Any) -> None:
+        self._reshape(*reshaping.without(self.problem, self._with_learned(), "rows", which))
+
+    def solve(self, **options: Any) -> Result:
+        """Solve, from the last answer if there is one. The options hold for this solve alone."""
+        problem, start, chosen = self.problem, self._from, self._options
+        if options:
+            require_means(chosen := Options._from_keywords(vars(chosen) | options))
+        if "warm_start" in options:
+            start, self._workspace = warm_start.resolve(problem, chosen.warm_start), None
+        elif any(getattr(chosen, name) != getattr(self._built_for, name) for name in _SET_UP):
+            start, self._workspace = self._with_learned(), None
+        elif self._workspace is not None and self._workspace.reduction.stages:
+            start = self._with_learned()  # it is built again, without presolve
+        if start.point is None and start.basis is not None and not chosen.vertex:
+            start = replace(start, point=warm_start.point_of(problem, start.basis))
         size: tuple[int, int, int] = *problem.A.shape, problem.A.nnz
         if self._workspace is None:
             memory.require(memory.estimate(*size), f"solving this problem ({describe_size(*size)})")
-        basis = self._basis._statuses() if self._basis else None
-        with opened_log(describe_size(*size), options) as log:
-            session = Session(options, Communicator(), log)
+        with opened_log(describe_size(*size), chosen) as log:
+            session = Session(chosen, Communicator(), log)
             result, workspace = phases.solve(
-                problem, session, build_engine, self._start, basis, self._take_workspace()
+                problem, session, build_engine, start, self._take_workspace()
             )
-        self._basis = result.basis or self._basis
+        basis = result.basis._statuses() if result.basis else start.basis
+        self._from = Start(start.point, basis, start.learned)
         if np.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
-            self._start = result.x.copy(), -result.y if problem.maximize else result.y.copy()
-            self._workspace = workspace
+            point = result.x.copy(), -result.y if problem.maximize else result.y.copy()
+            self._from = replace(self._from, point=point)
+            self._workspace, self._built_for = workspace, chosen
         return result
+
+    def _with_learned(self) -> Start:
+        """The start, with the steps that the workspace holds."""
+        with contextlib.suppress(DeviceFailure):  # they are not worth an error
+            if learned := self._workspace and self._workspace.learned():
+                return replace(self._from, learned=learned)
+        return self._from
+
+    def _reshape(self, problem: Problem, start: Start) -> None:
+        self._problem, self._from, self._workspace = problem, start, None
 
     def _take_workspace(self) -> Workspace | None:
         """A solve that fails must not leave a half-changed workspace for the next."""

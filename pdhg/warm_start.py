@@ -1,51 +1,111 @@
 """Turns the option `warm_start` into a point and a basis in the order of the problem."""
 
+import os
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from pdhg.errors import InputError
+from pdhg.formats import basis_reader, solutions
 from pdhg.model import labels, validation
+from pdhg.model.minimisation import Model
+from pdhg.model.start import Start
+from pdhg.model.statuses import BASIC, Statuses, nonbasic, resting_places
 from pdhg.model.validation import Point
 from pdhg.problem import Problem
 from pdhg.result import Basis, Result
 
+Names = Sequence[str] | None
 
-def starting_point(problem: Problem, given: Any) -> Point | None:
-    """As a point of the minimisation."""
-    if given is None or isinstance(given, Basis):
-        return None
-    (rows, columns), parts = problem.A.shape, []
-    if isinstance(given, Result):
-        by_column, by_row = _places(problem, given)
-        given = given.x[by_column], given.y[by_row]
+
+def resolve(problem: Problem, given: Any) -> Start:
+    """The point is one of the minimisation."""
+    if given is None or isinstance(given, Start):
+        return given or Start()
+    if isinstance(given, str | os.PathLike):
+        if basis_reader.holds_a_basis(given):
+            names = solutions.names_of(problem, *problem.A.shape)
+            return Start(basis=basis_reader.read_basis(given, *names))
+        *point, note = solutions.read_start(os.fspath(given), problem)
+        return Start(_checked(problem, point), note=note)
+    if isinstance(given, Result | Basis):
+        return _matched(problem, given)
     if not isinstance(given, tuple | list) or len(given) != 2:
-        raise InputError("warm_start must be a Result or a pair (x, y), with either None")
+        raise InputError(
+            "warm_start must be a Result, a Basis, a file, or a pair (x, y) with either None"
+        )
+    return Start(_checked(problem, given))
+
+
+def _checked(problem: Problem, pair: Sequence[Any]) -> Point:
+    (rows, columns), parts = problem.A.shape, []
     for part, name, names, size, counted in (
-        (given[0], "warm_start x", problem.col_names, columns, "columns"),
-        (given[1], "warm_start y", problem.row_names, rows, "rows"),
+        (pair[0], "warm_start x", problem.col_names, columns, "columns"),
+        (pair[1], "warm_start y", problem.row_names, rows, "rows"),
     ):
         part = np.zeros(size) if part is None else labels.align_to(names, size, {name: part})[name]
         parts.append(validation.vector(name, part, size, counted, finite=True))
     return parts[0], -parts[1] if problem.maximize else parts[1]
 
 
-def starting_basis(problem: Problem, given: Any) -> Basis | None:
-    basis = given.basis if isinstance(given, Result) else given
-    if not isinstance(basis, Basis):
-        return None
-    if (shape := (len(basis.rows), len(basis.columns))) != problem.A.shape:
-        raise InputError(f"warm_start is a basis of shape {shape}, but A has {problem.A.shape}")
-    by_column, by_row = _places(problem, basis._problem)
-    return Basis(basis.columns[by_column], basis.rows[by_row], _problem=problem)
+def _matched(problem: Problem, given: Result | Basis) -> Start:
+    """What the other model lacks starts at zero, or with a row basic and a column on a bound."""
+    basis, (m, n) = given.basis if isinstance(given, Result) else given, problem.A.shape
+    other = given if isinstance(given, Result) else given._problem
+    sizes = (len(given.y), len(given.x)) if isinstance(given, Result) else given._problem.A.shape
+    columns = _places("columns", other.col_names, sizes[1], problem.col_names, n)
+    rows = _places("rows", other.row_names, sizes[0], problem.row_names, m)
+
+    def carried(values: np.ndarray, places: np.ndarray, otherwise: Any) -> np.ndarray:
+        return np.where(places >= 0, np.append(values, 0)[places], otherwise).astype(values.dtype)
+
+    point = statuses = None
+    if isinstance(given, Result):
+        point = _checked(problem, (carried(given.x, columns, 0.0), carried(given.y, rows, 0.0)))
+    if basis is not None:
+        old, resting = basis._statuses(), nonbasic(problem.lower, problem.upper)
+        statuses = Statuses(carried(old.columns, columns, resting), carried(old.rows, rows, BASIC))
+    found = int((columns >= 0).sum()), int((rows >= 0).sum())
+    whole = (found[1], found[0]) == sizes == (m, n)
+    return Start(point, statuses, note="" if whole else solutions.describe_match(*found, problem))
 
 
-def _places(problem: Problem, other: Problem | Result) -> list[Any]:
-    """Where the problem's columns and rows stand in the other, if both have names."""
-    pairs = (other.col_names, problem.col_names), (other.row_names, problem.row_names)
-    return [
-        labels.positions("warm_start", own, order)
-        if isinstance(own, tuple) and isinstance(order, tuple) and own != order
-        else slice(None)
-        for own, order in pairs
-    ]
+def _places(kind: str, own: Names, count: int, order: Names, size: int) -> np.ndarray:
+    """Where each of the problem's stands in the other model, or −1."""
+    if own is not None and order is not None and own is not order:
+        # An adapter's names are costly to spell out, and the same if their number is.
+        if count != size or (isinstance(own, tuple) and isinstance(order, tuple) and own != order):
+            places = {name: k for k, name in enumerate(own)}
+            found = np.array([places.get(name, -1) for name in order], np.int64)
+            if (found >= 0).any() or not (count and size):
+                return found
+            if count == size:
+                warnings.warn(
+                    f"the names of warm_start's {kind} do not match, so it is taken by position",
+                    stacklevel=5,
+                )
+    if count != size:
+        raise InputError(
+            f"warm_start has {count} {kind} and A has {size}, with no names that match"
+        )
+    return np.arange(size)
+
+
+def point_of(problem: Problem, basis: Statuses) -> Point:
+    """The basic solution. Where the basis is singular, only what is not basic is placed."""
+    from scipy.sparse.linalg import splu
+
+    model, basic, binding = Model.of(problem), basis.columns == BASIC, basis.rows != BASIC
+    x = np.nan_to_num(resting_places(basis.columns, model.lower, model.upper), posinf=0, neginf=0)
+    y, sides = np.zeros(len(binding)), resting_places(basis.rows, model.row_lower, model.row_upper)
+    if basic.any() and basic.sum() == binding.sum() and np.isfinite(sides[binding]).all():
+        try:
+            factor = splu(sp.csc_matrix(model.A[binding][:, basic]))
+        except RuntimeError:
+            return x, y
+        x[basic] = factor.solve((sides - model.A @ x)[binding])
+        y[binding] = factor.solve(model.c[basic], "T")
+    return x, y

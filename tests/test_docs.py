@@ -87,3 +87,12 @@ def test_l1_regression_ignores_the_outliers():
     names = example("l1_regression")
     assert names["weights"].value == pytest.approx(names["truth"], abs=0.005)
     assert names["least_squares"] != pytest.approx(names["truth"], abs=0.1)
+
+
+def test_cutting_stock_reaches_the_known_bound():
+    # Chvátal, Linear Programming (1983), chapter 13.
+    assert example("cutting_stock")["result"].objective == pytest.approx(452.25)
+
+
+def test_the_plan_s_mistake_is_found():
+    assert "make[7] <= 10" in str(example("infeasible_plan")["conflict"])

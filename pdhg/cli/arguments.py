@@ -41,8 +41,13 @@ def _add_solve_flags(solve: argparse.ArgumentParser) -> None:
     solve.add_argument(
         "--sensitivity", action="store_true", help="print cost and side ranges; implies --vertex"
     )
+    solve.add_argument(
+        "--conflict", action="store_true", help="if infeasible, show which few constraints conflict"
+    )
     solve.add_argument("--plot", metavar="FILE", help="draw the run: .png, .svg or .pdf")
-    solve.add_argument("--warm-start", metavar="FILE", help="start from a file that --output wrote")
+    solve.add_argument(
+        "--warm-start", metavar="FILE", help="start from a solution file or a basis file"
+    )
     solve.add_argument("--log", metavar="FILE", help="keep a plain log, even with --quiet")
     solve.add_argument("--print", action="store_true", help="show nonzero values and binding rows")
     solve.add_argument("--json", action="store_true", help="print the result as one JSON object")

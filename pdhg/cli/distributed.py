@@ -14,6 +14,7 @@ from pdhg.cli.arguments import solver_options
 from pdhg.driver import interrupts
 from pdhg.engines.mpi.partition import balanced_cuts
 from pdhg.errors import InputError
+from pdhg.model.start import Start
 from pdhg.problem import Problem, assemble
 from pdhg.report import log_file
 from pdhg.result import Result
@@ -63,7 +64,7 @@ def _solve(
         part, options = next(shares)
         for rank, share in enumerate(shares, 1):
             group.send(share, rank)
-        problem = problem if arguments.print else None
+        problem = problem if arguments.print or arguments.conflict else None
     else:
         part, options = group.receive(0)
     log.enter_context(interrupts.deferred())  # until the answer is written
@@ -82,7 +83,15 @@ def _shares(problem: Problem, options: dict[str, Any], ranks: int) -> Iterator[t
     by_row = ("A", "row_lower", "row_upper", *["row_names"] * (problem.row_names is not None))
     for rows in map(slice, cuts[:-1], cuts[1:]):
         part = assemble(**vars(problem) | {name: getattr(problem, name)[rows] for name in by_row})
-        yield part, options | {"warm_start": start and (start[0], start[1][rows])}
+        yield part, options | {"warm_start": start and _rows_of(start, rows)}
+
+
+def _rows_of(start: Start, rows: slice) -> Start:
+    return (
+        start
+        if start.point is None
+        else Start((start.point[0], start.point[1][rows]), note=start.note)
+    )
 
 
 def _joined(results: list[Result]) -> Result:

@@ -7,6 +7,7 @@ import sys
 from typing import Any
 
 import pdhg
+from pdhg import warm_start
 from pdhg.cli import summary
 from pdhg.cli.arguments import solver_options
 from pdhg.driver import interrupts
@@ -64,7 +65,7 @@ def load(
 ) -> tuple[pdhg.Problem, dict[str, Any]]:
     problem = pdhg.read(arguments.file)
     if arguments.warm_start is not None:
-        options = options | {"warm_start": solutions.read_start(arguments.warm_start, problem)}
+        options = options | {"warm_start": warm_start.resolve(problem, arguments.warm_start)}
     return problem, options
 
 
@@ -86,7 +87,7 @@ def deliver(
     arguments: argparse.Namespace,
     failure: InputError | None,
 ) -> int:
-    ranges, is_vertex = None, result.basis is not None
+    ranges, conflict, is_vertex = None, None, result.basis is not None
     try:
         if failure is not None:
             raise failure
@@ -94,16 +95,22 @@ def deliver(
             result.plot(arguments.plot)
         if arguments.sensitivity and is_vertex:
             ranges = result.sensitivity()
+        if arguments.conflict and result.status == "infeasible":
+            limit = arguments.time_limit
+            left = None if limit is None else max(limit - result.seconds, 0.0)
+            conflict = pdhg.find_conflict(problem, result, left)
     finally:
-        log_file.write(f"\n{summary.text(result)}")
+        log_file.write(f"\n{summary.text(result)}" + (f"\n\n{conflict}" if conflict else ""))
         if arguments.json:
             fields = solutions.scalar_fields(result)
             fields |= summary.value_fields(problem, result) if arguments.print else {}
             fields |= {"sensitivity": solutions.range_fields(result, ranges)} if ranges else {}
+            if arguments.conflict:
+                fields["conflict"] = conflict and summary.conflict_fields(conflict)
             print(json.dumps(fields, allow_nan=False))
         else:
             values = summary.value_tables(problem, result) if arguments.print else None
-            print(*filter(None, (summary.text(result), values, ranges)), sep="\n\n")
+            print(*filter(None, (summary.text(result), values, ranges, conflict)), sep="\n\n")
     if (arguments.basis is not None or arguments.sensitivity) and not is_vertex:
         print("error: there is no optimal vertex, and so no basis or ranges", file=sys.stderr)
         return 1

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdhg.conflict import Conflict
 from pdhg.formats.solutions import names_of
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model, magnitudes
@@ -66,3 +67,10 @@ def value_fields(problem: Problem, result: Result) -> dict[str, Any]:
         "x": {columns[k]: result.x[k] for k in j if np.isfinite(result.x[k])},
         "y": {rows[k]: result.y[k] for k in i if np.isfinite(result.y[k])},
     }
+
+
+def conflict_fields(conflict: Conflict) -> dict[str, Any]:
+    fields: dict[str, Any] = {"irreducible": conflict.irreducible, "rows": [], "columns": []}
+    for kind, name, side, inequality in conflict._described():
+        fields[kind].append({"name": name, "side": side, "inequality": inequality})
+    return fields

@@ -9,6 +9,7 @@ from pdhg.driver.termination import Termination
 from pdhg.driver.workspace import EngineBuilder, Workspace
 from pdhg.engines.check import Check
 from pdhg.model.minimisation import Model
+from pdhg.model.start import Learned
 from pdhg.model.validation import Point
 from pdhg.presolve.reduction import Reduction
 from pdhg.presolve.rounds import presolve
@@ -52,6 +53,7 @@ class Driver:
         verifier: Verifier,
         build: EngineBuilder,
         workspace: Workspace | None,
+        learned: Learned | None,
     ) -> None:
         self.session, self.verifier, self.workspace, self._build = (
             session,
@@ -59,6 +61,7 @@ class Driver:
             workspace,
             build,
         )
+        self._learned = learned
         self._presolves = session.options.presolve and workspace is None
         if workspace is not None and workspace.reduction.stages:
             self.workspace = None  # its reductions need not hold for the new data
@@ -68,11 +71,12 @@ class Driver:
     def pursue(self, goal: Goal, start: Point | None, model: Model | None = None) -> Outcome:
         """A new run, on the verifier's model or one like it. Without presolve, if that misleads."""
         try:
+            self._checks: Iterator[Check] = iter(())  # the last run holds on to its engine
             if self.workspace is None and (proof := self._set_up(model or self.verifier.model)):
                 return proof
             assert self.workspace is not None
             with self.workspace.engine.working(self.session.watch):
-                self._checks = self.workspace.start(start, self.session)
+                self._checks = self.workspace.start(start, goal.tol, self.session)
         except (Stop, KeyboardInterrupt) as stop:
             return Stopped(self.verifier.assess(*start or ()), reason_of(stop))
         outcome = self._iterate(goal)
@@ -112,4 +116,7 @@ class Driver:
         if reduction.stages:
             session.note(f"Presolve leaves {reduction.model.describe()}")
         self.workspace = Workspace(reduction, verifier, session, self._build)
+        if self._learned is not None and model is verifier.model:
+            with self.workspace.engine.working(session.watch):
+                self.workspace.recall(self._learned)
         return None

@@ -14,8 +14,8 @@ from pdhg.driver.workspace import EngineBuilder, Workspace
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.cuda.availability import refusal
 from pdhg.model.minimisation import Model
-from pdhg.model.statuses import Statuses
-from pdhg.model.validation import Point, Vector
+from pdhg.model.start import Start
+from pdhg.model.validation import Vector
 from pdhg.problem import Problem
 from pdhg.result import Result
 from pdhg.verify import explanations, rounding, verdict
@@ -27,13 +27,13 @@ SLOW_TO_VERIFY = 2_000_000  # nonzeros, from which the last verification could b
 VERIFICATIONS_IN_RESERVE = 1.5
 
 
-def phases(driver: Driver, start: Point | None, basis: Statuses | None) -> Outcome:
+def phases(driver: Driver, start: Start) -> Outcome:
     options = driver.session.options
     goal = Goal(options.tol, options.criterion == "strict")
     if options.vertex:
-        outcome = find_vertex(driver, goal, start, basis)
+        outcome = find_vertex(driver, goal, start.point, start.basis)
     else:
-        outcome = find_optimum(driver, goal, start)
+        outcome = find_optimum(driver, goal, start.point)
     match outcome:
         case Descent():
             return find_feasible_point(driver, goal, outcome)
@@ -50,20 +50,18 @@ def find_feasible_point(driver: Driver, goal: Goal, descent: Descent) -> Outcome
     return found if isinstance(found, Infeasible) else Descent(found.point, descent.ray, found.stop)
 
 
-def widening_for_rounding(
-    driver: Driver, start: Point | None, basis: Statuses | None
-) -> tuple[Outcome, Vector | None]:
+def widening_for_rounding(driver: Driver, start: Start) -> tuple[Outcome, Vector | None]:
     """The phases, again with wider rows while they conflict only by rounding.
 
     Also returns the proof of the first such conflict.
     """
-    users, outcome, conflict = driver.verifier, phases(driver, start, basis), None
+    users, outcome, conflict = driver.verifier, phases(driver, start), None
     widening = rounding.Widening(users.model, users.comm)
     while isinstance(outcome, Infeasible) and (wider := widening.widen(outcome.ray)):
         driver.session.note("The rows conflict, but only by rounding; going on with wider ones")
         driver.verifier, driver.workspace = Verifier(wider, users.comm, users.sign), None
         conflict, earlier = outcome.ray if conflict is None else conflict, outcome.point
-        outcome = phases(driver, start, basis)
+        outcome = phases(driver, start)
         if isinstance(outcome, Stopped) and earlier.error(True) < outcome.point.error(True):
             outcome = replace(outcome, point=earlier)
     return outcome, conflict
@@ -73,11 +71,12 @@ def solve(
     problem: Problem,
     session: Session,
     build: EngineBuilder,
-    start: Point | None,
-    basis: Statuses | None = None,
+    start: Start,
     workspace: Workspace | None = None,
 ) -> tuple[Result, Workspace | None]:
     """If a GPU fails that was not demanded, the CPU goes on from what the host holds."""
+    if start.note:
+        session.note(start.note)
     with np.errstate(all="ignore"):
         model, uncrossed = rounding.uncrossed(Model.of(problem), session.comm)
         verifier = Verifier(model, session.comm, -1.0 if problem.maximize else 1.0)
@@ -87,12 +86,12 @@ def solve(
                 outcome, conflict = Infeasible(verifier.assess(), None, crossed), None
             else:
                 _reserve_time(session, verifier)
-                driver, workspace = Driver(session, verifier, build, workspace), None
-                outcome, conflict = widening_for_rounding(driver, start, basis)
+                driver, workspace = Driver(session, verifier, build, workspace, start.learned), None
+                outcome, conflict = widening_for_rounding(driver, start)
                 workspace = driver.workspace
         except (Stop, KeyboardInterrupt) as stop:  # between two phases
             outcome, conflict = (
-                Stopped(verifier.assess(*session.saved or start or ()), reason_of(stop)),
+                Stopped(verifier.assess(*session.saved or start.point or ()), reason_of(stop)),
                 None,
             )
         except DeviceFailure as failure:
@@ -101,7 +100,9 @@ def solve(
             session.note(f"Using the CPU, because {failure}")
             warnings.warn(f"using the CPU, because {failure}", stacklevel=2)
             session.options = replace(session.options, device="cpu")
-            return solve(problem, session, build, session.saved or start, basis)
+            return solve(
+                problem, session, build, replace(start, point=session.saved or start.point)
+            )
         learned = (
             ("cpu", None) if workspace is None else (workspace.engine.device, workspace.steps())
         )

@@ -15,6 +15,7 @@ from pdhg.methods.preconditioners.static import apply_scaling
 from pdhg.methods.vanilla import Vanilla
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, Typical
+from pdhg.model.start import Learned
 from pdhg.model.validation import Point
 from pdhg.options import Options
 from pdhg.presolve.reduction import Reduction
@@ -40,7 +41,7 @@ class Workspace:
         kind, self.reduction, self._loaded = METHODS[options.method], reduction, model
 
         def sinkhorn(rounds: int) -> Scales:
-            start = reduction.kept_columns(verifier.balance(session.watch).columns)
+            start = reduction.kept(*verifier.balance(session.watch))[0]
             return Scales.of(model, session.comm, rounds, start, session.watch)
 
         with traced("pack"):
@@ -63,7 +64,7 @@ class Workspace:
         self.load(model, keep_steps=self._loaded is self.reduction.model)
         self.reduction = Reduction(model)
 
-    def start(self, point: Point | None, session: Session) -> Iterator[Check]:
+    def start(self, point: Point | None, tol: float, session: Session) -> Iterator[Check]:
         """The checks of a new run, from a point of the user's problem."""
         model, engine = self._loaded, self.engine
         zero = np.clip(0.0, model.lower, model.upper)
@@ -72,7 +73,7 @@ class Workspace:
         engine.start_from(np.clip(x, model.lower, model.upper), with_allowed_signs(y, model))
         engine.run(_KEEP_BEST)
         self.began, self._least_error = session.effort.iterations, math.inf
-        return self.method.checks(session.effort, self.typical, session.note)
+        return self.method.checks(session.effort, self.typical, tol, session.note)
 
     def keep_if_best(self, error: float) -> None:
         if error < self._least_error:
@@ -82,6 +83,19 @@ class Workspace:
     def restored(self, field: int) -> Point:
         """The engine's POINT or BEST, as a point of the user's problem."""
         return self.reduction.restore(*self.engine.pair(field))
+
+    def learned(self) -> Learned | None:
+        """For a problem of another shape. What presolve removed has the mean movement."""
+        if not isinstance(self.method, Default) or self._loaded is not self.reduction.model:
+            return None
+        if (learned := self.method.diagonal.learned()) is None:
+            return None
+        columns, rows = (np.nan_to_num(v, nan=1.0) for v in self.reduction.spread(*learned[:2]))
+        return Learned(columns, rows, learned.weight)
+
+    def recall(self, learned: Learned) -> None:
+        if isinstance(self.method, Default):
+            self.method.diagonal.recall(Learned(*self.reduction.kept(*learned[:2]), learned.weight))
 
     def steps(self) -> Point | None:
         """T and Σ on the scaled problem, in the user's order."""

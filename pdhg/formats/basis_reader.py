@@ -1,5 +1,7 @@
 """Reads a basis file: the MPS basis format, as we and Clp write it, or HiGHS's own."""
 
+import contextlib
+import os
 import re
 from collections.abc import Sequence
 
@@ -16,6 +18,7 @@ Line = tuple[int, list[str]]  # its number and its words
 _ROW_STATUSES = {"XU": UPPER, "XL": LOWER}  # of the row that a basic column is paired with
 _COLUMN_STATUSES = {"UL": UPPER, "LL": LOWER, "BS": BASIC}
 _HIGHS_STATUSES = {"0": LOWER, "1": BASIC, "2": UPPER, "3": ZERO, "4": LOWER}
+_BEGINNING = re.compile(rb"(\*.*\n|\s)*(HiGHS[ _]|NAME.*\n\s*(X[UL] |[UL]L |BS |ENDATA))")
 _CLP_NAME = re.compile(r"[RC](\d{7})")  # where Clp has dropped the names
 
 
@@ -36,6 +39,14 @@ class _Side:
         if place is None or place >= len(self.codes):
             raise self._source.error(line, f"the model has no {self.kind} '{printable(name)}'")
         self.codes[place] = status
+
+
+def holds_a_basis(path: PathLike) -> bool:
+    """Or else a solution. A pipe can be read only once, so it goes by its name."""
+    if (named := os.fspath(path).lower().endswith(".bas")) or not os.path.isfile(path):
+        return named
+    with contextlib.closing(Source(path).chunks()) as chunks:
+        return bool(_BEGINNING.match(next(chunks, (0, b""))[1][:1000]))
 
 
 def read_basis(path: PathLike, rows: Sequence[str], columns: Sequence[str]) -> Statuses:

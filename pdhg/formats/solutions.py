@@ -6,6 +6,7 @@ import io
 import json
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -212,16 +213,22 @@ def _entries(source: Source) -> Iterator[Entry]:
     return _sol_entries(source, text)
 
 
-def read_start(path: str, problem: Problem) -> tuple[Vector, Vector]:
-    """x and y by name. Every variable must be there; rows that are not start at zero."""
-    source = Source(path)
+def describe_match(columns: int, rows: int, problem: Problem) -> str:
+    m, n = problem.A.shape
+    return f"The warm start matches {columns:,} of {n:,} columns and {rows:,} of {m:,} rows by name"
+
+
+def read_start(path: str, problem: Problem) -> tuple[Vector, Vector, str]:
+    """x and y by name, with zero for what the file lacks; and how much matched, unless all did."""
+    source, foreign = Source(path), list[InputError]()
     named = dict(zip(("row", "variable"), names_of(problem, *problem.A.shape), strict=True))
     places = {kind: {name: k for k, name in enumerate(names)} for kind, names in named.items()}
     values = {kind: np.full(len(names), np.nan) for kind, names in named.items()}
     for line, kind, name, written in _entries(source):
         what = f"{kind} '{printable(name)}'"
         if name not in places[kind]:
-            raise source.error(line, f"the model has no {what}")
+            foreign += [] if foreign else [source.error(line, f"the model has no {what}")]
+            continue
         if not np.isnan(values[kind][places[kind][name]]):
             raise source.error(line, f"{what} is given twice")
         try:
@@ -231,7 +238,17 @@ def read_start(path: str, problem: Problem) -> tuple[Vector, Vector]:
         if not math.isfinite(value):
             raise source.error(line, f"{what}: {not_a_number(source, str(written).encode())}")
         values[kind][places[kind][name]] = value
-    if (missing := np.isnan(values["variable"])).any():
-        name = printable(named["variable"][missing.argmax()])
-        raise source.error(None, f"variable '{name}' has no value; is the file cut short?")
-    return values["variable"], np.nan_to_num(values["row"])
+    x, y = values["variable"], values["row"]
+    found = int(np.isfinite(x).sum()), int(np.isfinite(y).sum())
+    if len(x) and not found[0]:
+        raise (
+            foreign[0]
+            if foreign
+            else source.error(None, "it has no values; is the file cut short?")
+        )
+    if found[0] < len(x) and not foreign:
+        name = printable(named["variable"][np.isnan(x).argmax()])
+        text = f"variable '{name}' has no value, and starts at zero; is the file cut short?"
+        warnings.warn(str(source.error(None, text)), stacklevel=2)
+    whole = not foreign and found[0] == len(x) and found[1] in (0, len(y))
+    return np.nan_to_num(x), np.nan_to_num(y), "" if whole else describe_match(*found, problem)

@@ -1,4 +1,4 @@
-"""`pdhg.write`."""
+"""`pdhg.write` and `pdhg.write_solution`."""
 
 import bz2
 import contextlib
@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from pdhg.errors import InputError, printable
-from pdhg.formats import escapes, lp_writer, mps_writer
+from pdhg.formats import basis_writer, escapes, lp_writer, mps_writer, solutions
 from pdhg.formats.solutions import names_of
 from pdhg.problem import Problem, require_problem
 from pdhg.report.target import PathLike, atomic
+from pdhg.result import Result
 from pdhg_kernels.text.numbers import LONGEST_TOKEN
 
 _FORMATS: dict[str, Any] = {
@@ -38,6 +39,20 @@ def format_of(path: PathLike) -> tuple[Any, Any]:
             "optionally followed by .gz, .bz2 or .xz"
         )
     return _FORMATS[suffix], compress
+
+
+def write_solution(result: Result, path: PathLike) -> None:
+    """Write the values as .sol, .json or .csv, or a vertex's basis as .bas."""
+    if not isinstance(result, Result):
+        raise InputError(f"result must be a pdhg.Result, not {type(result).__name__}")
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a path, not {type(path).__name__}")
+    if Path(path).suffix.lower() != ".bas":
+        solutions.write_solution(result, os.fspath(path))
+    elif result.basis is None:
+        raise InputError("the result has no basis; solve with vertex=True")
+    else:
+        basis_writer.write_basis(result, os.fspath(path))
 
 
 def write(problem: Problem, path: PathLike) -> None:

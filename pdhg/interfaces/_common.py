@@ -1,11 +1,13 @@
 """What the adapters share."""
 
-from collections.abc import Iterable, Sequence
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from pdhg.conflict import Conflict, find_conflict
 from pdhg.errors import InputError, printable
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
@@ -30,6 +32,20 @@ def solve_with_defaults(
 def named(problem: Problem, rows: Sequence[str] | None, columns: Sequence[str] | None) -> Problem:
     """With the host's names, for messages and tables."""
     return assemble(**vars(problem) | {"row_names": rows, "col_names": columns})
+
+
+def conflict_in(
+    problem: Problem,
+    time_limit: float | None,
+    row: Callable[[int], Any],
+    column: Callable[[int], Any],
+    result: Result | None = None,
+) -> Conflict | None:
+    """With what the host has for each of its rows and columns."""
+    if (found := find_conflict(problem, result, time_limit)) is None:
+        return None
+    constraints, variables = (row(i) for i, _ in found.rows), (column(j) for j, _ in found.columns)
+    return dataclasses.replace(found, constraints=tuple(constraints), variables=tuple(variables))
 
 
 def is_feasible(problem: Any, result: Result, options: dict[str, Any]) -> bool:

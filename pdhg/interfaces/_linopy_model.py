@@ -33,36 +33,43 @@ class Arrays:
         """As linopy prints them, such as `flow[3, north]`."""
         return LazyNames(len(self.labels), self._name)
 
-    def _name(self, position: int) -> str:
+    def find(self, position: int) -> tuple[str, dict[Any, Any]]:
+        """The name of its array, and its coordinates."""
         label = int(self.labels[position])
         found = bisect.bisect_right(self._layouts, label, key=lambda layout: layout[0])
         start, name, indexes = self._layouts[found - 1]
-        places = np.unravel_index(label - start, [len(index) for index in indexes])
-        return name + format_coord([index[k] for index, k in zip(indexes, places, strict=True)])
+        places = np.unravel_index(label - start, [len(index) for index in indexes.values()])
+        return name, {d: index[k] for (d, index), k in zip(indexes.items(), places, strict=True)}
 
-    def by_label(self, values: Vector) -> Vector:
+    def _name(self, position: int) -> str:
+        name, coordinates = self.find(position)
+        return name + format_coord(coordinates)
+
+    def by_label(self, values: np.ndarray) -> Vector:
         """With NaN for what is masked."""
         spread = np.full(max((part.stop for part in self._ranges.values()), default=0), math.nan)
         spread[self.labels] = values
         return spread
 
-    def by_array(self, values: Vector) -> dict[str, Vector]:
+    def by_array(self, values: np.ndarray) -> dict[str, Vector]:
         spread = self.by_label(values)
         return {name: spread[part] for name, part in self._ranges.items()}
 
-    def recalled(self, arrays: dict[str, Vector]) -> Vector:
-        """The values of the arrays that have kept their name and size, and zero for the rest."""
-        values = self.by_label(np.zeros(len(self.labels)))
+    def recalled(self, arrays: dict[str, Vector], otherwise: Any = 0) -> Vector:
+        """The values of the arrays that have kept their name and size."""
+        values = self.by_label(np.full(len(self.labels), math.nan))
         for name, part in self._ranges.items():
             if name in arrays and len(arrays[name]) == part.stop - part.start:
                 values[part] = arrays[name]
-        return np.nan_to_num(values[self.labels])
+        return np.where(np.isnan(values[self.labels]), otherwise, values[self.labels])
 
 
-def _indexes(item: Any) -> list[Any]:
+def _indexes(item: Any) -> dict[Any, Any]:
     dimensions = getattr(item, "coord_dims", None) or [d for d in item.dims if d != "_term"]
     coordinates, sizes = item.coords, item.sizes
-    return [coordinates[d].to_index() if d in coordinates else range(sizes[d]) for d in dimensions]
+    return {
+        d: coordinates[d].to_index() if d in coordinates else range(sizes[d]) for d in dimensions
+    }
 
 
 def translate(model: Any, relax: bool) -> tuple[Problem, Arrays, Arrays]:

@@ -1,6 +1,6 @@
 """`problem.solve(solver=PDHG())` for CVXPY."""
 
-import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
+from pdhg.conflict import Conflict
 from pdhg.interfaces import _common
 from pdhg.model.lazy_names import LazyNames
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
 
-__all__ = ["PDHG"]
+__all__ = ["PDHG", "find_conflict"]
 
 _STATUSES = {
     Status.OPTIMAL: settings.OPTIMAL,
@@ -74,33 +75,11 @@ class PDHG(ConicSolver):
     ) -> Result:
         options = {"verbose": bool(verbose)} | self._options | solver_opts
         options.pop("use_quad_obj", None)  # CVXPY's own
-        stuffed, sides = data[settings.PARAM_PROB], data[settings.B]
-        variable = stuffed.x
+        stuffed = data[settings.PARAM_PROB]
         if not options.pop("relax", False):
             whole = (v for v in stuffed.variables if v.boolean_idx or v.integer_idx)
             _common.refuse_integers((v.name() for v in whole), "relax=True")
-        lower, upper = (
-            np.full(variable.size, missing) if bounds is None else np.array(bounds, float)
-            for bounds, missing in ((stuffed.lower_bounds, -np.inf), (stuffed.upper_bounds, np.inf))
-        )
-        binary = [int(index[0]) for index in variable.boolean_idx]
-        lower[binary], upper[binary] = lower[binary].clip(0, None), upper[binary].clip(None, 1)
-        row_lower = np.where(np.arange(len(sides)) < data[self.DIMS].zero, sides, -np.inf)
-        problem = Problem(
-            data[settings.C],
-            data[settings.A],
-            row_lower,
-            sides,
-            lower,
-            upper,
-            relaxed=bool(variable.boolean_idx or variable.integer_idx),
-        )
-        rows = [(c.label or f"constraint {c.id}", c.shape) for c in stuffed.constraints]
-        placed = sorted(stuffed.variables, key=lambda v: stuffed.var_id_to_col[v.id])
-        problem = _common.named(
-            problem, _names(rows), _names([(v.name(), v.shape) for v in placed])
-        )
-
+        problem = _translate(data)[0]
         cache = {} if solver_cache is None else solver_cache
         last = cache.get(self.name())
         if warm_start and last is not None and (len(last.y), len(last.x)) == problem.A.shape:
@@ -126,14 +105,67 @@ class PDHG(ConicSolver):
         return Solution(status, objective, {inverse_data[self.VAR_ID]: result.x}, duals, statistics)
 
 
-def _names(arrays: list[tuple[str, tuple[int, ...]]]) -> LazyNames:
-    """Of the entries of arrays with these names and shapes, which CVXPY lays out by column."""
-    starts = np.cumsum([0, *(math.prod(shape) for _, shape in arrays)])
+def find_conflict(problem: Any, time_limit: float | None = None) -> Conflict | None:
+    """Of the relaxation. Each of its `constraints` is a pair: the user's constraint, and the entry.
 
-    def spell(position: int) -> str:
-        k = int(np.searchsorted(starts, position, "right")) - 1
-        name, shape = arrays[k]
-        place = ", ".join(map(str, np.unravel_index(position - starts[k], shape, "F")))
-        return f"{name}[{place}]" if shape else name
+    A constraint that CVXPY adds, as for `abs` or `nonneg`, stands for itself.
+    """
+    translated, rows, columns = _translate(problem.get_problem_data(PDHG())[0])
+    own = {item.id: item for item in (*problem.constraints, *problem.variables())}
 
-    return LazyNames(int(starts[-1]), spell)
+    def entry(entries: _Entries, position: int) -> tuple[Any, tuple[int, ...]]:
+        item, place = entries.find(position)
+        return own.get(item.id, item), place
+
+    return _common.conflict_in(
+        translated, time_limit, partial(entry, rows), partial(entry, columns)
+    )
+
+
+class _Entries:
+    """Those of some constraints or variables, which CVXPY lays out in turn and by column."""
+
+    def __init__(self, items: list[Any], names: list[str]) -> None:
+        self._items, self._names = items, names
+        self._starts = np.cumsum([0, *(item.size for item in items)])
+
+    def find(self, position: int) -> tuple[Any, tuple[int, ...]]:
+        k = int(np.searchsorted(self._starts, position, "right")) - 1
+        place = np.unravel_index(position - self._starts[k], self._items[k].shape, "F")
+        return self._items[k], tuple(map(int, place))
+
+    def names(self) -> LazyNames:
+        known = {item.id: name for item, name in zip(self._items, self._names, strict=True)}
+
+        def spell(position: int) -> str:
+            item, place = self.find(position)
+            return known[item.id] + (f"[{', '.join(map(str, place))}]" if place else "")
+
+        return LazyNames(int(self._starts[-1]), spell)
+
+
+def _translate(data: Any) -> tuple[Problem, _Entries, _Entries]:
+    stuffed, sides = data[settings.PARAM_PROB], data[settings.B]
+    variable = stuffed.x
+    lower, upper = (
+        np.full(variable.size, missing) if bounds is None else np.array(bounds, float)
+        for bounds, missing in ((stuffed.lower_bounds, -np.inf), (stuffed.upper_bounds, np.inf))
+    )
+    binary = [int(index[0]) for index in variable.boolean_idx]
+    lower[binary], upper[binary] = lower[binary].clip(0, None), upper[binary].clip(None, 1)
+    row_lower = np.where(np.arange(len(sides)) < data[ConicSolver.DIMS].zero, sides, -np.inf)
+    problem = Problem(
+        data[settings.C],
+        data[settings.A],
+        row_lower,
+        sides,
+        lower,
+        upper,
+        relaxed=bool(variable.boolean_idx or variable.integer_idx),
+    )
+    rows = _Entries(
+        stuffed.constraints, [c.label or f"constraint {c.id}" for c in stuffed.constraints]
+    )
+    placed = sorted(stuffed.variables, key=lambda v: stuffed.var_id_to_col[v.id])
+    columns = _Entries(placed, [v.name() for v in placed])
+    return _common.named(problem, rows.names(), columns.names()), rows, columns

@@ -1,4 +1,4 @@
-"""`solve(model)` for linopy and `optimize(network)` for PyPSA.
+"""`remote=PDHG()`, `solve(model)` and `optimize(network)`, for linopy and PyPSA.
 
 linopy's solvers are a closed list, so pdhg cannot be one of them by name.
 """
@@ -14,16 +14,20 @@ from typing import Any
 import numpy as np
 from linopy import constants, io, solvers
 
+from pdhg.conflict import Conflict
 from pdhg.errors import InputError, suggest
 from pdhg.formats.basis_reader import read_basis
 from pdhg.formats.basis_writer import write_basis
 from pdhg.formats.solutions import write_solution
 from pdhg.interfaces import _common
 from pdhg.interfaces._linopy_model import Arrays, translate
+from pdhg.model.start import Start
+from pdhg.model.statuses import BASIC, Statuses, nonbasic
 from pdhg.model.validation import Vector
-from pdhg.result import Basis, Result, Status
+from pdhg.problem import Problem
+from pdhg.result import Result, Status
 
-__all__ = ["last_result", "optimize", "solve"]
+__all__ = ["PDHG", "find_conflict", "last_result", "optimize", "solve"]
 
 # A stopped run is not "ok", which linopy and PyPSA take for leave to use the values.
 _STATUSES = {
@@ -45,7 +49,27 @@ class _Memory:
 
     def __init__(self) -> None:
         self.result: Result | None = None
-        self.arrays: tuple[dict[str, Vector], dict[str, Vector]] = {}, {}
+        self._point: list[dict[str, Vector]] = []
+        self._basis: list[dict[str, Vector]] = []
+
+    def keep(self, result: Result, columns: Arrays, rows: Arrays) -> None:
+        self.result = result
+        if _common.has_point(result):
+            self._point = [columns.by_array(result.x), rows.by_array(result.y)]
+        if result.basis is not None:
+            codes = result.basis._statuses()
+            self._basis = [columns.by_array(codes.columns), rows.by_array(codes.rows)]
+
+    def start(self, problem: Problem, columns: Arrays, rows: Arrays) -> Start | None:
+        if not self._point:
+            return None
+        x, y, basis = columns.recalled(self._point[0]), rows.recalled(self._point[1]), None
+        if self._basis:
+            by_column = columns.recalled(self._basis[0], nonbasic(problem.lower, problem.upper))
+            basis = Statuses(
+                by_column.astype(np.int8), rows.recalled(self._basis[1], BASIC).astype(np.int8)
+            )
+        return Start((x, -y if problem.maximize else y), basis)
 
 
 _memories: dict[int, _Memory] = {}
@@ -83,28 +107,40 @@ def optimize(network: Any, snapshots: Any = None, **options: Any) -> tuple[str, 
         name: value for name, value in of_model.items() if name not in (*hosts, "consistency_check")
     } or None
     options.pop("consistency_check", None)  # `network.optimize` always makes it
-    explains = arguments.pop("compute_infeasibilities", False)  # PyPSA would ask Gurobi
-    options["log_to_console"] = arguments.pop("log_to_console", False)
-    memory, was_solved = _memory_of(network), network.is_solved
-    outcome = network.optimize(
-        snapshots, remote=_Remote(memory, options), solver_options={}, **arguments
-    )
+    # PyPSA would ask Gurobi for these.
+    options["compute_infeasibilities"] = arguments.pop("compute_infeasibilities", False)
+    arguments["log_to_console"] = bool(arguments.get("log_to_console"))
+    remote, was_solved = PDHG(**options), network.is_solved
+    remote._memory = _memory_of(network)
+    outcome = network.optimize(snapshots, remote=remote, solver_options={}, **arguments)
     if outcome[0] != "ok" and was_solved:
         _clear_outputs(network)
-    if outcome[1] == "infeasible" and explains and memory.result is not None:
-        logging.getLogger("pypsa.optimization.optimize").info(memory.result.message)
     return outcome
 
 
-class _Remote:
-    """linopy hands a model to any `remote`, so PyPSA's own `optimize` does all the rest."""
+class PDHG:
+    """For `remote=` in `Model.solve`, and in PyPSA's `optimize` and all that is built on it.
 
-    def __init__(self, memory: _Memory, options: dict[str, Any]) -> None:
-        self._memory, self._options = memory, options
+    Takes the options of `solve`. Each solve starts from the one before, basis included.
+    """
 
-    def solve_on_remote(self, model: Any, **_: Any) -> Any:
+    def __init__(self, **options: Any) -> None:
+        self._memory, self._options = _Memory(), options
+
+    @property
+    def result(self) -> Result | None:
+        """The last solve's."""
+        return self._memory.result
+
+    def solve_on_remote(self, model: Any, **arguments: Any) -> Any:
         """Returns what linopy copies the answer from, which must have values in any case."""
-        if _solve(model, self._memory, **self._options)[0] == "ok":
+        defaults = inspect.signature(model.solve).parameters
+        given = {
+            k: v for k, v in arguments.items() if k not in defaults or v is not defaults[k].default
+        }
+        status, _ = _solve(model, self._memory, **self._options | given)
+        _memory_of(model).result = self.result
+        if status == "ok":
             return model
         return SimpleNamespace(
             objective=model.objective,
@@ -113,6 +149,15 @@ class _Remote:
             variables=dict.fromkeys(model.variables, SimpleNamespace(solution=np.nan)),
             constraints=dict.fromkeys(model.constraints, ()),
         )
+
+
+def find_conflict(owner: Any, time_limit: float | None = None) -> Conflict | None:
+    """Of a model's relaxation, or of the model that a network was last optimised with.
+
+    Each of its `constraints` and `variables` is the name of an array and a dict of coordinates.
+    """
+    problem, columns, rows = translate(getattr(owner, "model", owner), relax=True)
+    return _common.conflict_in(problem, time_limit, rows.find, columns.find)
 
 
 def _clear_outputs(network: Any) -> None:
@@ -146,6 +191,7 @@ def _solve(
     mock_solve: bool = False,
     log_to_console: bool | None = False,
     relax: bool = False,
+    compute_infeasibilities: bool = False,
     **given: Any,
 ) -> tuple[str, str]:
     """What `Model.solve` does for linopy's own solvers, in its order."""
@@ -176,20 +222,21 @@ def _solve(
         names = spell_row(rows.labels), spell_column(columns.labels)
         return dict(zip(("row_names", "col_names"), map(tuple, names), strict=True))
 
-    start: dict[str, Any] = {}
     if warmstart_fn:
-        start["warm_start"] = Basis._of(
-            read_basis(warmstart_fn, *names_in_files().values()), problem
-        )
-    elif memory.arrays[0]:
-        start["warm_start"] = columns.recalled(memory.arrays[0]), rows.recalled(memory.arrays[1])
-    memory.result = result = _common.solve_with_defaults(problem, start | options, log_fn)
-    if _common.has_point(result):
-        memory.arrays = columns.by_array(result.x), rows.by_array(result.y)
+        start: Start | None = Start(basis=read_basis(warmstart_fn, *names_in_files().values()))
+    else:
+        start = memory.start(problem, columns, rows)
+    result = _common.solve_with_defaults(problem, {"warm_start": start} | options, log_fn)
+    memory.keep(result, columns, rows)
     if basis_fn and result.basis is not None:
         write_basis(dataclasses.replace(result, **names_in_files()), basis_fn)
     if keep_files and solution_fn:
         write_solution(dataclasses.replace(result, **names_in_files()), solution_fn, ".sol")
+    if result.status == Status.INFEASIBLE:
+        conflict = compute_infeasibilities and _common.conflict_in(
+            problem, options.get("time_limit"), rows.find, columns.find, result
+        )
+        logging.getLogger("pdhg").warning(conflict or result.message)
     return _assign(model, result, columns, rows)
 
 

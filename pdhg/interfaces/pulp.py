@@ -5,12 +5,13 @@ from typing import Any
 
 import pulp
 
+from pdhg.conflict import Conflict
 from pdhg.errors import InputError
 from pdhg.interfaces import _common
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
 
-__all__ = ["PDHG"]
+__all__ = ["PDHG", "find_conflict"]
 
 _PULP_4 = hasattr(pulp, "LpSolveStatus")
 # PuLP 4's name for each status. PuLP 3 has the first four, and "NotSolved" for the others.
@@ -63,8 +64,7 @@ class PDHG(pulp.LpSolver):
 
     def actualSolve(self, lp: Any, **keywords: Any) -> Any:
         began = pulp.apis.core.clocks() if _PULP_4 else None
-        variables, self.result = lp.variables(), None
-        rows = lp.constraints() if callable(lp.constraints) else list(lp.constraints.values())
+        variables, rows, self.result = lp.variables(), _rows(lp), None
         if self.mip:
             integers = (v.name for v in variables if v.cat == pulp.LpInteger)
             _common.refuse_integers(integers, "mip=False")
@@ -96,6 +96,18 @@ if isinstance(known := getattr(pulp.apis, "_all_solvers", None), list):
     known.append(PDHG)
 
 
+def find_conflict(lp: Any, time_limit: float | None = None) -> Conflict | None:
+    """Of the relaxation. Its `constraints` and `variables` are PuLP's own objects."""
+    variables, rows = lp.variables(), _rows(lp)
+    return _common.conflict_in(
+        _problem(lp, variables, rows), time_limit, rows.__getitem__, variables.__getitem__
+    )
+
+
+def _rows(lp: Any) -> list[Any]:
+    return list(lp.constraints() if callable(lp.constraints) else lp.constraints.values())
+
+
 def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
     if lp.has_sos() if _PULP_4 else lp.sos1 or lp.sos2:
         raise InputError("the model has SOS constraints, and pdhg solves linear programs only")
@@ -106,15 +118,17 @@ def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
         twice = next(v.name for j, v in enumerate(variables) if columns[key(v)] != j)
         raise InputError(f"two variables are called {twice!r}")
 
+    objective = {} if lp.objective is None else lp.objective
+
     def terms(expression: Any) -> list[tuple[int, float]]:
         return [(columns[key(v)], coefficient) for v, coefficient in expression.items()]
 
     return Problem(
-        _common.matrix_of([terms(lp.objective)], len(columns)).toarray()[0],
+        _common.matrix_of([terms(objective)], len(columns)).toarray()[0],
         _common.matrix_of(map(terms, rows), len(columns)),
         *_common.bounds_of((row.getLb(), row.getUb()) for row in rows),
         *_common.bounds_of((v.lowBound, v.upBound) for v in variables),
-        offset=lp.objective.constant,
+        offset=getattr(objective, "constant", 0.0),
         maximize=lp.sense == pulp.LpMaximize,
         row_names=_if_distinct([row.name or f"_C{i + 1}" for i, row in enumerate(rows)])
         if _PULP_4

@@ -22,12 +22,13 @@ from pyomo.opt import (
 )
 
 from pdhg._version import __version__
+from pdhg.conflict import Conflict
 from pdhg.interfaces import _common
 from pdhg.interfaces._pyomo_model import translate
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
 
-__all__ = ["PDHG"]
+__all__ = ["PDHG", "find_conflict"]
 
 _STATUSES = {
     Status.OPTIMAL: (SolverStatus.ok, "optimal"),
@@ -118,6 +119,12 @@ class PDHG:
 
     def has_capability(self, name: str) -> bool:
         return name == "linear"
+
+
+def find_conflict(model: Any, time_limit: float | None = None) -> Conflict | None:
+    """Of the relaxation. Its `constraints` and `variables` are Pyomo's own components."""
+    problem, variables, rows = translate(model)
+    return _common.conflict_in(problem, time_limit, rows.__getitem__, variables.__getitem__)
 
 
 def _load(model: Any, results: Any) -> None:

@@ -42,5 +42,5 @@ class Method(Protocol):
     def reset(self) -> None:
         """Forget what has been learned, for data unlike the last."""
 
-    def checks(self, effort: Effort, typical: Typical, note: Note) -> Iterator[Check]:
+    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Iterator[Check]:
         """Iterate from the engine's POINT, and yield each check of it. Ends only in a breakdown."""

@@ -58,22 +58,23 @@ class Default(Method):
     SCALING = "sinkhorn:40,pock-chambolle:1"
 
     def __init__(self, engine: Engine, options: Options, matrix: sp.csr_array) -> None:
-        self._engine, self._matrix, self._diagonal = engine, matrix, Diagonal(engine, options)
+        self._engine, self._matrix, self.diagonal = engine, matrix, Diagonal(engine, options)
         self._factored: Factored | None = None
         wanted = options.preconditioner != "diagonal" and online_rule(options) == "movement"
         self._may_factor = wanted and engine.may_factor and matrix.nnz > 0
-        self._by_name, self._tol = options.preconditioner == "factored", options.tol
+        self._by_name = options.preconditioner == "factored"
 
     def reset(self) -> None:
-        self._diagonal.reset()
+        self.diagonal.reset()
         if self._factored is not None:
             self._factored.reset()
 
-    def checks(self, effort: Effort, typical: Typical, note: Note) -> Iterator[Check]:
-        self._effort, self._typical, self.spread = effort, typical, self._diagonal.spread
+    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Iterator[Check]:
+        self._effort, self._typical, self._tol = effort, typical, tol
+        self.spread = self.diagonal.spread
         yield self._engine.run(CHECK).gather(Check)
-        self._diagonal.weight.resume(typical.weight)
-        diagonal = Run(self._diagonal, effort)
+        self.diagonal.weight.resume(typical.weight)
+        diagonal = Run(self.diagonal, effort)
         try:
             if self._may_factor:
                 factored = yield from self._rent(diagonal)

@@ -53,7 +53,7 @@ class Pdlp(Method):
         self.stepper.reset(1 / largest_entry(self.engine))
         self.omega = initial_weight(self.engine)
 
-    def checks(self, effort: Effort, typical: Typical, note: Note) -> Iterator[Check]:
+    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Iterator[Check]:
         engine, stepper, done = self.engine, self.stepper, 0
         stepper.begin_epoch(self.omega)
         _, sums = stepper.advance(0, _MEASURE)

@@ -31,7 +31,7 @@ class Vanilla(Method):
     def reset(self) -> None:
         self.stepper.reset(self._eta)
 
-    def checks(self, effort: Effort, typical: Typical, note: Note) -> Iterator[Check]:
+    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Iterator[Check]:
         self.stepper.begin_epoch(1.0)
         for wanted in itertools.chain([0], itertools.repeat(CHECK_EVERY)):
             accepted, sums = self.stepper.advance(effort.allowed(wanted), _MEASURE)

@@ -51,6 +51,12 @@ def labelled_rows(name: str, matrix: Any) -> dict[str, Any]:
     return {}
 
 
+def is_sequence(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    )
+
+
 def of_vector(value: Any) -> Names:
     return None if (series := _as_series(value)) is None else _texts(series.index)
 
@@ -92,24 +98,24 @@ def ordered(name: str, value: Any, order: Sequence[str]) -> Any:
     """A labelled vector's values in that order; or as they are, with a warning, if they differ."""
     if (series := _as_series(value)) is None:
         return value
-    return series.to_numpy()[positions(name, _texts(series.index), order)]
+    return series.to_numpy()[_positions(name, _texts(series.index), order)]
 
 
 def ordered_rows(name: str, table: Any, order: Sequence[str]) -> Any:
     """Likewise for a table, or a Series of pairs."""
     if (own := axes(table)[0] or of_vector(table)) is None:
         return table
-    return np.array(table.to_numpy().tolist())[positions(name, own, order)]
+    return np.array(table.to_numpy().tolist())[_positions(name, own, order)]
 
 
 def ordered_columns(name: str, matrix: Any, order: Sequence[str]) -> Any:
     """Likewise for a table, or a list of labelled rows."""
     if (own := axes(matrix)[1]) is not None:
-        return np.asarray(matrix)[:, positions(name, own, order)]
+        return np.asarray(matrix)[:, _positions(name, own, order)]
     return [ordered(*row, order) for row in labelled_rows(name, matrix).items()] or matrix
 
 
-def positions(name: str, own: Sequence[str], order: Sequence[str]) -> list[int] | slice:
+def _positions(name: str, own: Sequence[str], order: Sequence[str]) -> list[int] | slice:
     """Where each label of `order` stands in `own`, or every position if they do not match."""
     places = {label: k for k, label in enumerate(own)}
     if len(places) == len(order) == len(own) and places.keys() == set(order):

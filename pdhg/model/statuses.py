@@ -21,6 +21,11 @@ def codes_of(names: np.ndarray) -> Codes:
     return (names[:, None] == NAMES).argmax(axis=1).astype(np.int8)
 
 
+def nonbasic(lower: Vector, upper: Vector) -> Codes:
+    """Where a column with these bounds rests, if nothing else is known."""
+    return np.where(lower > -np.inf, LOWER, np.where(upper < np.inf, UPPER, ZERO)).astype(np.int8)
+
+
 def resting_places(codes: Codes, lower: Vector, upper: Vector) -> Vector:
     """Where those that are not basic lie."""
     return np.where(codes == LOWER, lower, np.where(codes == UPPER, upper, 0.0))

@@ -79,6 +79,28 @@ def matrix(name: str, value: Any, columns_if_empty: int = 0) -> sp.csr_array:
     return canonical(name, sp.csr_array(value))
 
 
+def entries(name: str, value: Any, size: int, transposed: bool) -> sp.coo_array:
+    """A block of rows, or of columns as rows, in time that follows its own entries.
+
+    A vector is one of them, and an empty list is none, of that size.
+    """
+    value = on_host(value)
+    if not sp.issparse(value):
+        value = numbers(name, value)
+    elif value.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers: got {value.dtype}")
+    if value.ndim == 1:
+        shape = (1, value.shape[0]) if value.shape[0] or not size else (0, size)
+        value = value.reshape(shape[::-1] if transposed else shape)
+    if value.ndim != 2:
+        raise InputError(f"{name} must have two dimensions, but has shape {value.shape}")
+    block = sp.coo_array(_checked_copy(name, value) if sp.issparse(value) else value)
+    if not np.isfinite(block.data).all():
+        k = int(np.isfinite(block.data).argmin())
+        raise InputError(f"{name}[{block.coords[0][k]}, {block.coords[1][k]}] is {block.data[k]}")
+    return block.T if transposed else block
+
+
 def _checked_copy(name: str, value: Any) -> Any:
     """SciPy trusts the index arrays that a matrix was built from, and so do the kernels."""
     try:

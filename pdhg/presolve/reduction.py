@@ -70,10 +70,11 @@ class Reduction:
             x, y = x[stage.columns], stage.reduce_y(y)
         return x, y
 
-    def kept_columns(self, values: Vector) -> Vector:
+    def kept(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
+        """The values of what is left."""
         for stage in self.stages:
-            values = values[stage.columns]
-        return values
+            by_column, by_row = by_column[stage.columns], by_row[stage.rows]
+        return by_column, by_row
 
     def spread(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
         """Put values in their original places, with NaN for what was removed."""

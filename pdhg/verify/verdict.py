@@ -21,6 +21,7 @@ _LIMITS = {
     Reason.REQUESTED: Status.INTERRUPTED,
     Reason.INTERRUPTED: Status.INTERRUPTED,
 }
+_FIND_CONFLICT = "find_conflict, or --conflict, narrows it down."
 _WITH_A_POINT = Status.OPTIMAL, Status.NUMERICAL_ERROR, *_LIMITS.values()
 
 
@@ -79,7 +80,7 @@ def _decide(
         rows = explanations.heaviest_rows(problem, comm, outcome.ray)
         return (
             Status.INFEASIBLE,
-            f"No point meets the constraints. The conflict lies most in {rows}.",
+            f"No point meets the constraints. The conflict lies most in {rows}. {_FIND_CONFLICT}",
         )
     point, stop = outcome.point, outcome.stop
     interrupted = stop is not None and stop.is_interrupt

@@ -93,7 +93,9 @@ class Simplex:
         kinds = np.array([self._library.HighsBasisStatus(code) for code in range(4)], object)
         basis = self._library.HighsBasis()
         basis.col_status, basis.row_status = (kinds[codes].tolist() for codes in statuses)
-        basis.valid, basis.alien = True, False
+        # HiGHS repairs an "alien" basis, such as one that has lost a basic column.
+        basic = sum(np.count_nonzero(codes == BASIC) for codes in statuses)
+        basis.valid, basis.alien = True, basic != len(statuses.rows)
         self.highs.setBasis(basis)
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 

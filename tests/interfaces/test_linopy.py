@@ -181,3 +181,51 @@ def test_a_failed_optimisation_leaves_no_earlier_values(caplog):
     assert network.buses_t.marginal_price.isna().all(axis=None)
     network.loads.loc["mill", "p_set"] = 10
     assert adapter.optimize(network)[0] == "ok" and network.generators_t.p.sum().sum() == 40
+
+
+def growing(demand=(30, 50, 80, 60, 40, 70)):
+    n = pytest.importorskip("pypsa").Network(snapshots=range(len(demand)))
+    n.add("Bus", "town")
+    n.add("Load", "homes", bus="town", p_set=list(demand))
+    n.add("Generator", "coal", bus="town", p_nom=45, marginal_cost=[20, 21, 22, 23, 24, 25])
+    n.add("Generator", "gas", bus="town", p_nom=40, marginal_cost=[60, 61, 62, 63, 64, 65])
+    n.add("StorageUnit", "dam", bus="town", p_nom=10, max_hours=2, efficiency_store=0.9)
+    return n
+
+
+@pytest.mark.parametrize("vertex", [False, True])
+def test_a_rolling_horizon_agrees_with_highs(vertex):
+    ours, theirs, remote = growing(), growing(), adapter.PDHG(tol=1e-8, vertex=vertex)
+    ours.optimize.optimize_with_rolling_horizon(horizon=3, remote=remote)
+    theirs.optimize.optimize_with_rolling_horizon(horizon=3)
+    assert np.allclose(ours.generators_t.p, theirs.generators_t.p, atol=1e-5)
+    assert np.allclose(ours.buses_t.marginal_price, theirs.buses_t.marginal_price, atol=1e-4)
+    assert remote.result.status == "optimal"
+
+
+def test_near_optimal_alternatives_agree_with_highs():
+    built = []
+    for means in {"remote": adapter.PDHG(tol=1e-8)}, {}:
+        n = growing()
+        n.add("Generator", "wind", bus="town", p_nom_extendable=True, capital_cost=150)
+        n.optimize(**means)
+        weights = {"Generator": {"p_nom": {"wind": 1}}}
+        n.optimize.optimize_mga(weights=weights, sense="max", slack=0.1, **means)
+        built.append(n.generators.p_nom_opt["wind"])
+    assert built[0] == pytest.approx(built[1], rel=1e-6)
+
+
+def test_a_remote_starts_from_its_last_solve():
+    remote = adapter.PDHG(vertex=True)
+    for model in masked("min"), masked("min"):
+        assert model.solve(remote=remote) == ("ok", "optimal")
+    assert remote.result.iterations == 0 and remote.result.basis is not None
+
+
+def test_a_conflict_has_names_and_coordinates(caplog):
+    n = growing((30, 50, 99, 60, 40, 70))
+    assert adapter.optimize(n, compute_infeasibilities=True) == ("warning", "infeasible")
+    assert "Generator-fix-p-upper[2, gas]" in caplog.text
+    place = {"snapshot": 2, "name": "gas"}
+    assert ("Generator-fix-p-upper", place) in adapter.find_conflict(n).constraints
+    assert n.optimize(remote=adapter.PDHG()) == ("warning", "infeasible")

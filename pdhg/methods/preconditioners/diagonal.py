@@ -11,9 +11,10 @@ from pdhg.methods.base import Effort
 from pdhg.methods.halpern import Epoch
 from pdhg.methods.preconditioners.static import UNIFORM_METRIC, spectral_norm
 from pdhg.methods.preconditioners.weight import PrimalWeight
+from pdhg.model.start import Learned
 from pdhg.options import Options, online_rule
 from pdhg_kernels import layout
-from pdhg_kernels.layout import LONGEST_BLOCK, MEAN_MOVE, MOVEMENT
+from pdhg_kernels.layout import LONGEST_BLOCK, MEAN_MOVE, MOVEMENT, SCALE
 from pdhg_kernels.passes.movement import learn_movement, measure_movement, share_steps
 from pdhg_kernels.program import Call, Program, Sums
 
@@ -24,6 +25,7 @@ LEAST_WORK_FOR_MIXED = 20_000  # in an iteration; below that, shifting the data 
 MIXED_WORK = 0.8  # of an iteration in float64
 
 _SHARE = [Call(share_steps, axis, MOVEMENT, label=axis) for axis in AXES]
+_RECALL = Program(*_SHARE)
 _START = Program(*UNIFORM_METRIC.calls, *_SHARE)
 _MEASURE = Program(*(Call(measure_movement, axis, label=axis) for axis in AXES))
 _LEARN = Program(*(Call(learn_movement, axis, k=MEAN_MOVE + axis) for axis in AXES), *_SHARE)
@@ -44,6 +46,19 @@ class Diagonal:
         sums = self._engine.run(_START if self._learns else UNIFORM_METRIC)
         self.spread = measures.spread(sums, self._engine) if self._learns else (0.0, 0.0)
         self.weight, self._memory = PrimalWeight(), 0.0
+
+    def learned(self) -> Learned | None:
+        if not self._memory:
+            return None
+        columns, rows = (self._engine.get(k, MOVEMENT) / self._engine.get(k, SCALE) for k in AXES)
+        return Learned(columns, rows, self.weight.factor)
+
+    def recall(self, learned: Learned) -> None:
+        if self._learns:
+            for axis in AXES:
+                self._engine.put(axis, MOVEMENT, self._engine.get(axis, SCALE) * learned[axis])
+            self.spread = measures.spread(self._engine.run(_RECALL), self._engine)
+            self.weight, self._memory = PrimalWeight(learned.weight), MEMORY
 
     def advance(self, epoch: Epoch, effort: Effort) -> Check:
         """On the part of the problem that can move, if the engine finds one that pays."""

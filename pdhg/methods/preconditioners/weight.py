@@ -11,12 +11,16 @@ RANGE = 1e18  # either way from the first weight; along a ray ω would overflow
 
 
 class PrimalWeight:
-    def __init__(self) -> None:
-        self.value = self._first = 1.0
+    def __init__(self, factor: float = 1.0) -> None:
+        self.value, self._first = factor, 1.0
 
     def resume(self, first: float) -> None:
         """Keep the factor that was learned, on data that suggest this weight."""
-        self.value, self._first = self.value / self._first * first, first
+        self.value, self._first = self.factor * first, first
+
+    @property
+    def factor(self) -> float:
+        return self.value / self._first
 
     def balance(self, x: Distance, y: Distance) -> None:
         """Move ω towards equal movement of x and y over the last epoch.

@@ -1,0 +1,118 @@
+"""Times `find_conflict`, and has HiGHS judge each conflict.
+
+With --plant, each model first gets a row that contradicts five others, and HiGHS's `getIis` is
+timed beside it.
+"""
+
+import multiprocessing
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+import pdhg
+from bench import common, highs
+
+
+def planted(p: pdhg.Problem, rng: np.random.Generator) -> pdhg.Problem:
+    chosen = rng.choice(
+        np.flatnonzero(np.isfinite(p.row_lower) | np.isfinite(p.row_upper)), 5, False
+    )
+    signs = np.where(np.isfinite(p.row_lower[chosen]), 1.0, -1.0)
+    least = signs @ np.where(signs > 0, p.row_lower[chosen], p.row_upper[chosen])
+    sides = np.append(p.row_lower, -np.inf), np.append(p.row_upper, least - 0.1 * (1 + abs(least)))
+    A = sp.vstack([p.A, sp.csr_array(signs[None]) @ p.A[chosen]])
+    return pdhg.Problem(p.c, A, *sides, p.lower, p.upper, maximize=p.maximize)
+
+
+def _status(p: pdhg.Problem) -> str:
+    if not p.A.shape[1]:  # HiGHS would not look at the rows
+        return "optimal" if (p.row_lower <= 0).all() and (p.row_upper >= 0).all() else "infeasible"
+    for presolve, method in ("off", "simplex"), ("on", "simplex"), ("off", "ipm"):
+        solver = highs.given(p, costs=False)
+        solver.setOptionValue("presolve", presolve)
+        solver.setOptionValue("solver", method)
+        if (status := str(highs.outcome(solver).status)) != "unknown":
+            break
+    return status
+
+
+def judged(conflict: pdhg.Conflict) -> str:
+    """Whether HiGHS finds it infeasible, and feasible without any one member."""
+    p = conflict.problem
+    if (status := _status(p)) != "infeasible":
+        return f"undecided ({status})"
+    statuses = set()
+    for name in "row_lower", "row_upper", "lower", "upper":
+        for k in np.flatnonzero(np.isfinite(getattr(p, name))):
+            ends = getattr(p, name).copy()
+            ends[k] = -np.inf if "lower" in name else np.inf
+            statuses.add(_status(pdhg.Problem(**vars(p) | {name: ends})))
+    return "irreducible" if statuses <= {"optimal"} else f"without a member: {sorted(statuses)}"
+
+
+def _by_highs(p: pdhg.Problem, seconds: Any) -> None:
+    solver = highs.given(p)
+    solver.setOptionValue("threads", 1)
+    solver.setOptionValue("iis_strategy", int(highspy.IisStrategy.kIisStrategyIrreducible))
+    began = time.perf_counter()
+    if solver.getIis()[1].valid_:
+        seconds.value = time.perf_counter() - began
+
+
+def by_highs(p: pdhg.Problem, cap: float) -> float:
+    seconds = multiprocessing.Value("d", cap)
+    process = multiprocessing.get_context("fork").Process(target=_by_highs, args=(p, seconds))
+    process.start()
+    process.join(cap)
+    process.kill()
+    return min(seconds.value, cap)
+
+
+def main() -> None:
+    parser = common.folder_parser(__doc__, "infeasible")
+    parser.add_argument("--plant", action="store_true")
+    parser.add_argument("--cap", type=float, default=30.0)
+    arguments, rows = parser.parse_args(), []
+
+    def measure(name: str, p: pdhg.Problem) -> tuple[Any, ...] | None:
+        p = planted(p, np.random.default_rng(0)) if arguments.plant else p
+        result = pdhg.solve(p, threads=1, time_limit=arguments.cap)
+        if result.status != "infeasible":
+            return (
+                (name, result.seconds, arguments.cap, 0, str(result.status), arguments.cap)
+                if arguments.plant
+                else None
+            )
+        pdhg.find_conflict(p, result, 0)  # loads what it needs
+        began = time.perf_counter()
+        conflict = pdhg.find_conflict(p, result, arguments.cap)
+        seconds = result.seconds + time.perf_counter() - began
+        verdict = judged(conflict) if conflict.irreducible else "not narrowed down"
+        limit = by_highs(p, arguments.cap) if arguments.plant else 2 * result.seconds + 0.2
+        return (
+            name,
+            result.seconds,
+            seconds,
+            len(conflict.rows) + len(conflict.columns),
+            verdict,
+            limit,
+        )
+
+    header = "Model", "Solve, s", "With the conflict", "Members", "By HiGHS's judgement"
+    found = (measure(case.name, p) for case, p in common.problems(arguments.folder, arguments.only))
+    common.print_table(
+        (*header, "getIis, s" if arguments.plant else "Twice the solve + 0.2"),
+        (rows.append(r) or r for r in found if r),
+    )
+    sooner = sum(row[2] <= row[5] for row in rows)
+    print(
+        f"\nSooner on {sooner} of {len(rows)}, by {common.sgm(r[5] / r[2] for r in rows):.1f} times"
+    )
+    common.print_hardware()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,213 @@
+"""Which few rows and bounds make a problem infeasible."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pdhg.errors import InputError, printable
+from pdhg.formats.solutions import names_of
+from pdhg.model.communicator import Communicator
+from pdhg.model.minimisation import Model
+from pdhg.options import Options
+from pdhg.problem import Problem, require_problem
+from pdhg.result import Result, Status
+from pdhg.solver import solve
+from pdhg.verify import irreducible, rounding
+from pdhg.verify.verifier import Verifier
+from pdhg.vertex import library
+from pdhg_kernels.jit import compile_seconds, compiling
+from pdhg_kernels.layout import ROWS
+
+Member = tuple[int, str]  # a position, and "lower" or "upper"
+_MOST_TERMS, _MOST_LINES = 8, 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Conflict:
+    """Rows and bounds that no point meets together. `str` gives them as named inequalities.
+
+    Attributes:
+        rows: The position of each row, with the side that takes part: "lower" or "upper".
+        columns: Likewise for the variables' bounds.
+        irreducible: Without any one member, the rest can be met. If not, `message` says why.
+        problem: Those rows and bounds alone, with their names and no costs.
+        constraints: From an adapter, what its library has for each of `rows`.
+        variables: Likewise for each of `columns`.
+    """
+
+    rows: tuple[Member, ...]
+    columns: tuple[Member, ...]
+    irreducible: bool
+    problem: Problem
+    message: str
+    _places: tuple[tuple[int, ...], tuple[int, ...]] = field(kw_only=True)  # in `problem`
+    constraints: tuple[Any, ...] = field(default=(), kw_only=True)
+    variables: tuple[Any, ...] = field(default=(), kw_only=True)
+
+    def __str__(self) -> str:
+        lines = [text for _, _, _, text in self._described(_MOST_LINES)]
+        more = len(self.rows) + len(self.columns) - len(lines)
+        return "\n  ".join([self.message, *lines, *[f"… and {more:,} more"] * (more > 0)])
+
+    def __repr__(self) -> str:
+        kind = "irreducible" if self.irreducible else "not known to be irreducible"
+        return f"<Conflict of {len(self.rows):,} rows and {len(self.columns):,} bounds, {kind}>"
+
+    def _described(self, most: int | None = None) -> list[tuple[str, str, str, str]]:
+        """Each member's kind, name, side and inequality."""
+        p, found = self.problem, []
+        rows, columns = names_of(p, *p.A.shape)
+        for i, (_, side) in list(zip(self._places[0], self.rows, strict=True))[:most]:
+            span = slice(*p.A.indptr[i : i + 2])
+            body = _sum_of(p.A.data[span], [columns[j] for j in p.A.indices[span]])
+            bound = _bound(side, p.row_lower[i], p.row_upper[i])
+            found.append(("rows", rows[i], side, f"{printable(rows[i])}: {body} {bound}"))
+        for j, (_, side) in list(zip(self._places[1], self.columns, strict=True))[:most]:
+            bound = _bound(side, p.lower[j], p.upper[j])
+            found.append(("columns", columns[j], side, f"{printable(columns[j])} {bound}"))
+        return found[:most]
+
+
+def _bound(side: str, lower: float, upper: float) -> str:
+    return f">= {lower + 0.0:.12g}" if side == "lower" else f"<= {upper + 0.0:.12g}"
+
+
+def _sum_of(values: np.ndarray, names: list[str]) -> str:
+    terms = [
+        f"{'-' if a < 0 else '+'} {'' if abs(a) == 1 else f'{abs(a):.12g} '}{printable(name)}"
+        for a, name in zip(values[:_MOST_TERMS], names, strict=False)
+    ]
+    terms += [f"+ … ({len(names) - len(terms):,} more terms)"] * (len(names) > len(terms))
+    return " ".join(terms).removeprefix("+ ") or "0"
+
+
+def find_conflict(
+    problem: Problem, result: Result | None = None, time_limit: float | None = None
+) -> Conflict | None:
+    """An irreducible set of rows and bounds that cannot be met, or None if the problem is feasible.
+
+    `result` saves a solve, if it is this problem's. If `time_limit` runs out or highspy is missing,
+    the conflict is the smallest so far. Either way it is checked on the problem's own numbers.
+
+    Raises:
+        TimeoutError: if the solve stops before it has shown whether the problem is feasible.
+    """
+    seconds, began = Options(time_limit=time_limit).time_limit, _now()
+    model, _ = rounding.uncrossed(Model.of(require_problem(problem)), Communicator())
+    if result is not None and not isinstance(result, Result):
+        raise InputError(f"result must be a pdhg.Result, not {type(result).__name__}")
+    if result is not None and (len(result.y), len(result.x)) != problem.A.shape:
+        raise InputError(
+            f"result is not this problem's: it has {len(result.y)} rows and {len(result.x)} columns"
+        )
+
+    def watch() -> None:
+        if seconds is not None and _now() - began >= seconds:
+            raise TimeoutError
+
+    with np.errstate(all="ignore"):
+        if crossed := _crossed(problem, model):
+            return crossed
+        verifier = Verifier(model, Communicator())
+        if (y := _certificate(problem, verifier, result, seconds)) is None:
+            return None
+        members = irreducible.of_certificate(verifier, y)
+        try:
+            with compiling():
+                library.load()
+            least = irreducible.irreducible(model, members, watch)
+            shortfall = "" if least else "HiGHS found no smaller set that passes the check"
+        except TimeoutError:
+            least, shortfall = None, "the time limit was reached"
+        except InputError as error:
+            least, shortfall = None, str(error)
+        return _conflict(problem, model, least or members, shortfall)
+
+
+def _now() -> float:
+    return time.perf_counter() - compile_seconds()
+
+
+def _certificate(
+    problem: Problem, verifier: Verifier, result: Result | None, seconds: float | None
+) -> np.ndarray | None:
+    """A given result counts only if it holds for this problem."""
+    if result is not None and result.status == Status.INFEASIBLE and result.certificate is not None:
+        if (y := verifier.prove(ROWS, result.certificate)) is not None:
+            return y
+    elif result is not None and result.status in (Status.OPTIMAL, Status.UNBOUNDED):
+        if verifier.assess(result.x).infeasibility(strict=True) <= Options().tol:
+            return None
+    result = solve(problem, time_limit=seconds)
+    if result.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    if result.status not in (Status.INFEASIBLE, Status.OPTIMAL, Status.UNBOUNDED):
+        raise TimeoutError(f"it is not known whether the problem is feasible. {result.message}")
+    return result.certificate if result.status == Status.INFEASIBLE else None
+
+
+def _crossed(problem: Problem, model: Model) -> Conflict | None:
+    """Two bounds that no value lies between, or one that is infinite the wrong way."""
+    for is_row, lower, upper in (
+        (False, model.lower, model.upper),
+        (True, model.row_lower, model.row_upper),
+    ):
+        if (empty := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+            k = int(empty.argmax())
+            alone = "lower" if lower[k] == np.inf else "upper" if upper[k] == -np.inf else None
+            members = tuple((k, side) for side in ([alone] if alone else ["lower", "upper"]))
+            rows, columns = (members, ()) if is_row else ((), members)
+            return _assembled(problem, model, rows, columns, "")
+    return None
+
+
+def _conflict(
+    problem: Problem, model: Model, members: irreducible.Members, shortfall: str
+) -> Conflict:
+    rows, columns = (
+        tuple((k, "lower" if signs[k] > 0 else "upper") for k in np.flatnonzero(signs).tolist())
+        for signs in members
+    )
+    return _assembled(problem, model, rows, columns, shortfall)
+
+
+def _assembled(
+    problem: Problem,
+    model: Model,
+    rows: tuple[Member, ...],
+    columns: tuple[Member, ...],
+    shortfall: str,
+) -> Conflict:
+    listed = [np.array([k for k, _ in members], np.int64) for members in (rows, columns)]
+    kept_rows = np.unique(listed[0])
+    kept = kept_rows, np.union1d(model.A[kept_rows].indices, listed[1])
+    places = [np.searchsorted(*pair).tolist() for pair in zip(kept, listed, strict=True)]
+    bounds = []
+    for members, own, size, ends in zip(
+        (rows, columns),
+        places,
+        map(len, kept),
+        ((model.row_lower, model.row_upper), (model.lower, model.upper)),
+        strict=True,
+    ):
+        bounds += [np.full(size, -np.inf), np.full(size, np.inf)]
+        for (k, side), place in zip(members, own, strict=True):
+            bounds[-2 + (side == "upper")][place] = ends[side == "upper"][k]
+    row_names, col_names = (
+        [f"{prefix}{k + 1}" if names is None else names[k] for k in some.tolist()]
+        for names, prefix, some in zip(
+            (problem.row_names, problem.col_names), "RC", kept, strict=True
+        )
+    )
+    matrix = model.A[kept[0]][:, kept[1]]
+    part = Problem(
+        np.zeros(len(kept[1])), matrix, *bounds, row_names=row_names, col_names=col_names
+    )
+    message = "No point meets these together, though one does without any one of them:"
+    if shortfall:
+        message = f"No point meets these together. Fewer may conflict, but {shortfall}:"
+    return Conflict(
+        rows, columns, not shortfall, part, message, _places=(tuple(places[0]), tuple(places[1]))
+    )

@@ -1,0 +1,27 @@
+"""What a solve may take over from an earlier one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pdhg.model.statuses import Statuses
+from pdhg.model.validation import Point, Vector
+
+
+class Learned(NamedTuple):
+    """The default method's steps: the movement of each column and row, on the scaled problem and
+    with a mean near 1, and the factor on the first primal weight.
+    """
+
+    columns: Vector
+    rows: Vector
+    weight: float
+
+
+@dataclass(frozen=True)
+class Start:
+    """All in the order of the user's problem. `note` is for the log."""
+
+    point: Point | None = None
+    basis: Statuses | None = None
+    learned: Learned | None = None
+    note: str = ""
