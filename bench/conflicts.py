@@ -71,46 +71,37 @@ def by_highs(p: pdhg.Problem, cap: float) -> float:
     return min(seconds.value, cap)
 
 
+def measure(p: pdhg.Problem, plant: bool, cap: float) -> tuple[Any, ...] | None:
+    """Seconds from the start, the time to beat, the conflict's size and HiGHS's judgement."""
+    p = planted(p, np.random.default_rng(0)) if plant else p
+    began, result = time.perf_counter(), None
+    if not plant and (result := pdhg.solve(p, threads=1, time_limit=cap)).status != "infeasible":
+        return None
+    try:
+        conflict = pdhg.find_conflict(p, result, cap)
+    except TimeoutError:
+        conflict = None
+    seconds = time.perf_counter() - began
+    limit = by_highs(p, cap) if result is None else 2 * result.seconds + 0.2
+    if conflict is None or not conflict.irreducible:
+        return cap, limit, 0, "none found"
+    return seconds, limit, len(conflict.rows) + len(conflict.columns), judged(conflict)
+
+
 def main() -> None:
     parser = common.folder_parser(__doc__, "infeasible")
     parser.add_argument("--plant", action="store_true")
     parser.add_argument("--cap", type=float, default=30.0)
     arguments, rows = parser.parse_args(), []
-
-    def measure(name: str, p: pdhg.Problem) -> tuple[Any, ...] | None:
-        p = planted(p, np.random.default_rng(0)) if arguments.plant else p
-        result = pdhg.solve(p, threads=1, time_limit=arguments.cap)
-        if result.status != "infeasible":
-            return (
-                (name, result.seconds, arguments.cap, 0, str(result.status), arguments.cap)
-                if arguments.plant
-                else None
-            )
-        pdhg.find_conflict(p, result, 0)  # loads what it needs
-        began = time.perf_counter()
-        conflict = pdhg.find_conflict(p, result, arguments.cap)
-        seconds = result.seconds + time.perf_counter() - began
-        verdict = judged(conflict) if conflict.irreducible else "not narrowed down"
-        limit = by_highs(p, arguments.cap) if arguments.plant else 2 * result.seconds + 0.2
-        return (
-            name,
-            result.seconds,
-            seconds,
-            len(conflict.rows) + len(conflict.columns),
-            verdict,
-            limit,
-        )
-
-    header = "Model", "Solve, s", "With the conflict", "Members", "By HiGHS's judgement"
-    found = (measure(case.name, p) for case, p in common.problems(arguments.folder, arguments.only))
-    common.print_table(
-        (*header, "getIis, s" if arguments.plant else "Twice the solve + 0.2"),
-        (rows.append(r) or r for r in found if r),
-    )
-    sooner = sum(row[2] <= row[5] for row in rows)
-    print(
-        f"\nSooner on {sooner} of {len(rows)}, by {common.sgm(r[5] / r[2] for r in rows):.1f} times"
-    )
+    for case, p in common.problems(arguments.folder, arguments.only):
+        if not rows:  # load the kernels
+            pdhg.find_conflict(planted(p, np.random.default_rng(0)))
+        if row := measure(p, arguments.plant, arguments.cap):
+            rows.append((case.name, *row))
+    limit = "getIis's" if arguments.plant else "Twice the solve + 0.2"
+    common.print_table(("Model", "Seconds", limit, "Members", "By HiGHS's judgement"), rows)
+    sooner, ratio = sum(r[1] < r[2] for r in rows), common.sgm(r[2] / r[1] for r in rows)
+    print(f"\nSooner on {sooner} of {len(rows)}, by {ratio:.1f} times")
     common.print_hardware()
 
 

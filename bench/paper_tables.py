@@ -100,12 +100,14 @@ def main() -> None:
     )
     parser.add_argument("--max-iterations", type=int, default=100_000)
     parser.add_argument("--time-limit", type=float, default=4.0)
+    parser.add_argument("--most-nonzeros", type=float, default=float("inf"))
     arguments = parser.parse_args()
     limits = {"max_iterations": arguments.max_iterations, "time_limit": arguments.time_limit}
     RESULTS.mkdir(exist_ok=True)
     instances: list[dict[str, Run]] = []
     for folder in arguments.folders:
-        measured = {case.name: measure(problem, limits) for case, problem in problems(folder)}
+        chosen = ((c.name, p) for c, p in problems(folder) if p.A.nnz <= arguments.most_nonzeros)
+        measured = {name: measure(problem, limits) for name, problem in chosen}
         (RESULTS / f"paper-{folder.name}.json").write_text(json.dumps(measured))
         instances = [with_best_of_three(runs) for runs in measured.values()]
         report(folder.name, instances)

@@ -84,13 +84,68 @@ def prepare_highs(solver: str, m: Any, tol: float, threads: int, cap: float) -> 
     return run
 
 
+def split_rows(m: Any, with_bounds: bool) -> tuple[Any, ...]:
+    """Equalities Ex = b, and the rest as lower ≤ Gx ≤ upper."""
+    import scipy.sparse as sp
+
+    A, lower, upper = matrix_of(m), m["row_lower"], m["row_upper"]
+    if with_bounds:
+        A = sp.vstack([A, sp.eye_array(A.shape[1])], "csr")
+        lower, upper = np.append(lower, m["lower"]), np.append(upper, m["upper"])
+    equal = lower == upper
+    rest = ~equal & (np.isfinite(lower) | np.isfinite(upper))
+    return A[equal], lower[equal], A[rest], lower[rest], upper[rest]
+
+
+def prepare_clarabel(m: Any, tol: float, threads: int, cap: float) -> Prepared:
+    import clarabel
+    import scipy.sparse as sp
+
+    E, b, G, lower, upper = split_rows(m, with_bounds=True)
+    below, above, n = np.isfinite(lower), np.isfinite(upper), len(m["c"])
+    A = sp.csc_matrix(sp.vstack([E, -G[below], G[above]]))
+    sides = np.concatenate([b, -lower[below], upper[above]])
+    cones = [clarabel.ZeroConeT(len(b)), clarabel.NonnegativeConeT(len(sides) - len(b))]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit, settings.max_threads = False, cap, threads
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tol
+
+    def run() -> tuple[Any, bool]:
+        solver = clarabel.DefaultSolver(sp.csc_matrix((n, n)), m["c"], A, sides, cones, settings)
+        answer = solver.solve()
+        return answer.x, str(answer.status) in ("Solved", "AlmostSolved")
+
+    return run
+
+
+def prepare_piqp(m: Any, tol: float, threads: int, cap: float) -> Prepared:
+    import piqp
+    import scipy.sparse as sp
+
+    E, b, G, lower, upper = split_rows(m, with_bounds=False)
+    solver, n = piqp.SparseSolver(), len(m["c"])
+    for name in "eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel":
+        setattr(solver.settings, name, tol)
+    rows = sp.csc_matrix(E), b, sp.csc_matrix(G), lower, upper
+
+    def run() -> tuple[Any, bool]:
+        solver.setup(sp.csc_matrix((n, n)), m["c"], *rows, m["lower"], m["upper"])
+        solved = solver.solve() == piqp.PIQP_SOLVED
+        return solver.result.x, solved
+
+    return run
+
+
 def main() -> None:
     solver, model, answer, tol, threads, cap = sys.argv[1:]
     arguments = dict(np.load(model)), float(tol), int(threads), float(cap)
     if solver.startswith("HiGHS "):
         run = prepare_highs(solver.removeprefix("HiGHS "), *arguments)
     else:
-        run = {"pdhg": prepare_pdhg, "OR-Tools PDLP": prepare_ortools}[solver](*arguments)
+        others = {"Clarabel": prepare_clarabel, "PIQP": prepare_piqp}
+        run = ({"pdhg": prepare_pdhg, "OR-Tools PDLP": prepare_ortools} | others)[solver](
+            *arguments
+        )
     start = time.perf_counter()
     x, claimed = run()
     seconds = time.perf_counter() - start

@@ -1,4 +1,4 @@
-"""This solver beside OR-Tools PDLP and five solvers of HiGHS, with every answer rechecked."""
+"""This solver beside OR-Tools PDLP, HiGHS, Clarabel and PIQP, with every answer rechecked."""
 
 import json
 import subprocess
@@ -19,7 +19,7 @@ from pdhg.problem import VECTORS
 
 FIRST_ORDER = "OR-Tools PDLP", "HiGHS pdlp", "HiGHS hipdlp"
 EXACT = "HiGHS ipm", "HiGHS hipo", "HiGHS simplex"
-SOLVERS = "pdhg", *FIRST_ORDER, *EXACT
+SOLVERS = "pdhg", *FIRST_ORDER, *EXACT, "Clarabel", "PIQP"
 SHIFT, GRACE = 0.1, 2
 
 # By setting, solver and model: the seconds, or None for a failure.
@@ -95,28 +95,20 @@ def measure(arguments: Any, folder: Path) -> Times:
 
 def report(times: Times, cap: float) -> None:
     for setting, by_solver in times.items():
-        by_highs = [by for solver, by in by_solver.items() if solver.startswith("HiGHS")]
-        best = {
-            name: min(filter(None, (by[name] for by in by_highs)), default=None)
-            for name in next(iter(by_solver.values()))
-        }
-        by_solver = by_solver | {"The best of HiGHS for each model": best}
+        ours, *peers = by_solver.values()
+        best = {name: min(filter(None, (by[name] for by in peers)), default=None) for name in ours}
+        by_solver = by_solver | {"The best peer for each model": best}
         means = {s: sgm((t or cap for t in by.values()), SHIFT) for s, by in by_solver.items()}
-        fastest = [
-            min(by_solver, key=lambda solver: by_solver[solver][name] or np.inf)
-            for name in next(iter(by_solver.values()))
-            if any(by[name] for by in by_solver.values())
-        ]
         print(f"\nTolerance:threads {setting}, cap {cap:g} s")
         common.print_table(
-            ("Solver", "Solved", "Seconds", "Against the first", "Fastest on"),
+            ("Solver", "Solved", "Seconds", "Against the first", "Faster than it on"),
             (
                 (
                     s,
                     sum(map(bool, by.values())),
                     means[s],
                     means[s] / next(iter(means.values())),
-                    fastest.count(s),
+                    sum((by[name] or np.inf) < (t or np.inf) for name, t in ours.items()),
                 )
                 for s, by in by_solver.items()
             ),

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from pdhg.driver.phases import FEASIBLE
 from pdhg.errors import InputError, printable
 from pdhg.formats.solutions import names_of
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.options import Options
-from pdhg.problem import Problem, require_problem
+from pdhg.problem import Problem, assemble, require_problem
 from pdhg.result import Result, Status
 from pdhg.solver import solve
 from pdhg.verify import irreducible, rounding
@@ -86,7 +87,7 @@ def _sum_of(values: np.ndarray, names: list[str]) -> str:
 def find_conflict(
     problem: Problem, result: Result | None = None, time_limit: float | None = None
 ) -> Conflict | None:
-    """An irreducible set of rows and bounds that cannot be met, or None if the problem is feasible.
+    """An irreducible set of rows and bounds that cannot be met, or None if they can, to 1e-8.
 
     `result` saves a solve, if it is this problem's. If `time_limit` runs out or highspy is missing,
     the conflict is the smallest so far. Either way it is checked on the problem's own numbers.
@@ -138,9 +139,10 @@ def _certificate(
         if (y := verifier.prove(ROWS, result.certificate)) is not None:
             return y
     elif result is not None and result.status in (Status.OPTIMAL, Status.UNBOUNDED):
-        if verifier.assess(result.x).infeasibility(strict=True) <= Options().tol:
+        if verifier.assess(result.x).infeasibility(strict=True) <= FEASIBLE:
             return None
-    result = solve(problem, time_limit=seconds)
+    without_costs = assemble(**vars(problem) | {"c": np.zeros_like(problem.c)})
+    result = solve(without_costs, tol=FEASIBLE, time_limit=seconds)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     if result.status not in (Status.INFEASIBLE, Status.OPTIMAL, Status.UNBOUNDED):

@@ -30,7 +30,8 @@ def plan():
 
 
 def test_it_is_shown_by_name_and_is_a_model_of_its_own(tmp_path):
-    assert "find_conflict" in (result := pdhg.solve(plan())).message
+    result = pdhg.solve(plan())
+    assert "find_conflict" in result.message
     conflict = pdhg.find_conflict(plan(), result)
     assert (conflict.rows, conflict.columns) == (((0, "lower"), (1, "upper")), ((0, "upper"),))
     assert str(conflict).split("\n  ")[1:] == ["need: x + y >= 10", "room: 2 y <= 8", "x <= 3"]
@@ -44,7 +45,8 @@ def test_highs_finds_each_irreducible():
         pdhg.find_conflict(planted(models.generated(seed=seed)[0], np.random.default_rng(seed)))
         for seed in range(10)
     ]
-    assert len(found := [conflict for conflict in found if conflict]) > 25
+    found = [conflict for conflict in found if conflict]
+    assert len(found) > 25
     assert {(c.irreducible, judged(c)) for c in found} == {(True, "irreducible")}
 
 
@@ -66,7 +68,6 @@ def test_without_the_means_it_gives_what_it_has(lacking, monkeypatch):
     result = pdhg.solve(p := planted(models.generated()[0], np.random.default_rng(0)))
     if lacking == "highspy":
         monkeypatch.setitem(sys.modules, "highspy", None)
-        getattr(pdhg.vertex.library.load, "cache_clear", int)()
     conflict = pdhg.find_conflict(p, result, 0 if lacking == "time limit" else None)
     assert not conflict.irreducible and lacking in conflict.message
     assert pdhg.solve(conflict.problem).status == "infeasible"
@@ -114,3 +115,9 @@ def test_in_cvxpy_s_terms():
     conflict = pdhg.interfaces.cvxpy.find_conflict(cp.Problem(cp.Minimize(x.sum()), [need, room]))
     (first, second) = conflict.constraints
     assert first[0] is need and second[0] is room and (first[1], second[1]) == ((0, 1), (1,))
+
+
+def test_a_conflict_below_the_default_tolerance_is_found():
+    p = pdhg.Problem([1, 1], [[1, 1], [1, 1]], [1e5, -INF], [INF, 1e5 - 1])
+    result = pdhg.solve(p, criterion="pdlp", presolve=False, warm_start=([5e4, 5e4], [1, 0]))
+    assert result.status == "optimal" and len(pdhg.find_conflict(p, result).rows) == 2

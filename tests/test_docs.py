@@ -1,5 +1,7 @@
 """Runs the examples, and every code block of the README and the docs."""
 
+import ast
+import importlib.util
 import os
 import re
 import runpy
@@ -8,10 +10,16 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pdhg
 from bench.launcher import ENVIRONMENT, LOOPBACK
+from pdhg.cli import arguments
+from pdhg.engines.cpu.engine import CpuEngine
+from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, COST, POINT, ROWS
+from pdhg_kernels.program import Call, Program
+from tests import models
 from tests.engines.test_mpi import needs_mpi
 from tests.models import ROOT
 
@@ -66,6 +74,59 @@ def test_the_reference_names_every_option_and_field():
     text = (ROOT / "docs" / "api.md").read_text()
     for kind in pdhg.Options, pdhg.Result, pdhg.Progress, pdhg.Residuals:
         assert [field.name for field in fields(kind) if f"`{field.name}`" not in text] == []
+
+
+def table_under(heading):
+    """The cells of the tables in that section of the reference."""
+    section = (ROOT / "docs" / "api.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    return [line.split(" | ") for line in section.splitlines() if line.startswith("| `")]
+
+
+def test_the_table_of_options_is_the_code_s():
+    listed = {name.strip("|` "): default for name, default, _ in table_under("Options")}
+    assert listed.keys() == {field.name for field in fields(pdhg.Options)}
+    for name, default in vars(pdhg.Options()).items():
+        if default is not None:  # the others depend on the method or the machine
+            assert ast.literal_eval(listed[name].strip("`")) == default
+
+
+def test_the_table_of_flags_is_the_code_s(capsys):
+    with pytest.raises(SystemExit):
+        arguments.parse(["solve", "--help"])
+    flags = set(re.findall(r"\[--([\w-]+)", capsys.readouterr().out))
+    listed = {f for row in table_under("Command line") for f in re.findall(r"--([\w-]+)", row[0])}
+    options = {field.name.replace("_", "-") for field in fields(pdhg.Options)} - {"callback"}
+    assert flags == listed | options
+
+
+def test_the_messages_that_the_manual_explains_are_the_code_s():
+    section = (ROOT / "docs/troubleshooting.md").read_text().split("| Message | Means |\n")[1]
+    source = "".join(path.read_text() for path in ROOT.glob("pdhg/*/*.py"))
+    messages = re.findall(r"^\| (.*?) \|", section.split("\n\n")[0], re.MULTILINE)
+    assert messages and [text for text in messages if text not in source] == []
+
+
+def test_the_pass_in_the_manual_runs(tmp_path):
+    code = re.search(r"# residual.py\n(.*?)```", (ROOT / "docs/kernels.md").read_text(), re.DOTALL)
+    (tmp_path / "residual.py").write_text(code[1])
+    spec = importlib.util.spec_from_file_location("residual", tmp_path / "residual.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    p = models.generated()[0]
+    engine, y = CpuEngine.of(p.A, ALL_FIELDS, 1), np.arange(p.A.shape[0], dtype=float)
+    engine.put(COLUMNS, COST, p.c), engine.put(ROWS, POINT, y)
+    squares = engine.run(Program(Call(module.reduced_cost, COLUMNS, POINT)))["squares"]
+    assert squares == pytest.approx(((p.c - p.A.T @ y) ** 2).sum())
+
+
+def test_an_index_is_built_for_any_folder(tmp_path):
+    index = pytest.importorskip("bench.index")
+    (folder := tmp_path / "mine").mkdir()
+    pdhg.write(models.workshop(), folder / "shop.lp")
+    pdhg.write(models.infeasible(), folder / "plan.mps.gz")
+    index.main([str(folder)])
+    found = [(case.name, case.status, case.objective) for case in index.common.cases(folder)]
+    best = pytest.approx(pdhg.solve(models.workshop()).objective)
+    assert found == [("plan", "infeasible", None), ("shop", "optimal", best)]
 
 
 def example(name):

@@ -36,6 +36,7 @@ def _help_by_option() -> dict[str, str]:
 
 def _add_solve_flags(solve: argparse.ArgumentParser) -> None:
     solve.add_argument("file", help="an MPS or LP file, compressed or not, or - for standard input")
+    solve.add_argument("--maximize", action="store_true", help="maximise, whatever the file says")
     solve.add_argument("--output", metavar="FILE", help="write the solution: .sol, .json or .csv")
     solve.add_argument("--basis", metavar="FILE", help="write an MPS basis file; implies --vertex")
     solve.add_argument(
@@ -52,6 +53,9 @@ def _add_solve_flags(solve: argparse.ArgumentParser) -> None:
     solve.add_argument("--print", action="store_true", help="show nonzero values and binding rows")
     solve.add_argument("--json", action="store_true", help="print the result as one JSON object")
     solve.add_argument("--quiet", action="store_true", help="print no progress")
+    solve.add_argument(
+        "--verbose", action="store_false", dest="quiet", default=False, help="print progress [True]"
+    )
     solve.add_argument("--mpi", action="store_true", help="share the solve among mpiexec's ranks")
     group, texts = solve.add_argument_group("solver options"), _help_by_option()
     for field in fields(Options):

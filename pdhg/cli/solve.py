@@ -14,6 +14,7 @@ from pdhg.driver import interrupts
 from pdhg.errors import InputError, printable
 from pdhg.formats import solutions
 from pdhg.formats.basis_writer import write_basis
+from pdhg.problem import assemble
 from pdhg.report import log_file
 from pdhg.report.plotting import picture_format
 from pdhg.report.target import require_writable
@@ -64,6 +65,8 @@ def load(
     arguments: argparse.Namespace, options: dict[str, Any]
 ) -> tuple[pdhg.Problem, dict[str, Any]]:
     problem = pdhg.read(arguments.file)
+    if arguments.maximize:
+        problem = assemble(**vars(problem) | {"maximize": True})
     if arguments.warm_start is not None:
         options = options | {"warm_start": warm_start.resolve(problem, arguments.warm_start)}
     return problem, options

@@ -154,6 +154,7 @@ def _as_scipy_result(problem: Problem, result: Result, b_ub: Vector, b_eq: Vecto
         success=result.status == "optimal",
         message=result.message,
         nit=result.iterations,
+        pdhg_result=result,
         **{
             name: OptimizeResult(residual=shown(residual), marginals=shown(marginals))
             for name, (residual, marginals) in parts.items()

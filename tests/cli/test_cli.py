@@ -203,3 +203,10 @@ def test_sigterm_after_the_last_iteration_loses_nothing(run, monkeypatch, place)
     pdhg.write(models.workshop(), "late.mps")
     assert run("late.mps", "--output", "late.sol")[0] == 0
     assert "optimal" in Path("late.sol").read_text()
+
+
+def test_a_file_that_states_no_sense_can_be_maximised(run):
+    pdhg.write(models.changed(models.workshop(), maximize=False), "senseless.mps")
+    status, out, err = run("senseless.mps", "--maximize", "--json", "--quiet", "--verbose")
+    assert status == 0 and "iteration" in err
+    assert json.loads(out)["objective"] == pytest.approx(pdhg.solve(models.workshop()).objective)

@@ -64,3 +64,9 @@ def test_every_field_agrees_with_scipy():
 def test_bad_input_names_the_argument(arguments, message):
     with pytest.raises(pdhg.InputError, match=message):
         pdhg.linprog([1, 1], **arguments)
+
+
+def test_the_basis_is_kept():
+    pytest.importorskip("highspy")
+    result = pdhg.linprog([-3, -5], [[1, 0], [0, 2], [3, 2]], [4, 12, 18], vertex=True)
+    assert result.pdhg_result.basis.rows.tolist() == ["basic", "upper", "upper"]
