@@ -29,11 +29,12 @@ def test_cuda_solve_agrees_with_the_cpu(gpu, name, method, online, monkeypatch):
     p = models.generated(8, 12, 4)[0] if name == "generated" else models.public("netlib", name)
     options = {"method": method, "online": online, "presolve": name == "sc50a"}
     options["max_iterations"] = 30_000
-    here, there = (pdhg.solve(p, device=device, **options) for device in ("cpu", "cuda"))
+    seen = {"cpu": [], "cuda": []}  # a long run's history is thinned
+    here, there = (pdhg.solve(p, device=k, callback=seen[k].append, **options) for k in seen)
     reference.assert_optimal(p, there)
     assert (here.device, there.device) == ("cpu", "cuda")
     assert there.objective == pytest.approx(here.objective, rel=1e-3)
-    assert there.history[1].objective == pytest.approx(here.history[1].objective, rel=1e-6)
+    assert seen["cuda"][1].objective == pytest.approx(seen["cpu"][1].objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -123,7 +124,8 @@ def test_cuda_device_that_computes_wrongly_is_not_trusted(stand_in, monkeypatch)
     monkeypatch.setattr(choice, "SMALLEST_FOR_GPU", 1)
     with pytest.warns(UserWarning, match="disagrees with the CPU"):
         assert pdhg.solve(p).device == "cpu"
-    assert pdhg.solve(p, device="cuda", max_iterations=800).status == "iteration_limit"
+    with pytest.raises(pdhg.InputError, match="disagrees with the CPU"):
+        pdhg.solve(p, device="cuda")
 
 
 def test_cuda_memory_shortage_is_explained(stand_in, monkeypatch):

@@ -101,7 +101,7 @@ def test_a_factor_that_would_not_fit_is_never_begun(monkeypatch, capsys):
     monkeypatch.setattr(memory, "WORTH_ASKING", 0)
     monkeypatch.setattr(memory, "require", lambda *_: None)
     monkeypatch.setattr(ldl.Ldl, "__init__", lambda *_: pytest.fail("a factor was begun"))
-    assert pdhg.solve(storage(300), tol=1e-8, verbose=True).status == "optimal"
+    assert pdhg.solve(storage(), tol=1e-8, verbose=True).status == "optimal"
     assert "Keeping to the diagonal" in capsys.readouterr().err
     with pytest.raises(pdhg.InputError, match="a factor needs"):
         pdhg.solve(storage(300), **FACTORED)
@@ -199,9 +199,9 @@ def test_a_stop_waits_for_neither_the_ordering_nor_the_factor(monkeypatch, statu
 
 
 def test_a_lack_of_memory_leaves_the_diagonal_to_finish_and_is_forgotten(monkeypatch, capsys):
-    solver = pdhg.Solver(p := storage(300), tol=1e-8, verbose=True, presolve=False)
+    solver = pdhg.Solver(p := storage(), tol=1e-8, verbose=True, presolve=False)
     with monkeypatch.context() as patch:
         patch.setattr(building, "symmetric", mock.Mock(side_effect=MemoryError))
         assert solver.solve().status == "optimal" and "out of memory" in capsys.readouterr().err
-    solver.update(c=p.c[::-1])
+    solver.update(c=np.append(np.roll(p.c[:-1].reshape(2, -1), 700, 1), 0.5))
     assert solver.solve().status == "optimal" and "Trying the factored" in capsys.readouterr().err

@@ -22,6 +22,7 @@ from numba_cuda_mlir import cuda
 from numba_cuda_mlir.types import float32, float64, int32, int64, uint32
 
 from pdhg_kernels.cuda import csr, sweep
+from pdhg_kernels.cuda.device import wants_line_info
 from pdhg_kernels.jit import code_digest, compiling, source_digest
 from pdhg_kernels.program import Pass, Product
 
@@ -126,13 +127,9 @@ def _cache_folder() -> Any:
 def _cached(kernel: Kernel, capability: int, suffix: str) -> Path:
     versions = numba_cuda_mlir.__version__, nvjitlink.version()
     bodies = [code_digest(given) for given in kernel.arguments if isinstance(given, Pass)]
-    key = repr((source_digest(Path(__file__).parent), bodies, versions, _wants_line_info()))
+    key = repr((source_digest(Path(__file__).parent), bodies, versions, wants_line_info()))
     tag = hashlib.sha256(key.encode()).hexdigest()[:10]
     return Path(_cache_folder().name, f"{kernel.name}-sm_{capability}-{tag}{suffix}")
-
-
-def _wants_line_info() -> bool:
-    return os.environ.get("PDHG_CUDA_LINEINFO", "0") != "0"
 
 
 def _store(path: Path, data: bytes) -> None:
@@ -159,7 +156,7 @@ def cubin_path(kernel: Kernel, capability: int) -> Path:
     with compiling(), global_compiler_lock:
         path, target = _cached(kernel, capability, ".cubin"), min(capability, NEWEST_PTX)
         if not all(_is_whole(path.with_suffix(suffix)) for suffix in (".cubin", ".ptx", ".log")):
-            source, line_info = _cached(kernel, target, ".ptx"), _wants_line_info()
+            source, line_info = _cached(kernel, target, ".ptx"), wants_line_info()
             ptx = source.read_text() if _is_whole(source) else to_ptx(kernel, target, line_info)
             cubin, report = assemble(ptx, capability, line_info)
             for place in {source, path.with_suffix(".ptx")}:

@@ -11,8 +11,16 @@ The formulas are in `passes.online`. T and Σ are float64, and AdaGrad's state i
 import numpy as np
 from numba_cuda_mlir import cuda
 
-from pdhg_kernels.cuda.device import Array, at, block_sum, group_sum, on_device, read_only
-from pdhg_kernels.cuda.rows import BLOCK, WARPS
+from pdhg_kernels.cuda.device import (
+    Array,
+    across_warps,
+    at,
+    block_sum,
+    group_sum,
+    on_device,
+    read_only,
+)
+from pdhg_kernels.cuda.rows import BLOCK, WARP, WARPS
 from pdhg_kernels.passes import arithmetic, online
 
 project, primal_descent = on_device(online.project), on_device(online.primal_descent)
@@ -39,7 +47,9 @@ def row_product(
         while entry < end:
             product += read_only(data, entry) * read_only(vector, read_only(indices, entry))
             entry += width
-    product = block_sum(product, staged) if block < 0 else group_sum(product, width)
+    product = group_sum(product, min(width, WARP))
+    if block < 0:
+        product = across_warps(product, staged, False)
     return (row if owned and lane == 0 else -1), product
 
 

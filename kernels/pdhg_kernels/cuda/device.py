@@ -1,6 +1,7 @@
 """The device functions that all kernels share. Blocks have BLOCK threads."""
 
 import functools
+import os
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,21 @@ from pdhg_kernels.jit import translate
 
 Array = Any
 ALL_LANES = 0xFFFFFFFF
-_compiled: dict[Any, Any] = {}
+_compiled: dict[bool, dict[Any, Any]] = {False: {}, True: {}}
+
+
+def wants_line_info() -> bool:
+    return os.environ.get("PDHG_CUDA_LINEINFO", "0") != "0"
 
 
 def on_device(function: Any) -> Any:
-    """A plain function of `passes` as a device function, which LLVM inlines."""
-    return translate(function, functools.partial(cuda.jit, device=True, inline="never"), _compiled)
+    """A plain function of `passes` as a device function, which LLVM inlines.
+
+    If Numba did that, a profile would credit its lines to the caller.
+    """
+    lines = wants_line_info()
+    compile_ = functools.partial(cuda.jit, device=True, inline="never", lineinfo=lines)
+    return translate(function, compile_, _compiled[lines])
 
 
 @cuda.jit(device=True)
@@ -49,10 +59,9 @@ def group_total(value: float, width: int, maximum: bool) -> float:
 
 
 @cuda.jit(device=True)
-def block_total(value: float, staged: Array, maximum: bool) -> float:
-    """Valid in thread 0. `staged` is shared memory, with a place for each warp."""
+def across_warps(value: float, staged: Array, maximum: bool) -> float:
+    """Of each warp's first lane, valid in thread 0. `staged` is shared, with a place for each."""
     thread = cuda.threadIdx.x
-    value = group_total(value, WARP, maximum)
     cuda.syncthreads()  # an earlier total may still be reading
     if thread % WARP == 0:
         staged[at(thread // WARP)] = value
@@ -61,6 +70,11 @@ def block_total(value: float, staged: Array, maximum: bool) -> float:
         for warp in range(1, WARPS):
             value = combine(value, staged[at(warp)], maximum)
     return value
+
+
+@cuda.jit(device=True)
+def block_total(value: float, staged: Array, maximum: bool) -> float:
+    return across_warps(group_total(value, WARP, maximum), staged, maximum)
 
 
 @cuda.jit(device=True)

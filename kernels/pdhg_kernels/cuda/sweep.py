@@ -23,6 +23,7 @@ from pdhg_kernels.cuda.device import (
     group_total,
     on_device,
     read_only,
+    wants_line_info,
 )
 from pdhg_kernels.cuda.rows import BLOCK, WARP, WARPS
 from pdhg_kernels.layout import MAX_SUMS
@@ -69,7 +70,8 @@ def _row_walk(product: Product) -> Any:
 def _body(kernel: Pass) -> Any:
     """The pass's body, as a function of both tables of fields."""
     # LLVM inlines them all later, with their own lines. But a call cannot return a tuple of one.
-    device = cuda.jit(device=True, inline="always" if len(kernel.sums) == 1 else "never")
+    inline = "always" if len(kernel.sums) == 1 else "never"
+    device = cuda.jit(device=True, inline=inline, lineinfo=wants_line_info())
     body = device(on_device(kernel.body).py_func)
 
     def on_doubles(v: Array, w: Array, i: int, product: float, s: Array, k: int) -> Any:
