@@ -37,6 +37,7 @@ def main() -> None:
     parser = common.folder_parser(__doc__, "miplib")
     parser.add_argument("--tol", type=float, default=1e-4)
     arguments, rows = parser.parse_args(), []
+    common.count_to_the_first_pass()
     options = OPTIONS | {"tol": arguments.tol}
     for change in add_columns, add_rows:
         pairs = []

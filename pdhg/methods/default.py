@@ -73,7 +73,7 @@ class Default(Method):
         self._effort, self._typical, self._tol = effort, typical, tol
         self.spread = self.diagonal.spread
         yield self._engine.run(CHECK).gather(Check)
-        self.diagonal.weight.resume(typical.weight)
+        self.diagonal.weight.resume(typical)
         diagonal = Run(self.diagonal, effort)
         try:
             if self._may_factor:
@@ -114,7 +114,7 @@ class Default(Method):
 
     def _take_turns(self, diagonal: Run, steps: Factored) -> Iterator[Check]:
         """After a turn, the factor waits until the diagonal has done twice as much."""
-        steps.weight.resume(self._typical.weight)
+        steps.weight.resume(self._typical)
         factored, tol = Run(steps, self._effort), self._tol
         until = work_of(steps.fill, *PRICE) * (TURN_BY_NAME if self._by_name else TURN)
         while True:

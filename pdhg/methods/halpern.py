@@ -25,6 +25,7 @@ class Epoch:
     first_error: float = math.inf
     error: float = math.inf
     is_over: bool = False
+    check: Check | None = None  # its last
 
     def record(self, iterations: int, error: float) -> None:
         """Count a block of iterations, and apply the restart rule."""
@@ -52,7 +53,8 @@ def halpern(steps: Preconditioner, effort: Effort) -> Iterator[Check]:
     for count in itertools.count():
         epoch = Epoch(earlier, frozen=count >= LEARNING_EPOCHS)
         while not epoch.is_over:
-            yield steps.advance(epoch, effort)
+            epoch.check = steps.advance(epoch, effort)
+            yield epoch.check
         earlier, effort.restarts = earlier + epoch.length, effort.restarts + 1
         if not epoch.frozen:
             steps.learn(epoch, effort)

@@ -29,6 +29,12 @@ def test_the_primal_weight_neither_leaps_nor_overflows():
     assert weight.value == 1e18
 
 
+def test_the_primal_weight_does_not_feed_on_the_movement_that_it_causes():
+    p = models.public("large", "sienna-netptdf-h12-d314")
+    result = pdhg.solve(p, tol=1e-8, max_iterations=60_000, **DIAGONAL)
+    assert result.status == "optimal" and abs(result.y).max() < 1e13
+
+
 def test_the_best_point_is_not_the_start_where_large_numbers_hollow_the_errors_out():
     p = pdhg.Problem([3, 5, -1e18], [[1, 2, -1], [3, 2, -1]], -INF, [12, 18], maximize=True)
     stopped = pdhg.solve(p, tol=1e-300, max_iterations=120, presolve=False)

@@ -83,7 +83,7 @@ class Diagonal:
             self.spread = measures.spread(sums, engine)
         else:
             sums = engine.run(_DISTANCES)
-        self.weight.balance(*measures.distances(sums))
+        self.weight.balance(*measures.distances(sums), epoch.check)
 
     def _run_block(self, engine: Engine, epoch: Epoch, effort: Effort) -> Sums:
         shortest, done = engine.shortest_block, epoch.length

@@ -53,7 +53,7 @@ class Factored:
         return check
 
     def learn(self, epoch: Epoch, effort: Effort) -> None:
-        self.weight.balance(*self._splitting.learn(LEAST_SHARE / epoch.length, WIDEST))
+        self.weight.balance(*self._splitting.learn(LEAST_SHARE / epoch.length, WIDEST), epoch.check)
         self.spread = self._splitting.spread()
         self._factorise(effort)
 

@@ -2,27 +2,32 @@
 
 import math
 
+from pdhg.engines.check import Check
 from pdhg.engines.measures import Distance
+from pdhg.model.scales import Typical
 
 GAIN = 0.8  # of the proportional controller on log ω
 LARGEST_IMBALANCE = 10.0  # a brief rest of x or y would otherwise throw ω far off
 ROUNDING = 1e-14  # of the point: movement this small is noise
+RUNAWAY = 10.0  # one residual over both the data and the other
 RANGE = 1e18  # either way from the first weight; along a ray ω would overflow
 
 
 class PrimalWeight:
     def __init__(self, factor: float = 1.0) -> None:
         self.value, self._first = factor, 1.0
+        self._typical: Typical | None = None
 
-    def resume(self, first: float) -> None:
-        """Keep the factor that was learned, on data that suggest this weight."""
-        self.value, self._first = self.factor * first, first
+    def resume(self, typical: Typical) -> None:
+        """Keep the factor that was learned, on data of these sizes."""
+        self.value, self._first = self.factor * typical.weight, typical.weight
+        self._typical = typical
 
     @property
     def factor(self) -> float:
         return self.value / self._first
 
-    def balance(self, x: Distance, y: Distance) -> None:
+    def balance(self, x: Distance, y: Distance, check: Check | None = None) -> None:
         """Move ω towards equal movement of x and y over the last epoch.
 
         Each counts as having moved by its own rounding at least. So if rounding swallows the steps
@@ -31,5 +36,16 @@ class PrimalWeight:
         primal, dual = (max(d.metric_squares, ROUNDING**2 * d.size_squares) for d in (x, y))
         if 0 < primal + dual < math.inf:
             imbalance = math.sqrt(dual / primal) / self.value if primal else math.inf
-            self.value *= min(max(imbalance, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE) ** GAIN
+            least, most = self._limits(check)
+            self.value *= min(max(imbalance, least), most) ** GAIN
             self.value = min(max(self.value, self._first / RANGE), self._first * RANGE)
+
+    def _limits(self, check: Check | None) -> tuple[float, float]:
+        """Movement feeds on itself: long dual steps make y move, which asks for longer ones, until
+        y is too large for any accuracy. The dual residual gives that away. Likewise for x.
+        """
+        primal = dual = 1.0
+        if check is not None and self._typical is not None:
+            primal, dual = (max(size, 1.0) for size in check.typical_residuals(self._typical))
+        least = 1.0 if primal > RUNAWAY * dual else 1 / LARGEST_IMBALANCE
+        return least, 1.0 if dual > RUNAWAY * primal else LARGEST_IMBALANCE
