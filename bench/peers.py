@@ -122,7 +122,7 @@ def draw_profile(times: Times, path: Path) -> None:
     from matplotlib.figure import Figure
 
     settings = [setting for setting in times if setting.endswith(":1")] or list(times)
-    figure = Figure((5 * len(settings), 4), layout="constrained")
+    figure = Figure((max(5 * len(settings), 7), 4), layout="constrained")
     panels = figure.subplots(1, len(settings), sharey=True, squeeze=False)[0]
     for axes, setting in zip(panels, settings, strict=True):
         table = np.array([[t or np.inf for t in by.values()] for by in times[setting].values()])
