@@ -60,7 +60,10 @@ def watched(highs: Any, action: Callable[[], Any], watch: Callable[[], None]) ->
     try:
         worker.start()
     except RuntimeError:  # a container may allow no more threads
+        # HiGHS crashes on a scheduler that was made for other options. Each run makes its own.
+        highs.resetGlobalScheduler(True)
         work(watch_from_inside)
+        highs.resetGlobalScheduler(True)
     try:
         while not finished.wait(_LOOK_EVERY):
             watch()

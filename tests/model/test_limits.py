@@ -3,6 +3,7 @@ import tracemalloc
 import pytest
 
 import pdhg
+from bench import highs
 from pdhg.cli.main import main
 from pdhg.engines.cpu.engine import team_for
 from pdhg.model import limits, memory
@@ -101,8 +102,14 @@ def test_a_container_that_allows_no_more_threads(monkeypatch):
         raise RuntimeError("can't start new thread")
 
     p, options = models.generated(4000, 9000, 12)[0], {"threads": 2, "max_iterations": 200}
-    expected = pdhg.solve(p, **options)
+    expected, own = pdhg.solve(p, **options), highs.given(models.workshop())
+    own.resetGlobalScheduler(True)
+    own.setOptionValue("threads", 2)
+    own.run()  # the program's own HiGHS, which leaves its scheduler on this thread
     monkeypatch.setattr("pdhg.engines.cpu.engine.usable_cores", lambda: 2)
     monkeypatch.setattr("threading.Thread.start", refuse)
     assert (pdhg.solve(p, **options).x == expected.x).all()
     assert pdhg.solve(models.workshop(), vertex=True).sensitivity().cost("doors") == (0, 7.5)
+    own.clearSolver()
+    assert highs.outcome(own).status == "optimal"
+    own.resetGlobalScheduler(True)
