@@ -15,7 +15,7 @@ from pdhg.options import Options
 from pdhg.problem import Problem, assemble, require_problem
 from pdhg.result import Result, Status
 from pdhg.solver import solve
-from pdhg.verify import irreducible, rounding
+from pdhg.verify import explanations, irreducible, rounding
 from pdhg.verify.verifier import Verifier
 from pdhg.vertex import library
 from pdhg_kernels.jit import compile_seconds, compiling
@@ -145,19 +145,17 @@ def _certificate(
     result = solve(without_costs, tol=FEASIBLE, time_limit=seconds)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
-    if result.status not in (Status.INFEASIBLE, Status.OPTIMAL, Status.UNBOUNDED):
+    if result.status not in (Status.INFEASIBLE, Status.OPTIMAL):
         raise TimeoutError(f"it is not known whether the problem is feasible. {result.message}")
     return result.certificate if result.status == Status.INFEASIBLE else None
 
 
 def _crossed(problem: Problem, model: Model) -> Conflict | None:
-    """Two bounds that no value lies between, or one that is infinite the wrong way."""
     for is_row, lower, upper in (
         (False, model.lower, model.upper),
         (True, model.row_lower, model.row_upper),
     ):
-        if (empty := (lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
-            k = int(empty.argmax())
+        if (k := explanations.first_crossed(lower, upper)) is not None:
             alone = "lower" if lower[k] == np.inf else "upper" if upper[k] == -np.inf else None
             members = tuple((k, side) for side in ([alone] if alone else ["lower", "upper"]))
             rows, columns = (members, ()) if is_row else ((), members)

@@ -11,14 +11,13 @@ import scipy.sparse as sp
 from pdhg.errors import InputError
 from pdhg.formats import basis_reader, solutions
 from pdhg.model import labels, validation
+from pdhg.model.labels import Names
 from pdhg.model.minimisation import Model
 from pdhg.model.start import Start
 from pdhg.model.statuses import BASIC, Statuses, nonbasic, resting_places
 from pdhg.model.validation import Point
 from pdhg.problem import Problem
 from pdhg.result import Basis, Result
-
-Names = Sequence[str] | None
 
 
 def resolve(problem: Problem, given: Any) -> Start:

@@ -220,14 +220,15 @@ def describe_match(columns: int, rows: int, problem: Problem) -> str:
 
 def read_start(path: str, problem: Problem) -> tuple[Vector, Vector, str]:
     """x and y by name, with zero for what the file lacks; and how much matched, unless all did."""
-    source, foreign = Source(path), list[InputError]()
+    source = Source(path)
+    foreign: InputError | None = None  # about the first name that the model lacks
     named = dict(zip(("row", "variable"), names_of(problem, *problem.A.shape), strict=True))
     places = {kind: {name: k for k, name in enumerate(names)} for kind, names in named.items()}
     values = {kind: np.full(len(names), np.nan) for kind, names in named.items()}
     for line, kind, name, written in _entries(source):
         what = f"{kind} '{printable(name)}'"
         if name not in places[kind]:
-            foreign += [] if foreign else [source.error(line, f"the model has no {what}")]
+            foreign = foreign or source.error(line, f"the model has no {what}")
             continue
         if not np.isnan(values[kind][places[kind][name]]):
             raise source.error(line, f"{what} is given twice")
@@ -241,11 +242,7 @@ def read_start(path: str, problem: Problem) -> tuple[Vector, Vector, str]:
     x, y = values["variable"], values["row"]
     found = int(np.isfinite(x).sum()), int(np.isfinite(y).sum())
     if len(x) and not found[0]:
-        raise (
-            foreign[0]
-            if foreign
-            else source.error(None, "it has no values; is the file cut short?")
-        )
+        raise foreign or source.error(None, "it has no values; is the file cut short?")
     if found[0] < len(x) and not foreign:
         name = printable(named["variable"][np.isnan(x).argmax()])
         text = f"variable '{name}' has no value, and starts at zero; is the file cut short?"

@@ -41,12 +41,16 @@ def format_of(path: PathLike) -> tuple[Any, Any]:
     return _FORMATS[suffix], compress
 
 
+def _require_path(path: Any) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a path, not {type(path).__name__}")
+
+
 def write_solution(result: Result, path: PathLike) -> None:
     """Write the values as .sol, .json or .csv, or a vertex's basis as .bas."""
     if not isinstance(result, Result):
         raise InputError(f"result must be a pdhg.Result, not {type(result).__name__}")
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a path, not {type(path).__name__}")
+    _require_path(path)
     if Path(path).suffix.lower() != ".bas":
         solutions.write_solution(result, os.fspath(path))
     elif result.basis is None:
@@ -65,8 +69,7 @@ def write(problem: Problem, path: PathLike) -> None:
         InputError: if the path cannot be written, or the format cannot hold the model.
     """
     require_problem(problem)
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a path, not {type(path).__name__}")
+    _require_path(path)
     (lines_of, bad_character, bad_start), compress = format_of(path)
     names = names_of(problem, *problem.A.shape)
     rows, columns, escaped = escapes.fit_names(*names, bad_character, bad_start)

@@ -50,6 +50,7 @@ class Combination(NamedTuple):
     objective: float
     terms: float  # the sum of the magnitudes of the objective's terms
     bounds: Vector  # those that it rests on, and 0 for the others
+    prices: Vector  # of those bounds: positive for a lower one, and 0 for the others
     is_proved: bool
 
     @classmethod
@@ -66,7 +67,7 @@ class Combination(NamedTuple):
         proved = objective > MARGIN * terms and (
             (leftover <= _allowed(sizes, objective, terms)).all()
         )
-        return cls(objective, terms, bounds, bool(proved))
+        return cls(objective, terms, bounds, np.where(absorbed, gradient, 0.0), bool(proved))
 
 
 def farkas_proof(measured: MeasuredModel, candidate: Vector) -> Vector | None:

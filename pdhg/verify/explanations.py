@@ -18,14 +18,18 @@ def crossed_bounds(problem: Problem, model: Model, comm: Communicator) -> str | 
     return next(filter(None, comm.gather(_crossed_bounds(problem, model))), None)
 
 
+def first_crossed(lower: Vector, upper: Vector) -> int | None:
+    """Two bounds that no value lies between, or one that is infinite the wrong way."""
+    crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    return int(crossed.argmax()) if crossed.any() else None
+
+
 def _crossed_bounds(problem: Problem, model: Model) -> str | None:
     for lower, upper, describe in (
         (model.lower, model.upper, describe_column),
         (model.row_lower, model.row_upper, describe_row),
     ):
-        crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-        if crossed.any():
-            k = int(crossed.argmax())
+        if (k := first_crossed(lower, upper)) is not None:
             bounds = f"lower bound {float(lower[k])!r} and upper bound {float(upper[k])!r}"
             return f"{describe(problem, k)} has {bounds}"
     return None

@@ -11,11 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.model.communicator import Communicator
-from pdhg.model.minimisation import Model, magnitudes
-from pdhg.model.scales import ROUNDING, Scales
+from pdhg.model.minimisation import Model
+from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
 from pdhg.verify.certificates import Combination
-from pdhg.verify.criterion import paired_bounds
 from pdhg.verify.verifier import Verifier
 from pdhg.vertex.simplex import Simplex
 from pdhg_kernels.layout import FAR, ROWS
@@ -53,11 +52,8 @@ def of_certificate(verifier: Verifier, y: Vector) -> Members:
     model, sizes = verifier.model, abs(y) / verifier.scales.rows
     shorter = (y * (sizes >= level * sizes.max()) for level in _NOISE_LEVELS)
     y = next((y for y in shorter if Combination.of(model, verifier.comm, y).is_proved), y)
-    gradient, terms = -(model.A.T @ y), magnitudes(model.A).T @ abs(y)
-    held = np.isfinite(paired_bounds(gradient, model.lower, model.upper)) & (
-        abs(gradient) > ROUNDING * terms
-    )
-    return Members(np.sign(y).astype(np.int8), np.sign(gradient * held).astype(np.int8))
+    prices = Combination.of(model, verifier.comm, y).prices
+    return Members(np.sign(y).astype(np.int8), np.sign(prices).astype(np.int8))
 
 
 def irreducible(model: Model, known: Members, watch: Callable[[], None]) -> Members | None:

@@ -86,7 +86,6 @@ class CudaEngine(Engine):
         self.shortest_block, self._process = block_length(self.cost), os.getpid()
         self._graphs: dict[Program, Any] = {}
         self._in_flight: list[Vector] = []  # an upload returns before it has read its source
-        classes = [rows.classify(matrix.starts) for matrix in matrices]
         kind = kind_of_values(matrices[ROWS].values)
         self.fits_single = kind != DOUBLES
         with reporting_failures():
@@ -98,17 +97,7 @@ class CudaEngine(Engine):
                 self.stream = cupy.cuda.Stream(non_blocking=True)
             weakref.finalize(self, idle.append, self.stream)
         with self._on_device():
-            self.axes = [
-                DeviceAxis(
-                    matrices[axis],
-                    (classes[axis], classes[1 - axis]),
-                    kind,
-                    fields,
-                    upload,
-                    cupy.zeros,
-                )
-                for axis in AXES
-            ]
+            self.axes = upload_axes(matrices, kind, fields)
             self._scalars = cupy.zeros(SCALARS)
         self._scalars_there = self.scalars.tobytes()
         for axis in AXES:
@@ -179,6 +168,15 @@ def upload(host: Any) -> Any:
     there.set(host)
     cupy.cuda.get_current_stream().synchronize()
     return there
+
+
+def upload_axes(matrices: tuple[Csr, Csr], kind: int, fields: int) -> list[DeviceAxis]:
+    """In the sliced layout, from the rows of Aᵀ and of A."""
+    classes = [rows.classify(matrix.starts) for matrix in matrices]
+    return [
+        DeviceAxis(matrices[k], (classes[k], classes[1 - k]), kind, fields, upload, cupy.zeros)
+        for k in AXES
+    ]
 
 
 def capture(launches: list[Launch], stream: Any) -> Any:

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from pdhg.engines import fused
-from pdhg.engines.base import AXES
 from pdhg.engines.cuda import engine as cuda
 from pdhg.model.minimisation import Model, as_csr
 from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cpu.storage import kind_of_values
-from pdhg_kernels.cuda import build, rows
-from pdhg_kernels.cuda.launches import DeviceAxis, Launch
+from pdhg_kernels.cuda import build
+from pdhg_kernels.cuda.launches import Launch
 from pdhg_kernels.cuda.rows import BLOCK, WARP
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, COST, CURRENT, HELD, LOWER, ROWS, STEP, UPPER
 from pdhg_kernels.program import Program
@@ -47,18 +46,8 @@ class SlicedState(DeviceState):
     def __init__(self, model: Model, settings: fused.Settings) -> None:
         super().__init__()
         matrices, kind = (model.by_column(), as_csr(model.A)), kind_of_values(model.A.data)
-        classes = [rows.classify(matrix.starts) for matrix in matrices]
-        self.axes = [
-            DeviceAxis(
-                matrices[k],
-                (classes[k], classes[1 - k]),
-                kind,
-                ALL_FIELDS,
-                cuda.upload,
-                cuda.cupy.zeros,
-            )
-            for k in AXES
-        ]
+        self.axes = cuda.upload_axes(matrices, kind, ALL_FIELDS)
+        classes = [axis.classes for axis in self.axes]
         self._slots = [cuda.upload(own.slots) for own in classes]
         self._scalars = cuda.upload(fused.first_scalars(model, settings))
         for (axis, field), values in fused.first_fields(model).items():

@@ -24,8 +24,9 @@ def build_splitting(
         MemoryError: as soon as the factor is seen to be too large.
     """
     assert isinstance(engine, CpuEngine)
-    yield 0.0, Fill.least(matrix)
-    _feasible(Fill.least(matrix))
+    least = Fill.least(matrix)
+    yield 0.0, least
+    _feasible(least)
     C, R = units(engine)
     values = matrix.data * C[matrix.indices] * R.repeat(np.diff(matrix.indptr))
     graph = symmetric(sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape))
