@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pdhg import _released, reshaping, warm_start  # noqa: F401
 from pdhg.driver import phases
 from pdhg.driver.log import opened_log
+from pdhg.driver.loop import Driver
 from pdhg.driver.session import Session
 from pdhg.driver.workspace import Workspace
 from pdhg.engines.base import DeviceFailure
@@ -28,6 +29,11 @@ from pdhg_kernels.jit import compiling
 _SET_UP = (
     *("method", "online", "preconditioner", "precision", "scaling", "presolve", "working_set"),
     *("learning_rate", "update_every", "normalize", "device", "threads"),
+)
+
+_STOPPED = (
+    *(Status.TIME_LIMIT, Status.ITERATION_LIMIT),
+    *(Status.INTERRUPTED, Status.INFEASIBLE_OR_UNBOUNDED),
 )
 
 
@@ -51,8 +57,9 @@ def require_means(options: Options) -> None:
 class Solver:
     """Solves a problem again and again as its data and its shape change.
 
-    It keeps the packed matrix, the scaling, the learned steps, the last answer and its basis. One
-    Solver serves one thread at a time. A call that is refused changes nothing.
+    It keeps the packed matrix, the scaling, the learned steps, the last answer and its basis. After
+    a limit it goes on with the same run, unless it has been changed. One Solver serves one thread
+    at a time. A call that is refused changes nothing.
     """
 
     def __init__(self, problem: Problem, **options: Any) -> None:
@@ -61,6 +68,7 @@ class Solver:
         self._from = warm_start.resolve(problem, self._options.warm_start)
         self._additions: reshaping.Additions | None = None
         self._workspace: Workspace | None = None
+        self._paused: Driver | None = None
         self._built_for = self._options
         require_means(self._options)
 
@@ -72,13 +80,16 @@ class Solver:
         problem, start = self.problem, self._from
         basis = start.basis and Basis._of(start.basis, problem)
         options = replace(self._options, warm_start=None)
-        return {"_problem": problem, "_options": options, "_start": start.point, "_basis": basis}
+        carried = {"_start": start.point, "_basis": basis, "_is_stale": start.is_stale}
+        return {"_problem": problem, "_options": options, **carried}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._problem, self._options = state["_problem"], state["_options"]
         basis = state.get("_basis")
-        self._from = Start(state["_start"], basis and basis._statuses())
-        self._additions, self._workspace, self._built_for = None, None, self._options
+        stale = state.get("_is_stale", False)
+        self._from = Start(state["_start"], basis and basis._statuses(), is_stale=stale)
+        self._additions = self._workspace = self._paused = None
+        self._built_for = self._options
 
     @property
     def problem(self) -> Problem:
@@ -102,6 +113,7 @@ class Solver:
         given = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
         changes = {name: value for name, value in given.items() if value is not None}
         self._problem = assemble(**vars(self.problem) | aligned_vectors(self.problem, **changes))
+        self._from, self._paused = replace(self._from, is_stale=True), None
 
     def add_columns(
         self,
@@ -135,28 +147,35 @@ class Solver:
         if options:
             require_means(chosen := Options._from_keywords(vars(chosen) | options))
         if "warm_start" in options:
-            start, self._workspace = warm_start.resolve(problem, chosen.warm_start), None
+            start = warm_start.resolve(problem, chosen.warm_start)
+            self._workspace = self._paused = None
         elif any(getattr(chosen, name) != getattr(self._built_for, name) for name in _SET_UP):
-            start, self._workspace = self._with_learned(), None
-        elif self._workspace is not None and self._workspace.reduction.stages:
+            start, self._workspace, self._paused = self._with_learned(), None, None
+        elif self._workspace and self._workspace.reduction.stages and not self._paused:
             start = self._with_learned()  # it is built again, without presolve
-        if start.point is None and start.basis is not None and not chosen.vertex:
-            start = replace(start, point=warm_start.point_of(problem, start.basis))
         size: tuple[int, int, int] = *problem.A.shape, problem.A.nnz
-        if self._workspace is None:
+        if self._workspace is None and self._paused is None:
             memory.require(memory.estimate(*size), f"solving this problem ({describe_size(*size)})")
         with opened_log(describe_size(*size), chosen) as log:
-            session = Session(chosen, Communicator(), log)
-            result, workspace = phases.solve(
-                problem, session, build_engine, start, self._take_workspace()
-            )
-        basis = result.basis._statuses() if result.basis else start.basis
-        self._from = Start(start.point, basis, start.learned)
-        if np.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
-            point = result.x.copy(), -result.y if problem.maximize else result.y.copy()
-            self._from = replace(self._from, point=point)
-            self._workspace, self._built_for = workspace, chosen
+            if self._paused:
+                session = self._paused.go_on(chosen, log)
+            else:
+                session = Session(chosen, Communicator(), log)
+            result, driver = phases.solve(problem, session, build_engine, start, self._take_kept())
+        self._remember(start, result, driver)
+        self._built_for = chosen
         return result
+
+    def _remember(self, start: Start, result: Result, driver: Driver | None) -> None:
+        basis = result.basis._statuses() if result.basis else start.basis
+        self._from, stopped = replace(start, basis=basis, note=""), result.status in _STOPPED
+        if stopped and driver and not driver.has_polished:
+            self._paused = driver
+        if np.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
+            self._workspace = driver.workspace if driver else None
+            if result.history or not stopped:
+                y = -result.y if self._problem.maximize else result.y.copy()
+                self._from = Start((result.x.copy(), y), basis, start.learned)
 
     def _with_learned(self) -> Start:
         """The start, with the steps that the workspace holds."""
@@ -166,9 +185,10 @@ class Solver:
         return self._from
 
     def _reshape(self, problem: Problem, start: Start) -> None:
-        self._problem, self._from, self._workspace = problem, start, None
+        self._problem, self._from = problem, replace(start, is_stale=True)
+        self._workspace = self._paused = None
 
-    def _take_workspace(self) -> Workspace | None:
+    def _take_kept(self) -> Driver | Workspace | None:
         """A solve that fails must not leave a half-changed workspace for the next."""
-        workspace, self._workspace = self._workspace, None
-        return workspace
+        kept, self._paused, self._workspace = self._paused or self._workspace, None, None
+        return kept

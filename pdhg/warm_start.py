@@ -6,29 +6,27 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from pdhg.errors import InputError
-from pdhg.formats import basis_reader, solutions
+from pdhg.formats import basis_reader, solution_reader, solutions
 from pdhg.model import labels, validation
 from pdhg.model.labels import Names
-from pdhg.model.minimisation import Model
 from pdhg.model.start import Start
-from pdhg.model.statuses import BASIC, Statuses, nonbasic, resting_places
+from pdhg.model.statuses import BASIC, Statuses, nonbasic
 from pdhg.model.validation import Point
 from pdhg.problem import Problem
 from pdhg.result import Basis, Result
 
 
 def resolve(problem: Problem, given: Any) -> Start:
-    """The point is one of the minimisation."""
+    """For a problem that maximises, y changes sign: the solver always minimises."""
     if given is None or isinstance(given, Start):
         return given or Start()
     if isinstance(given, str | os.PathLike):
         if basis_reader.holds_a_basis(given):
             names = solutions.names_of(problem, *problem.A.shape)
             return Start(basis=basis_reader.read_basis(given, *names))
-        *point, note = solutions.read_start(os.fspath(given), problem)
+        *point, note = solution_reader.read_start(os.fspath(given), problem)
         return Start(_checked(problem, point), note=note)
     if isinstance(given, Result | Basis):
         return _matched(problem, given)
@@ -69,14 +67,15 @@ def _matched(problem: Problem, given: Result | Basis) -> Start:
         statuses = Statuses(carried(old.columns, columns, resting), carried(old.rows, rows, BASIC))
     found = int((columns >= 0).sum()), int((rows >= 0).sum())
     whole = (found[1], found[0]) == sizes == (m, n)
-    return Start(point, statuses, note="" if whole else solutions.describe_match(*found, problem))
+    return Start(
+        point, statuses, note="" if whole else solution_reader.describe_match(*found, problem)
+    )
 
 
 def _places(kind: str, own: Names, count: int, order: Names, size: int) -> np.ndarray:
     """Where each of the problem's stands in the other model, or −1."""
     if own is not None and order is not None and own is not order:
-        # An adapter's names are costly to spell out, and the same if their number is.
-        if count != size or (isinstance(own, tuple) and isinstance(order, tuple) and own != order):
+        if own != order:
             places = {name: k for k, name in enumerate(own)}
             found = np.array([places.get(name, -1) for name in order], np.int64)
             if (found >= 0).any() or not (count and size):
@@ -91,20 +90,3 @@ def _places(kind: str, own: Names, count: int, order: Names, size: int) -> np.nd
             f"warm_start has {count} {kind} and A has {size}, with no names that match"
         )
     return np.arange(size)
-
-
-def point_of(problem: Problem, basis: Statuses) -> Point:
-    """The basic solution. Where the basis is singular, only what is not basic is placed."""
-    from scipy.sparse.linalg import splu
-
-    model, basic, binding = Model.of(problem), basis.columns == BASIC, basis.rows != BASIC
-    x = np.nan_to_num(resting_places(basis.columns, model.lower, model.upper), posinf=0, neginf=0)
-    y, sides = np.zeros(len(binding)), resting_places(basis.rows, model.row_lower, model.row_upper)
-    if basic.any() and basic.sum() == binding.sum() and np.isfinite(sides[binding]).all():
-        try:
-            factor = splu(sp.csc_matrix(model.A[binding][:, basic]))
-        except RuntimeError:
-            return x, y
-        x[basic] = factor.solve((sides - model.A @ x)[binding])
-        y[binding] = factor.solve(model.c[basic], "T")
-    return x, y

@@ -75,6 +75,15 @@ def check_norms(make, p):
     )
 
 
+def finished(parts):
+    """The outcome of work that pauses."""
+    try:
+        while True:
+            next(parts)
+    except StopIteration as end:
+        return end.value
+
+
 def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     engine, x, y = prepared(make, p)
     diagonal.Diagonal(engine, pdhg.Options())
@@ -233,7 +242,7 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
         stepper.begin_epoch(1.5)
         paper.totals, paper.weight = [0, 0], 0
         for _ in range(trials):
-            accepted = paper.accepted + stepper.advance(1, gradient.LATEST)[0]
+            accepted = paper.accepted + finished(stepper.advance(1, gradient.LATEST))[0]
             # Each float32 update is checked and then adopted, as the iteration would magnify its
             # rounding.
             for axis, scale in (COLUMNS, C), (ROWS, R):

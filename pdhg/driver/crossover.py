@@ -79,7 +79,7 @@ def _by_crossover(driver: Driver, near: Outcome) -> Optimal | Infeasible | NoVer
     session.note("Handing over to HiGHS's crossover")
     simplex = Simplex(verifier.model, verifier.scales, session.watch)
     simplex.cross_over(point.x, point.y, point.activities, point.gradient)
-    who = f"After {session.effort.iterations:,} iterations, HiGHS crossed over and took"
+    who = f"After {session.iterations:,} iterations, HiGHS crossed over and took"
     if isinstance(found := _finish(driver, simplex, who), NoVertex):
         simplex = Simplex(verifier.model, None, session.watch)
         found = _finish(driver, simplex, "Crossover failed, and HiGHS's simplex alone took")

@@ -1,25 +1,26 @@
 """Takes a model towards a goal: presolve, set-up, and the one loop over checks."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from pdhg.driver.goal import Goal
-from pdhg.driver.session import Session, Stop, reason_of
+from pdhg.driver.session import Log, Session, Stop, reason_of
 from pdhg.driver.termination import Termination
 from pdhg.driver.workspace import EngineBuilder, Workspace
-from pdhg.engines.check import Check
+from pdhg.methods.base import Checks, is_alive
 from pdhg.model.minimisation import Model
-from pdhg.model.start import Learned
+from pdhg.model.start import Start
 from pdhg.model.validation import Point
+from pdhg.options import Options
 from pdhg.presolve.reduction import Reduction
 from pdhg.presolve.rounds import presolve
 from pdhg.report.tracing import traced
 from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, Stopped
+from pdhg.verify.rounding import Widening
 from pdhg.verify.verifier import Verifier
 
 
-def iterate(checks: Iterator[Check], termination: Termination) -> Outcome:
-    """The same for every method and device."""
+def iterate(checks: Checks, termination: Termination) -> Outcome:
+    """Run a method until a check ends it. The same loop serves every method and device."""
     try:
         for check in checks:
             if outcome := termination.decide(check):
@@ -45,7 +46,15 @@ def refined(answer: Optimal, attempt: Outcome, goal: Goal) -> Outcome:
 
 
 class Driver:
-    """Holds the model that is being solved, in its verifier, and the workspace for it."""
+    """Holds the model that is being solved, in its verifier, and the workspace for it.
+
+    After a limit it can be given the same phases again, and goes on with the run that was paused.
+
+    Attributes:
+        descent: A ray that has been found, while a feasible point is sought.
+        users: The verifier of the user's model. `verifier` may have wider rows.
+        has_polished: The workspace may hold other data, so the run cannot go on.
+    """
 
     def __init__(
         self,
@@ -53,15 +62,15 @@ class Driver:
         verifier: Verifier,
         build: EngineBuilder,
         workspace: Workspace | None,
-        learned: Learned | None,
+        start: Start,
     ) -> None:
-        self.session, self.verifier, self.workspace, self._build = (
-            session,
-            verifier,
-            workspace,
-            build,
-        )
-        self._learned = learned
+        self.session, self.verifier, self.workspace = session, verifier, workspace
+        self.users, self.widening = verifier, Widening(verifier.model, verifier.comm)
+        self.descent: Descent | None = None
+        self._build, self._learned, self._is_stale = build, start.learned, start.is_stale
+        self._checks: Checks | None = None
+        self._goal: Goal | None = None
+        self._goes_on = self.has_polished = False
         self._presolves = session.options.presolve and workspace is None
         if workspace is not None and workspace.reduction.stages:
             self.workspace = None  # its reductions need not hold for the new data
@@ -69,14 +78,25 @@ class Driver:
             workspace.retarget(verifier.model)
 
     def pursue(self, goal: Goal, start: Point | None, model: Model | None = None) -> Outcome:
-        """A new run, on the verifier's model or one like it. Without presolve, if that misleads."""
+        """Run on the verifier's model, or one like it, until the goal is met or a limit reached.
+
+        If the presolved model's answer does not carry over, this goes on without presolve.
+        """
+        goes_on, self._goes_on = self._goes_on and self.workspace is not None, False
+        self.has_polished |= goal.phase == "polish"
         try:
-            self._checks: Iterator[Check] = iter(())  # the last run holds on to its engine
+            if not goes_on:
+                self._checks = self._goal = None  # the last run holds on to its engine
+            elif reason := self.session.limit():
+                return self._termination.stopped(reason)
             if self.workspace is None and (proof := self._set_up(model or self.verifier.model)):
                 return proof
             assert self.workspace is not None
             with self.workspace.engine.working(self.session.watch):
-                self._checks = self.workspace.start(start, goal.tol, self.session)
+                stale, self._is_stale = self._is_stale, False
+                self._checks = self._checks or self.workspace.start(
+                    start, stale, goal.tol, self.session
+                )
         except (Stop, KeyboardInterrupt) as stop:
             return Stopped(self.verifier.assess(*start or ()), reason_of(stop))
         outcome = self._iterate(goal)
@@ -95,12 +115,18 @@ class Driver:
         reason = answer.stop or self.session.limit()
         return Stopped(answer.point, reason) if reason else self._iterate(goal)
 
+    def go_on(self, options: Options, log: Log | None) -> Session:
+        """Prepare for another call. Ctrl-C in the midst of a method ends its run for good."""
+        self._goes_on = bool(self._goal and self._checks and is_alive(self._checks))
+        return self.session.begin(options, log)
+
     def _iterate(self, goal: Goal) -> Outcome:
-        assert self.workspace is not None
-        with self.workspace.engine.working(self.session.watch), traced("iterate"):
-            return iterate(
-                self._checks, Termination(self.session, self.workspace, self.verifier, goal)
-            )
+        assert self.workspace is not None and self._checks is not None
+        if goal != self._goal:
+            self._goal = goal
+            self._termination = Termination(self.session, self.workspace, self.verifier, goal)
+        with self.workspace.engine.working(), traced("iterate"):
+            return iterate(self._checks, self._termination)
 
     def _set_up(self, model: Model) -> Outcome | None:
         """Make the workspace, unless presolve comes across a proof."""

@@ -10,17 +10,18 @@ from pdhg.driver.goal import Goal
 from pdhg.driver.loop import Driver
 from pdhg.driver.refinement import find_optimum, polish
 from pdhg.driver.session import Session, Stop, reason_of
+from pdhg.driver.termination import is_clearly_better
 from pdhg.driver.workspace import EngineBuilder, Workspace
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.cuda.availability import refusal
 from pdhg.model.minimisation import Model
 from pdhg.model.start import Start
-from pdhg.model.validation import Vector
 from pdhg.problem import Problem
 from pdhg.result import Result
 from pdhg.verify import explanations, rounding, verdict
 from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Stopped
 from pdhg.verify.verifier import Verifier
+from pdhg.vertex.basic_point import basic_point
 
 FEASIBLE = 1e-8  # the loosest tolerance for the point that makes a ray a proof of unboundedness
 SLOW_TO_VERIFY = 2_000_000  # nonzeros, from which the last verification could break a time limit
@@ -30,41 +31,41 @@ VERIFICATIONS_IN_RESERVE = 1.5
 def phases(driver: Driver, start: Start) -> Outcome:
     options = driver.session.options
     goal = Goal(options.tol, options.criterion == "strict")
-    if options.vertex:
+    outcome: Outcome
+    if driver.descent is not None:
+        outcome = driver.descent
+    elif options.vertex:
         outcome = find_vertex(driver, goal, start.point, start.basis)
+    elif start.point is None and start.basis is not None:
+        point = basic_point(driver.users.model, start.basis, driver.session.watch)
+        outcome = find_optimum(driver, goal, point)
     else:
         outcome = find_optimum(driver, goal, start.point)
-    match outcome:
-        case Descent():
-            return find_feasible_point(driver, goal, outcome)
-        case Optimal(basis=None) if options.feasibility_tol:
-            return polish(driver, goal, outcome, options.feasibility_tol)
-    return outcome
+    if isinstance(outcome, Optimal) and outcome.basis is None and options.feasibility_tol:
+        outcome = polish(driver, goal, outcome, options.feasibility_tol)
+    return find_feasible_point(driver, goal, outcome) if isinstance(outcome, Descent) else outcome
 
 
 def find_feasible_point(driver: Driver, goal: Goal, descent: Descent) -> Outcome:
-    driver.session.note("Found a ray; looking for a feasible point")
-    driver.workspace = None
+    if driver.descent is None:
+        driver.session.note("Found a ray; looking for a feasible point")
+        driver.workspace, driver.descent, driver.has_polished = None, descent, False
     goal = Goal(min(goal.tol, FEASIBLE), goal.strict, "primal", "feasibility")
     found = driver.pursue(goal, None, driver.verifier.model.without_costs())
     return found if isinstance(found, Infeasible) else Descent(found.point, descent.ray, found.stop)
 
 
-def widening_for_rounding(driver: Driver, start: Start) -> tuple[Outcome, Vector | None]:
-    """The phases, again with wider rows while they conflict only by rounding.
-
-    Also returns the proof of the first such conflict.
-    """
-    users, outcome, conflict = driver.verifier, phases(driver, start), None
-    widening = rounding.Widening(users.model, users.comm)
-    while isinstance(outcome, Infeasible) and (wider := widening.widen(outcome.ray)):
+def widening_for_rounding(driver: Driver, start: Start) -> Outcome:
+    """The phases, again with wider rows while they conflict only by rounding."""
+    users, tol, outcome = driver.users, driver.session.options.tol, phases(driver, start)
+    while isinstance(outcome, Infeasible) and (wider := driver.widening.widen(outcome.ray)):
         driver.session.note("The rows conflict, but only by rounding; going on with wider ones")
         driver.verifier, driver.workspace = Verifier(wider, users.comm, users.sign), None
-        conflict, earlier = outcome.ray if conflict is None else conflict, outcome.point
-        outcome = phases(driver, start)
-        if isinstance(outcome, Stopped) and earlier.error(True) < outcome.point.error(True):
-            outcome = replace(outcome, point=earlier)
-    return outcome, conflict
+        earlier, outcome = outcome.point, phases(driver, start)
+        if isinstance(outcome, Stopped) and users.comm.any(earlier.y.any()):
+            if is_clearly_better(earlier.error(True), outcome.point.errors.primal, tol):
+                outcome = replace(outcome, point=earlier)
+    return outcome
 
 
 def solve(
@@ -72,28 +73,29 @@ def solve(
     session: Session,
     build: EngineBuilder,
     start: Start,
-    workspace: Workspace | None = None,
-) -> tuple[Result, Workspace | None]:
-    """If a GPU fails that was not demanded, the CPU goes on from what the host holds."""
+    kept: Workspace | Driver | None = None,
+) -> tuple[Result, Driver | None]:
+    """`kept` is the workspace of an earlier solve with this matrix, or a driver that was paused.
+
+    If a GPU fails that was not demanded, the CPU goes on from what the host holds.
+    """
     if start.note:
         session.note(start.note)
     with np.errstate(all="ignore"):
         model, uncrossed = rounding.uncrossed(Model.of(problem), session.comm)
-        verifier = Verifier(model, session.comm, -1.0 if problem.maximize else 1.0)
+        sign, driver = -1.0 if problem.maximize else 1.0, None
+        verifier = kept.users if isinstance(kept, Driver) else Verifier(model, session.comm, sign)
         outcome: Outcome
         try:
             if crossed := explanations.crossed_bounds(problem, model, session.comm):
-                outcome, conflict = Infeasible(verifier.assess(), None, crossed), None
+                outcome = Infeasible(verifier.assess(), None, crossed)
             else:
                 _reserve_time(session, verifier)
-                driver, workspace = Driver(session, verifier, build, workspace, start.learned), None
-                outcome, conflict = widening_for_rounding(driver, start)
-                workspace = driver.workspace
+                if not isinstance(kept, Driver):
+                    kept = Driver(session, verifier, build, kept, start)
+                outcome, driver = widening_for_rounding(kept, start), kept
         except (Stop, KeyboardInterrupt) as stop:  # between two phases
-            outcome, conflict = (
-                Stopped(verifier.assess(*session.saved or start.point or ()), reason_of(stop)),
-                None,
-            )
+            outcome = Stopped(verifier.assess(*session.saved or start.point or ()), reason_of(stop))
         except DeviceFailure as failure:
             if session.options.device == "cuda":
                 raise refusal(failure) from failure
@@ -103,19 +105,19 @@ def solve(
             return solve(
                 problem, session, build, replace(start, point=session.saved or start.point)
             )
-        learned = (
-            ("cpu", None) if workspace is None else (workspace.engine.device, workspace.steps())
+        workspace = driver.workspace if driver else None
+        learned = (workspace.engine.device, workspace.steps()) if workspace else ("cpu", None)
+        history = session.history.entries()
+        record = verdict.Record(session.iterations, session.seconds(), history, *learned)
+        evidence = verdict.Evidence(
+            outcome, driver.widening.conflict if driver else None, uncrossed
         )
-        record = verdict.Record(
-            session.effort.iterations, session.seconds(), session.history.entries(), *learned
-        )
-        evidence = verdict.Evidence(outcome, conflict, uncrossed)
-        return verdict.build_result(problem, session.options, verifier, evidence, record), workspace
+        return verdict.build_result(problem, session.options, verifier, evidence, record), driver
 
 
 def _reserve_time(session: Session, verifier: Verifier) -> None:
     timed = session.options.time_limit is not None
-    if timed and session.comm.any(verifier.model.A.nnz > SLOW_TO_VERIFY):
+    if timed and not session.reserve and session.comm.any(verifier.model.A.nnz > SLOW_TO_VERIFY):
         session.watch()
         before = session.seconds()
         verifier.assess()

@@ -21,12 +21,12 @@ NEARLY_ZERO = 1e-3  # of the size of a product's terms
 
 
 def proved_rays(
-    engine: Engine, verifier: Verifier, iterations: int
+    engine: Engine, verifier: Verifier, iterations: int, watch: Callable[[], None]
 ) -> Iterator[tuple[int, Vector]]:
     """Each certificate, with its axis, for the model that the engine and the verifier hold."""
     rounds = min(FEWEST_ROUNDS + iterations // ITERATIONS_PER_ROUND, MOST_ROUNDS)
     for axis, near in promising_rays(engine, WORTH_CHECKING):
-        engine.watch()
+        watch()
         if (ray := verifier.prove(axis, near)) is None:
             sizes = abs(near) / verifier.scales[axis]
             head = near * (sizes > TAIL * verifier.comm.largest(sizes))

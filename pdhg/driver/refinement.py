@@ -18,8 +18,14 @@ POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 
 def find_optimum(driver: Driver, goal: Goal, start: Point | None) -> Outcome:
     answer = driver.pursue(goal, start)
-    if not isinstance(answer, Optimal):
-        return answer
+    outcome = _past_the_tolerance(driver, goal, answer) if isinstance(answer, Optimal) else answer
+    if isinstance(outcome, Optimal) and start is not None:
+        if least := driver.verifier.with_least_duals(outcome.point):
+            return refined(outcome, replace(outcome, point=least), goal)
+    return outcome
+
+
+def _past_the_tolerance(driver: Driver, goal: Goal, answer: Optimal) -> Outcome:
     assert driver.workspace is not None
     driver.session.saved = answer.point.x, answer.point.y
     needed = LEAST_SPARE_ITERATIONS * driver.workspace.engine.work

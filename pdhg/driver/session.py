@@ -1,7 +1,8 @@
-"""One call's clock, effort and record, shared by all its phases."""
+"""A solve's clock, effort and record, shared by all its phases."""
 
 import time
-from typing import Protocol
+from dataclasses import replace
+from typing import Protocol, Self
 
 from pdhg.driver import interrupts
 from pdhg.methods.base import Effort
@@ -33,12 +34,27 @@ class Log(Protocol):
 
 class Session:
     def __init__(self, options: Options, comm: Communicator, log: Log | None = None) -> None:
-        self._start = time.perf_counter() - compile_seconds()
-        self.options, self.comm, self.log = options, comm, log
-        self.effort, self.history = Effort(options.max_iterations), History[Progress]()
+        self.comm, self.effort = comm, Effort(0)
         self.reserve = 0.0  # the seconds of the time limit that are kept for checking the answer
+        self.begin(options, log)
+
+    def begin(self, options: Options, log: Log | None) -> Self:
+        """Each call has its own limits and record, also when it goes on with a paused run."""
+        self._start = time.perf_counter() - compile_seconds()
+        self.options, self.log, self.history = options, log, History[Progress]()
+        self._before = replace(self.effort)
+        self.effort.most_iterations = self.effort.iterations + options.max_iterations
         self.saved: Point | None = None  # where to go on from if the device fails
         self._asked_to_stop = False
+        return self
+
+    @property
+    def iterations(self) -> int:
+        return self.effort.iterations - self._before.iterations
+
+    @property
+    def restarts(self) -> int:
+        return self.effort.restarts - self._before.restarts
 
     def seconds(self) -> float:
         return time.perf_counter() - compile_seconds() - self._start

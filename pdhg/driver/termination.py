@@ -9,6 +9,7 @@ from pdhg.driver.session import Session
 from pdhg.driver.workspace import Workspace
 from pdhg.engines.check import Check
 from pdhg.engines.screen import screen
+from pdhg.model.validation import Point
 from pdhg.report.tracing import traced
 from pdhg.result import Progress
 from pdhg.verify.criterion import Errors
@@ -24,18 +25,23 @@ LEAST_STALL, STALL_SHARE = 500_000, 0.9  # without a gain: in iterations, and as
 RAY_STALL = 0.15  # the share of the run without a gain after which a ray is suspected
 
 
+def is_clearly_better(earlier_error: float, latest_violation: float, tol: float) -> bool:
+    """Whether a stopped run should return an earlier point instead of its latest.
+
+    The gap and the dual residual swing widely while x gets steadily better, so they are no
+    evidence against the latest point. Only its violation of the rows is.
+    """
+    return not earlier_error > max(tol, latest_violation) or math.isnan(latest_violation)
+
+
 class Termination:
     """The engine's checks only screen. Each verdict is verified on the user's problem."""
 
     def __init__(
         self, session: Session, workspace: Workspace, verifier: Verifier, goal: Goal
     ) -> None:
-        self._session, self._workspace, self._verifier, self._goal = (
-            session,
-            workspace,
-            verifier,
-            goal,
-        )
+        self._session, self._workspace, self._verifier = session, workspace, verifier
+        self._goal = goal
         self._reduced = Verifier(workspace.reduction.model, verifier.comm)
         self._most_work = session.effort.work + goal.budget
         self._retry = Backoff(share=0.15, least=40)  # after a failed verification
@@ -48,13 +54,15 @@ class Termination:
         self._literal = Backoff(share=0.5, least=400)
         self._error, self._objective = Gains(), Gains()
 
-    def decide(self, check: Check) -> Outcome | None:
+    def decide(self, check: Check | None) -> Outcome | None:
+        if check is None:  # a pause within long work
+            return (reason := self._session.limit()) and self.stopped(reason)
         workspace, now = self._workspace, self._session.effort.iterations - self._workspace.began
         errors = check.errors(self._verifier.norms, workspace.reduction.model.offset)
         error = self._goal.estimate(errors)
         if self._goal.strict:  # small units would make the start look best for ever
             error = max(error, check.typical_error(workspace.typical))
-        workspace.keep_if_best(error)
+        workspace.rank(error, errors.primal)
         self._record(errors, error, now)
         if self._is_worth_verifying(check, errors, error, now):
             if outcome := self._verify(check, error, now):
@@ -67,13 +75,19 @@ class Termination:
         return None if reason is None else self.stopped(reason)
 
     def stopped(self, reason: Reason) -> Stopped:
-        return Stopped(self._verifier.assess(*self._workspace.restored(BEST)), reason)
+        point = self._chosen() if reason.is_limit else self._workspace.restored(BEST)
+        return Stopped(self._verifier.assess(*point), reason)
+
+    def _chosen(self) -> Point:
+        workspace = self._workspace
+        earlier = is_clearly_better(workspace.best_error, workspace.violation, self._goal.tol)
+        return workspace.restored(BEST if earlier else POINT)
 
     def _is_worth_verifying(self, check: Check, errors: Errors, error: float, now: int) -> bool:
         goal, workspace = self._goal, self._workspace
         if audit := self._audit.take(now):
             if workspace.engine.is_remote and goal.phase == "main":
-                self._session.saved = workspace.restored(BEST)
+                self._session.saved = self._chosen()
         if audit and max(errors.primal, errors.dual) <= goal.tol:
             return True
         if error >= self._retry_below and now < self._retry.due:
@@ -103,10 +117,10 @@ class Termination:
 
     def _certificate(self, now: int) -> Outcome | None:
         workspace, verifier = self._workspace, self._verifier
-        for axis, reduced in proved_rays(workspace.engine, self._reduced, now):
+        for axis, reduced in proved_rays(workspace.engine, self._reduced, now, self._session.watch):
             ray = verifier.prove(axis, workspace.reduction.restore_ray(axis, reduced))
             if ray is not None:
-                return verifier.certified(axis, ray, workspace.restored(BEST))
+                return verifier.certified(axis, ray, self._chosen())
             if workspace.reduction.stages:
                 return self.stopped(Reason.MISLED)
         return None
@@ -127,7 +141,7 @@ class Termination:
         session, sign = self._session, self._verifier.sign
         session.report(
             Progress(
-                iterations=session.effort.iterations,
+                iterations=session.iterations,
                 seconds=session.seconds(),
                 phase=self._goal.phase,
                 objective=sign * errors.objective,
@@ -135,7 +149,7 @@ class Termination:
                 primal=errors.primal,
                 dual=errors.dual,
                 gap=errors.gap,
-                restarts=session.effort.restarts,
+                restarts=session.restarts,
                 step_spread=self._workspace.method.spread,
             )
         )

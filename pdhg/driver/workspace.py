@@ -1,14 +1,14 @@
 """A model made ready to iterate on: presolved, packed and scaled. A `Solver` keeps it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from pdhg.driver.session import Session
 from pdhg.engines.base import AXES, DeviceFailure, Engine
-from pdhg.engines.check import Check
-from pdhg.methods.base import Method
+from pdhg.engines.check import CHECK, Check
+from pdhg.methods.base import Checks, Method
 from pdhg.methods.default import Default
 from pdhg.methods.pdlp import Pdlp
 from pdhg.methods.preconditioners.static import apply_scaling
@@ -22,13 +22,15 @@ from pdhg.presolve.reduction import Reduction
 from pdhg.report.tracing import traced
 from pdhg.verify.criterion import with_allowed_signs
 from pdhg.verify.verifier import Verifier
-from pdhg_kernels.cpu.packing import never_stop
 from pdhg_kernels.layout import BEST, POINT, SCALE, STEP
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Program
 
 METHODS: dict[str, type[Method]] = {"halpern": Default, "pdlp": Pdlp, "vanilla": Vanilla}
 _KEEP_BEST = Program(*(copy(axis, POINT, BEST) for axis in AXES))
+# A start without duals can have no gap and no dual residual, and still be worthless. As an answer
+# it counts as having this error, so that it beats only iterates that have blown up.
+WITHOUT_DUALS = 100.0
 
 EngineBuilder = Callable[[Model, int, Options, Callable[[], None]], Engine]
 
@@ -56,7 +58,7 @@ class Workspace:
         self._loaded = model
         self.engine.load(model)
         if not keep_steps:
-            with self.engine.working(never_stop):
+            with self.engine.working():
                 self.method.reset()
 
     def retarget(self, model: Model) -> None:
@@ -64,21 +66,34 @@ class Workspace:
         self.load(model, keep_steps=self._loaded is self.reduction.model)
         self.reduction = Reduction(model)
 
-    def start(self, point: Point | None, tol: float, session: Session) -> Iterator[Check]:
-        """The checks of a new run, from a point of the user's problem."""
+    def start(self, point: Point | None, stale: bool, tol: float, session: Session) -> Checks:
+        """The checks of a new run, from a point of the user's problem.
+
+        Where optima are not unique, nothing pulls an overshoot back. Over many re-solves they add
+        up as a random walk, by the squares of the errors. So a `stale` point moves that far towards
+        the cold start, which costs little beside the error that it has already.
+        """
         model, engine = self._loaded, self.engine
         zero = np.clip(0.0, model.lower, model.upper)
         x, y = self.reduction.reduce(*point) if point else (zero, np.zeros(len(model.row_lower)))
         self.typical = Typical.of(model, session.comm, Scales(*engine.pair(SCALE)), zero)
-        engine.start_from(np.clip(x, model.lower, model.upper), with_allowed_signs(y, model))
+        x, y = np.clip(x, model.lower, model.upper), with_allowed_signs(y, model)
+        engine.start_from(x, y)
+        if stale and (error := engine.run(CHECK).gather(Check).typical_error(self.typical)) > tol:
+            keep = 1 - min(error, 1.0) ** 2
+            engine.start_from(zero + keep * (x - zero), y := keep * y)
         engine.run(_KEEP_BEST)
-        self.began, self._least_error = session.effort.iterations, math.inf
+        self.began = session.effort.iterations
+        self._least_error = self.best_error = self.violation = math.inf
+        self._floor = 0.0 if session.comm.any(y.any()) else WITHOUT_DUALS
         return self.method.checks(session.effort, self.typical, tol, session.note)
 
-    def keep_if_best(self, error: float) -> None:
+    def rank(self, error: float, violation: float) -> None:
+        """Note the errors of POINT, which has just been checked, and keep it if it is the best."""
         if error < self._least_error:
             self.engine.run(_KEEP_BEST)
-            self._least_error = error
+            self._least_error, self.best_error = error, max(error, self._floor)
+        self.violation, self._floor = violation, 0.0
 
     def restored(self, field: int) -> Point:
         """The engine's POINT or BEST, as a point of the user's problem."""

@@ -2,7 +2,8 @@
 
 import abc
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,10 @@ AXES = COLUMNS, ROWS
 WORK_BETWEEN_LOOKS = 20_000_000
 DRIVER_WORK = 3000  # the driver's time for each iteration, in matrix entries
 
+T = TypeVar("T")
+# Long work that yields between its parts, so that the driver can pause there and go on later.
+InParts = Generator[None, None, T]
+
 
 class DeviceFailure(Exception):
     """A device cannot be used, or has failed and taken its vectors with it. Says why."""
@@ -30,7 +35,7 @@ class Engine(abc.ABC):
         counts: The numbers of columns and of rows.
         cost: The work of one iteration in this process, in matrix entries.
         scalars: A method writes parameters here before `run`.
-        watch: Called between the parts of a long program. It may raise to abandon it.
+        watch: Called between the parts of a long set-up. It may raise to abandon it.
     """
 
     device: str
@@ -53,6 +58,10 @@ class Engine(abc.ABC):
     def run(self, program: Program) -> Sums:
         self.execute(program)
         return Sums(program, self.scalars)
+
+    def run_in_parts(self, program: Program) -> InParts[Sums]:
+        yield from ()
+        return self.run(program)
 
     def working_set(self, omega: float, restarted: bool) -> "Engine":
         """The engine for the next blocks: this one, or one that holds only what can move."""
@@ -82,7 +91,7 @@ class Engine(abc.ABC):
         """Let go of threads until the next `run`."""
 
     @contextlib.contextmanager
-    def working(self, watch: Callable[[], None]) -> Iterator[None]:
+    def working(self, watch: Callable[[], None] = never_stop) -> Iterator[None]:
         """Heed `watch` within the block, and let go of it and of threads afterwards."""
         self.watch = watch
         try:

@@ -95,9 +95,8 @@ def _check_outline(tokens: Tokens, sections: list[Section]) -> None:
     source = tokens.source
     if sections[0].kind not in ("minimize", "maximize", "rows"):
         raise source.error(sections[0].line, "an LP file begins with Minimize or Maximize")
-    if tokens.text(sections[0].start).lower() == "multi" and (
-        tokens.text(sections[0].start + 2).lower() == "objectives"
-    ):
+    heading = "".join(tokens.text(sections[0].start + k) for k in range(3))
+    if heading.lower().startswith("multi-objectives"):
         raise source.error(sections[0].line, "a linear program cannot have several objectives")
     for section in sections:
         if section.kind not in _LINEAR and section.stop > section.start:

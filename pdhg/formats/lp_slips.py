@@ -16,6 +16,7 @@ _ODD = re.compile(
     r"(?:\([^()\n]*\)|\[[^][\n]*\])$).+",
     re.MULTILINE | re.ASCII,
 )
+_UNSPACED = re.compile(r"^(?:\d|[\w.]*[-+*<>=]).*", re.MULTILINE)
 _BRACKETED = re.compile(r"(?<=.)(\([^()]*\)|\[[^][]*\])")
 _FUNCTION = re.compile(r"(?:abs|sqrt|log|exp|min|max|sum)\((.+)\)|\|(.+)\|")
 _KINDS = (
@@ -43,8 +44,50 @@ def _advice(name: str, names: Container[str]) -> str | None:
     return None
 
 
+def _warn_of_hyphens(tokens: Tokens) -> None:
+    """In `off-peak`, a name that is never seen without its hyphen is hardly a variable."""
+    kinds, values, hyphens = tokens.kinds, tokens.values, tokens.hyphens
+    if not len(hyphens):
+        return
+    uses = np.bincount(values[kinds == token.NAME].astype(np.int64))
+    suspects = []
+    for step in -1, 1:
+        beside = hyphens[kinds[hyphens + step] == token.NAME]
+        names = values[beside + step].astype(np.int64)
+        suspects += beside[np.bincount(names, minlength=len(uses))[names] == uses[names]][
+            :1
+        ].tolist()
+    if suspects:
+        word = "".join(tokens.text(min(suspects) + k) for k in (-1, 0, 1))
+        text = f"'{printable(word, 60)}' is read as a difference; a name cannot hold a hyphen"
+        tokens.source.warn(SLIP + "hyphen", tokens.lines[min(suspects)], text)
+
+
+def _warn_of_gurobi(tokens: Tokens) -> None:
+    """Gurobi writes no constant among the terms, and no term without its spaces."""
+    kinds, lines = tokens.kinds, tokens.lines
+    numbers = np.flatnonzero(kinds == token.NUMBER)
+    after = kinds[numbers + 1]
+    among_terms = np.isin(after, (token.PLUS, token.MINUS)) & (lines[numbers] == lines[numbers + 1])
+    for place in numbers[among_terms][:1]:
+        text = f"{tokens.text(place)} is read as a constant; if it is a name, have Gurobi write MPS"
+        tokens.source.warn(SLIP + "number", lines[place], text)
+    known, unspaced = {name: k for k, name in enumerate(tokens.names)}, []
+    for name in _UNSPACED.findall(tokens.joined):
+        terms = [part.lstrip("0123456789.") for part in re.split("[-+*<>=]+", name)]
+        if any(terms) and all(term in known for term in terms if term):
+            unspaced.append(known[name])
+    places = tokens.uses(unspaced)
+    for place in places[kinds[places + 1] != token.COLON][:1]:
+        text = f"'{printable(tokens.text(place), 60)}' is read as one name, as Gurobi reads it"
+        tokens.source.warn(SLIP + "spaces", lines[place], text)
+
+
 def warn_of_slips(tokens: Tokens) -> None:
     """Once for each kind, at the first use of such a variable."""
+    if tokens.by_gurobi:
+        return _warn_of_gurobi(tokens)
+    _warn_of_hyphens(tokens)
     if not (odd := _ODD.findall(tokens.joined)):
         return
     numbers = {name: number for number, name in enumerate(tokens.names)}

@@ -23,7 +23,10 @@ SECTIONS = {
     "bounds": ("bounds", "bound"),
     "integers": ("generals", "general", "gen", "integers", "integer", "int"),
     "binaries": ("binaries", "binary", "bin"),
-    "semi-continuous variables": ("semi - continuous", "semi - integer", "semis", "semi"),
+    "semi-continuous variables": (
+        *("semi - continuous", "semi - integer", "semi-continuous", "semi-integer"),
+        *("semis", "semi"),
+    ),
     "SOS constraints": ("sos",),
     "user cuts": ("user cuts",),
     "piecewise-linear costs": ("pwlobj", "pwl"),
@@ -53,6 +56,7 @@ _LOOK_ALIKES = re.compile(
     "^[\u2010-\u2015\u2212\uff0b\uff0d]|[\u00a0\u202f\u2264\u2265]", re.MULTILINE
 )
 _GLPK_CONSTANT = re.compile(rb"\\\* constant term = ([+-]?\d+\.?\d*(?:[eE][+-]?\d+)?) \*\\")
+_BY_GUROBI = re.compile(rb"(\s*\\.*\n){0,3}?\s*\\ LP format - for model browsing")
 _HEADINGS = "bounds", "generals", "integers", "binaries"
 _PADDING = 3
 
@@ -76,7 +80,10 @@ class Tokens:
         self.source = source
         table, parts = NameTable(), Parts(np.uint8, np.float64, np.int32)
         self.constant = 0.0  # that GLPK gives in a comment
+        self.by_gurobi, self._count = False, 0
+        self.hyphens = np.zeros(0, np.int64)  # the minus signs that join a name to what follows
         for line, chunk in chunks:
+            self.by_gurobi |= not self._count and bool(_BY_GUROBI.match(chunk[:2000]))
             self._find_constant(line, chunk)
             parts.append(*self._split(line, chunk, table))
         padding = np.full(_PADDING, token.END), np.zeros(_PADDING), np.full(_PADDING, source.lines)
@@ -106,7 +113,7 @@ class Tokens:
         text = np.frombuffer(chunk, np.uint8)
         dtypes = np.uint8, np.int64, np.int64, np.int32
         arrays: list[np.ndarray] = [np.empty(len(text), dtype) for dtype in dtypes]
-        count = token.split_tokens(text, *arrays)
+        count = token.split_tokens(text, self.by_gurobi, *arrays)
         kinds, starts, stops, lines = (array[:count] for array in arrays)
         if line + len(text) >= 2**31:
             raise self.source.error(line, "an LP file must have fewer than 2^31 lines")
@@ -123,6 +130,12 @@ class Tokens:
             cause = _REFUSED.get(kinds[k], "").replace("{}", self.source.quote(word))
             raise self.source.error(lines[k], cause or not_a_number(self.source, word))
         values[names] = table.add(text, starts[names], stops[names])
+        minus = 1 + np.flatnonzero(kinds[1:-1] == token.MINUS)
+        minus = minus[names[minus - 1] & (stops[minus - 1] + 1 == starts[minus + 1])]
+        self.hyphens, self._count = (
+            np.append(self.hyphens, self._count + minus),
+            self._count + count,
+        )
         return kinds.copy(), values, lines
 
     def uses(self, names: list[int]) -> np.ndarray:

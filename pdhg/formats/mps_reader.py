@@ -1,5 +1,6 @@
 """Reads MPS, fixed or free: follows the section headers and hands their lines on."""
 
+import contextlib
 import re
 from collections.abc import Callable, Iterable
 
@@ -27,12 +28,14 @@ _REFUSED = {
 }
 _WITH_ARGUMENT = b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION", b"QCMATRIX", b"CSECTION"
 _HEADERS = b"ROWS", b"LAZYCONS", b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS", b"ENDATA"
+_NUMBER = re.compile(rb"[+-]?[\d.]+([eEdD][+-]?\d+)?")
 _BY_GLPK = re.compile(rb"\s*\* Problem:.*\n\s*\* Class:.*\n\s*\* Rows:")
+_BY_LP_SOLVE = re.compile(rb"\s*\*<meta creator='lp_solve")
 KEYWORDS = tuple({*_HEADERS, *_WITH_ARGUMENT, *_REFUSED})
 
 
 def read_mps(source: Source, chunks: Iterable[tuple[int, bytes]], head: bytes) -> Draft:
-    """`head` is the start of the text, where PuLP and GLPK leave their marks in comments."""
+    """`head` is the start of the text, where some writers leave their marks in comments."""
     reader = _Reader(source)
     for line, chunk in chunks:
         reader.feed(Records.split(source, line, chunk))
@@ -44,9 +47,11 @@ def read_mps(source: Source, chunks: Iterable[tuple[int, bytes]], head: bytes) -
         source.warn("sense", 1, "maximising, as this comment asks; most readers would minimise")
         reader.maximize = True
     draft = build_draft(reader.sections, reader.objective, bool(reader.maximize))
-    if draft.offset and _BY_GLPK.match(head):
-        draft.offset = -draft.offset
-        text = f"the objective's constant is {draft.offset:g}, as GLPK, which wrote this, means it"
+    # With OBJSENSE MAX, lp_solve gives the constant the usual sign.
+    by_lp_solve = _BY_LP_SOLVE.match(head) and not draft.maximize
+    if draft.offset and (by_lp_solve or _BY_GLPK.match(head)):
+        draft.offset, who = -draft.offset, "lp_solve" if by_lp_solve else "GLPK"
+        text = f"the objective's constant is {draft.offset:g}, as {who}, which wrote this, means it"
         source.warn("constant", None, f"{text}; most readers would take its negative")
     return draft
 
@@ -152,13 +157,33 @@ class _Reader:
         try:
             read(records)
         except InputError as error:
-            if (aligned := records.in_fixed_columns()) is None:
-                raise
-            try:
-                read(aligned)
-            except InputError:
-                raise error from None
-            self._fixed = True
+            with contextlib.suppress(InputError):
+                if (aligned := records.in_fixed_columns()) is not None:
+                    read(aligned)
+                    self._fixed = True
+                    return
+            raise self._true_cause(records, error) from None
+
+    def _true_cause(self, records: Records, error: InputError) -> InputError:
+        """Of a line that has more words than its section allows."""
+        line = re.match(r", line (\d+):", str(error).removeprefix(self.source.name))
+        index = int(np.searchsorted(records.lines, int(line[1]))) if line else len(records)
+        words = records.words(index) if index < len(records) else []
+        numbers, name = [bool(_NUMBER.fullmatch(word)) for word in words], []
+        if self.section == b"ROWS" and len(words) > 2 and len(words[0]) == 1:
+            if words[0].upper() == b"N" and numbers[2:] == [True] * 4:
+                cause = "{} has a priority and a weight, but a linear program cannot have several"
+                return records.error(records.firsts[index] + 1, cause + " objectives")
+            name = words[1:]
+        elif self.section == b"COLUMNS" and len(words) > 3 and not (numbers[2] and len(words) == 5):
+            rows = [k for k, word in enumerate(words) if self.sections.rows.find_one(word) >= 0]
+            name = words[: rows[0]] if rows and rows[0] > 1 and numbers[-1] else []
+        if not name:
+            return error
+        cause = "a name can hold a space only in fixed columns, where it has at most 8 characters"
+        return self.source.error(
+            int(records.lines[index]), f"{self.source.quote(b' '.join(name))} is no name: {cause}"
+        )
 
 
 def _after_end(keyword: bytes) -> str:

@@ -1,4 +1,4 @@
-"""Solution files: .sol, .json and .csv, written by --output and read by --warm-start."""
+"""Solution files: .sol, .json and .csv, as --output writes them."""
 
 import csv
 import dataclasses
@@ -6,17 +6,12 @@ import io
 import json
 import math
 import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pdhg.errors import InputError, printable
 from pdhg.formats import escapes
-from pdhg.formats.mps_records import not_a_number
-from pdhg.formats.source import Source
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem
 from pdhg.report.tables import labels
@@ -25,14 +20,11 @@ from pdhg.result import Result
 from pdhg.vertex.ranging import Ranges
 
 VERSION = 1
-_CSV_HEADER = ["kind", "name", "value", "dual"]
+CSV_HEADER = ["kind", "name", "value", "dual"]
 # A spreadsheet would run a cell that begins with one of these. A leading ' keeps it text.
 _FORMULA = re.compile(r"[=+\-@'\s]")
 _SOL_ESCAPED = re.compile(r"[%\s\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_SOL_DUAL = "# dual "
-
-# The line if known, "variable" or "row", the name, and the value or dual value.
-Entry = tuple[int | None, str, str, Any]
+SOL_DUAL = "# dual "
 
 
 def names_of(
@@ -91,7 +83,7 @@ def _as_json(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str
 def _as_csv(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(_CSV_HEADER)
+    writer.writerow(CSV_HEADER)
     writer.writerow(
         ["objective", result.status, _plain(result.objective), _plain(result.dual_objective)]
     )
@@ -122,7 +114,7 @@ def _as_sol(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
         )
     lines += ["# Relaxed = true: integrality was dropped from the model"] * result.relaxed
     lines += [f"{name} {value!r}" for name, value in zip(columns, result.x.tolist(), strict=True)]
-    lines += [f"{_SOL_DUAL}{name} {y!r}" for name, y in zip(rows, result.y.tolist(), strict=True)]
+    lines += [f"{SOL_DUAL}{name} {y!r}" for name, y in zip(rows, result.y.tolist(), strict=True)]
     return "\n".join(lines) + "\n"
 
 
@@ -140,112 +132,4 @@ def write_solution(result: Result, path: str, suffix: str | None = None) -> None
         result, *names_of(result, len(result.y), len(result.x))
     )
     with atomic(path) as stream:
-        stream.write(text.encode())
-
-
-def _json_entries(source: Source, text: str) -> Iterator[Entry]:
-    try:
-        document = json.loads(text, object_pairs_hook=lambda pairs: _without_repeats(source, pairs))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise source.error(getattr(error, "lineno", None), "this is not valid JSON") from None
-    if document.get("format_version", VERSION) != VERSION:
-        raise source.error(None, "its format_version is unknown to this release of pdhg")
-    for key, kind in ("x", "variable"), ("y", "row"):
-        if not isinstance(values := document.get(key, None if key == "x" else {}), dict):
-            raise source.error(None, f'"{key}" must map names to values, as --output writes it')
-        yield from ((None, kind, name, value) for name, value in values.items())
-
-
-def _without_repeats(source: Source, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(members := dict(pairs)) < len(pairs):
-        raise source.error(None, "a name is given twice")
-    return members
-
-
-def _csv_entries(source: Source, text: str, delimiter: str) -> Iterator[Entry]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter)
-    try:
-        header = [cell.strip().lower() for cell in next(reader)]
-        places = [header.index(name) for name in _CSV_HEADER]
-        for cells in reader:
-            if not "".join(cells).strip():
-                continue
-            if len(cells) <= max(places) or "".join(cells[len(header) :]).strip():
-                raise source.error(reader.line_num, f"expected {len(header)} cells")
-            kind, name, value, dual = (cells[place].strip() for place in places)
-            if kind not in ("objective", "variable", "row"):
-                raise source.error(reader.line_num, f"'{printable(kind)}' is not a kind of entry")
-            if kind != "objective":
-                yield (
-                    reader.line_num,
-                    kind,
-                    name.removeprefix("'"),
-                    dual if kind == "row" else value,
-                )
-    except csv.Error as error:
-        raise source.error(reader.line_num, str(error)) from None
-
-
-def _sol_entries(source: Source, text: str) -> Iterator[Entry]:
-    escaped = escapes.has_note(text[:1000].encode(), escapes.NAMES_NOTE)
-    for number, line in enumerate(text.split("\n"), 1):
-        kind = "row" if line.startswith(_SOL_DUAL) else "variable"
-        words = line.removeprefix(_SOL_DUAL).split()
-        if words and not words[0].startswith("#"):
-            if len(words) != 2:
-                raise source.error(number, "expected a name and a value")
-            yield (
-                number,
-                kind,
-                escapes.unescape(words[0], source) if escaped else words[0],
-                words[1],
-            )
-
-
-def _entries(source: Source) -> Iterator[Entry]:
-    text = source.decode(b"".join(chunk for _, chunk in source.chunks()))
-    if text.lstrip().startswith("{"):
-        return _json_entries(source, text)
-    first = text.partition("\n")[0].lower()
-    for delimiter in ",;\t":
-        if set(_CSV_HEADER) <= {cell.strip().strip('"') for cell in first.split(delimiter)}:
-            return _csv_entries(source, text, delimiter)
-    return _sol_entries(source, text)
-
-
-def describe_match(columns: int, rows: int, problem: Problem) -> str:
-    m, n = problem.A.shape
-    return f"The warm start matches {columns:,} of {n:,} columns and {rows:,} of {m:,} rows by name"
-
-
-def read_start(path: str, problem: Problem) -> tuple[Vector, Vector, str]:
-    """x and y by name, with zero for what the file lacks; and how much matched, unless all did."""
-    source = Source(path)
-    foreign: InputError | None = None  # about the first name that the model lacks
-    named = dict(zip(("row", "variable"), names_of(problem, *problem.A.shape), strict=True))
-    places = {kind: {name: k for k, name in enumerate(names)} for kind, names in named.items()}
-    values = {kind: np.full(len(names), np.nan) for kind, names in named.items()}
-    for line, kind, name, written in _entries(source):
-        what = f"{kind} '{printable(name)}'"
-        if name not in places[kind]:
-            foreign = foreign or source.error(line, f"the model has no {what}")
-            continue
-        if not np.isnan(values[kind][places[kind][name]]):
-            raise source.error(line, f"{what} is given twice")
-        try:
-            value = float(str(written))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise source.error(line, f"{what}: {not_a_number(source, str(written).encode())}")
-        values[kind][places[kind][name]] = value
-    x, y = values["variable"], values["row"]
-    found = int(np.isfinite(x).sum()), int(np.isfinite(y).sum())
-    if len(x) and not found[0]:
-        raise foreign or source.error(None, "it has no values; is the file cut short?")
-    if found[0] < len(x) and not foreign:
-        name = printable(named["variable"][np.isnan(x).argmax()])
-        text = f"variable '{name}' has no value, and starts at zero; is the file cut short?"
-        warnings.warn(str(source.error(None, text)), stacklevel=2)
-    whole = not foreign and found[0] == len(x) and found[1] in (0, len(y))
-    return np.nan_to_num(x), np.nan_to_num(y), "" if whole else describe_match(*found, problem)
+        stream.write(text.encode("utf-8", "surrogatepass"))

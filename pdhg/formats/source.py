@@ -11,7 +11,7 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import IO, Any
 
 from pdhg.errors import InputError, printable
@@ -107,11 +107,16 @@ class Source:
     def quote(self, text: bytes) -> str:
         return f"'{printable(self.decode(text), 60)}'"
 
-    def chunks(self) -> Generator[tuple[int, bytes], None, None]:
-        """Yield the number of a line, and text from there that ends in a newline."""
+    def chunks(
+        self, blocks: Iterable[bytes] | None = None
+    ) -> Generator[tuple[int, bytes], None, None]:
+        """Yield the number of a line, and text from there that ends in a newline.
+
+        `blocks` are the file's, if they have been read already.
+        """
         held: list[bytes] = []
         after_return = False
-        for block in itertools.chain(self._blocks(), [b""]):
+        for block in itertools.chain(filter(None, blocks or self.blocks()), [b""]):
             last = not block
             if after_return and block.startswith(b"\n"):
                 block = block[1:]
@@ -133,7 +138,8 @@ class Source:
                 yield first, text
             held.append(rest)
 
-    def _blocks(self) -> Iterator[bytes]:
+    def blocks(self) -> Iterator[bytes]:
+        """The text as it is, only unpacked."""
         try:
             with self._open() as stream:
                 yield from _as_utf8(self._decompress(_Replay(stream)))

@@ -1,16 +1,18 @@
 """A linopy model as a Problem, and the labels and names that lead back to it."""
 
 import bisect
+import itertools
 import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from linopy.common import format_coord
 
 from pdhg.errors import InputError
 from pdhg.interfaces import _common
-from pdhg.model.lazy_names import LazyNames
+from pdhg.model.lazy_names import LazyNames, distinct
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem
 
@@ -23,6 +25,7 @@ class Arrays:
 
     def __init__(self, group: Any, labels: np.ndarray) -> None:
         self.labels = labels  # of each column or row of the problem
+        self._spelt: dict[str, list[str]] = {}  # in full, of each array whose names might repeat
         self._ranges = {name: slice(*item.range) for name, item in group.items()}
         self._layouts = sorted(
             ((item.range[0], name, _indexes(item)) for name, item in group.items() if item.size),
@@ -31,19 +34,41 @@ class Arrays:
 
     def names(self) -> LazyNames:
         """As linopy prints them, such as `flow[3, north]`."""
-        return LazyNames(len(self.labels), self._name)
+        return LazyNames(len(self.labels), self._name, self)
+
+    def __eq__(self, other: Any) -> bool:
+        def alike(own: Any, theirs: Any) -> bool:
+            pairs = zip(own[2].values(), theirs[2].values(), strict=True)
+            same_shape = own[:2] == theirs[:2] and len(own[2]) == len(theirs[2])
+            return same_shape and all(a.dtype == b.dtype and a.equals(b) for a, b in pairs)
+
+        if not isinstance(other, Arrays) or len(self._layouts) != len(other._layouts):
+            return False
+        same_labels = np.array_equal(self.labels, other.labels)
+        return same_labels and all(map(alike, self._layouts, other._layouts))
 
     def find(self, position: int) -> tuple[str, dict[Any, Any]]:
         """The name of its array, and its coordinates."""
+        name, indexes, place = self._locate(position)
+        places = np.unravel_index(place, [len(index) for index in indexes.values()])
+        return name, {d: index[k] for (d, index), k in zip(indexes.items(), places, strict=True)}
+
+    def _locate(self, position: int) -> tuple[str, dict[Any, Any], int]:
         label = int(self.labels[position])
         found = bisect.bisect_right(self._layouts, label, key=lambda layout: layout[0])
         start, name, indexes = self._layouts[found - 1]
-        places = np.unravel_index(label - start, [len(index) for index in indexes.values()])
-        return name, {d: index[k] for (d, index), k in zip(indexes.items(), places, strict=True)}
+        return name, indexes, label - start
 
     def _name(self, position: int) -> str:
-        name, coordinates = self.find(position)
-        return name + format_coord(coordinates)
+        name, indexes, place = self._locate(position)
+        if name not in self._spelt:
+            self._spelt[name] = []
+            if any(map(_may_print_alike, indexes.values())):
+                every = itertools.product(*indexes.values())
+                self._spelt[name] = distinct([name + format_coord(each) for each in every])
+        if self._spelt[name]:
+            return self._spelt[name][place]
+        return name + format_coord(self.find(position)[1])
 
     def by_label(self, values: np.ndarray) -> Vector:
         """With NaN for what is masked."""
@@ -64,11 +89,22 @@ class Arrays:
         return np.where(np.isnan(values[self.labels]), otherwise, values[self.labels])
 
 
+def _may_print_alike(index: Any) -> bool:
+    """As 1 and "1" do, or coordinates that hold the comma which parts them."""
+    if isinstance(index, pd.MultiIndex):
+        return not index.is_unique or any(map(_may_print_alike, index.levels))
+    if index.dtype.kind != "O":
+        return not index.is_unique
+    texts = {format_coord([label]) for label in index}
+    return len(texts) < len(index) or any(", " in text for text in texts)
+
+
 def _indexes(item: Any) -> dict[Any, Any]:
     dimensions = getattr(item, "coord_dims", None) or [d for d in item.dims if d != "_term"]
     coordinates, sizes = item.coords, item.sizes
     return {
-        d: coordinates[d].to_index() if d in coordinates else range(sizes[d]) for d in dimensions
+        d: coordinates[d].to_index() if d in coordinates else pd.RangeIndex(sizes[d])
+        for d in dimensions
     }
 
 

@@ -11,7 +11,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from pdhg.conflict import Conflict
 from pdhg.interfaces import _common
-from pdhg.model.lazy_names import LazyNames
+from pdhg.model.lazy_names import LazyNames, distinct
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
 
@@ -126,7 +126,7 @@ class _Entries:
     """Those of some constraints or variables, which CVXPY lays out in turn and by column."""
 
     def __init__(self, items: list[Any], names: list[str]) -> None:
-        self._items, self._names = items, names
+        self._items, self._names = items, distinct(names)
         self._starts = np.cumsum([0, *(item.size for item in items)])
 
     def find(self, position: int) -> tuple[Any, tuple[int, ...]]:

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from linopy import constants, io, solvers
 
+from pdhg import warm_start
 from pdhg.conflict import Conflict
 from pdhg.errors import InputError, suggest
-from pdhg.formats.basis_reader import read_basis
+from pdhg.formats.basis_reader import holds_a_basis
 from pdhg.formats.basis_writer import write_basis
 from pdhg.formats.solutions import write_solution
 from pdhg.interfaces import _common
@@ -206,6 +207,7 @@ def _solve(
     if model.objective.expression.empty:
         warnings.warn("the model has no objective, so any feasible point will do", stacklevel=3)
     model.reset_solution()
+    model.solver_model = None  # another solver's, which linopy would ask about this solve
     if sanitize_zeros:
         model.constraints.sanitize_zeros()
     if sanitize_infinities:
@@ -214,7 +216,8 @@ def _solve(
         model.to_file(problem_fn, explicit_coordinate_names=explicit_coordinate_names)
 
     problem, columns, rows = translate(model, relax)
-    options = {"verbose": bool(log_to_console), "vertex": bool(basis_fn or warmstart_fn)}
+    vertex = basis_fn or (warmstart_fn and holds_a_basis(warmstart_fn))
+    options = {"verbose": bool(log_to_console), "vertex": bool(vertex)}
     options |= {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
     spell_column, spell_row = io.get_printers_scalar(model, explicit_coordinate_names)
 
@@ -223,7 +226,8 @@ def _solve(
         return dict(zip(("row_names", "col_names"), map(tuple, names), strict=True))
 
     if warmstart_fn:
-        start: Start | None = Start(basis=read_basis(warmstart_fn, *names_in_files().values()))
+        as_in_files = _common.named(problem, *names_in_files().values())
+        start: Start | None = warm_start.resolve(as_in_files, warmstart_fn)
     else:
         start = memory.start(problem, columns, rows)
     result = _common.solve_with_defaults(problem, {"warm_start": start} | options, log_fn)

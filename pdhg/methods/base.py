@@ -1,6 +1,7 @@
 """What a method is to the driver: a generator of checks."""
 
-from collections.abc import Callable, Iterator
+import inspect
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -12,6 +13,12 @@ from pdhg.model.scales import Typical
 from pdhg.options import Options
 
 Note = Callable[[str], None]  # writes a line to the log
+Checks = Generator[Check | None, None, None]  # None marks a place to pause within long work
+
+
+def is_alive(checks: Checks) -> bool:
+    """Whether they can go on. An exception that passes through a generator ends it."""
+    return inspect.getgeneratorstate(checks) != inspect.GEN_CLOSED
 
 
 @dataclass
@@ -24,7 +31,7 @@ class Effort:
     work: float = 0.0
 
     def allowed(self, iterations: int) -> int:
-        return min(iterations, self.most_iterations - self.iterations)
+        return max(min(iterations, self.most_iterations - self.iterations), 0)
 
     def add(self, iterations: int, work_of_each: float) -> None:
         self.iterations += iterations
@@ -42,5 +49,5 @@ class Method(Protocol):
     def reset(self) -> None:
         """Forget what has been learned, for data unlike the last."""
 
-    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Iterator[Check]:
+    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Checks:
         """Iterate from the engine's POINT, and yield each check of it. Ends only in a breakdown."""

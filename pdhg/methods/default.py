@@ -7,7 +7,7 @@ that price and seems to need more than all of it.
 
 import math
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 
 import scipy.sparse as sp
 
@@ -16,7 +16,7 @@ from pdhg.engines.check import CHECK, Check
 from pdhg.engines.factored.building import build_splitting
 from pdhg.engines.factored.splitting import shared_fields
 from pdhg.errors import InputError
-from pdhg.methods.base import Effort, Method, Note
+from pdhg.methods.base import Checks, Effort, Method, Note, is_alive
 from pdhg.methods.halpern import halpern
 from pdhg.methods.preconditioners.diagonal import Diagonal
 from pdhg.methods.preconditioners.factored import Factored, work_of
@@ -69,7 +69,7 @@ class Default(Method):
         if self._factored is not None:
             self._factored.reset()
 
-    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Iterator[Check]:
+    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Checks:
         self._effort, self._typical, self._tol = effort, typical, tol
         self.spread = self.diagonal.spread
         yield self._engine.run(CHECK).gather(Check)
@@ -83,28 +83,34 @@ class Default(Method):
                 )
                 yield from self._take_turns(diagonal, factored)
         except (FloatingPointError, MemoryError) as error:
+            if not is_alive(diagonal.checks):  # the fault is not the factor's
+                raise
             if self._by_name and self._factored is None:
                 raise InputError(f"preconditioner='factored' cannot be used: {error}") from None
             note(f"Keeping to the diagonal preconditioner: {str(error) or 'out of memory'}")
             self._factored = None  # the next run tries again
         while True:
-            yield self._advance(diagonal)
+            yield from self._advance(diagonal)
 
-    def _rent(self, diagonal: Run) -> Generator[Check, None, Factored]:
+    def _rent(self, diagonal: Run) -> Generator[Check | None, None, Factored]:
         """Run the diagonal until the factor is worth buying. The ordering advances while it is,
         as far as the fill so far can tell.
         """
         portions, ordering = build_splitting(self._engine, self._matrix), 0.0
         while True:
             try:
-                work, fill = (0.0, self._factored.fill) if self._factored else next(portions)
+                while not (
+                    portion := (0, self._factored.fill) if self._factored else next(portions)
+                ):
+                    yield None
             except StopIteration as end:
                 self._factored = Factored(end.value)
                 return self._factored
+            work, fill = portion
             ordering, self._effort.work = ordering + work, self._effort.work + work
             price = max(work_of(fill, *PRICE), ORDERING_PENALTY * ordering)
             while not (self._by_name or self._is_worth(price, diagonal)):
-                yield self._advance(diagonal)
+                yield from self._advance(diagonal)
             if self._factored:
                 return self._factored
 
@@ -112,7 +118,7 @@ class Default(Method):
         needs_more = diagonal.forecast(self._tol) > price or diagonal.work > MOST_RENT * price
         return diagonal.work > RENT * price and needs_more
 
-    def _take_turns(self, diagonal: Run, steps: Factored) -> Iterator[Check]:
+    def _take_turns(self, diagonal: Run, steps: Factored) -> Checks:
         """After a turn, the factor waits until the diagonal has done twice as much."""
         steps.weight.resume(self._typical)
         factored, tol = Run(steps, self._effort), self._tol
@@ -120,14 +126,14 @@ class Default(Method):
         while True:
             with shared_fields(self._engine):
                 if self._hand_over(diagonal, factored):
-                    steps.start(self._effort)
+                    yield from steps.start(self._effort)
                 while factored.work < until or factored.forecast(tol) < min(
                     diagonal.forecast(tol), until
                 ):
-                    yield self._advance(factored)
+                    yield from self._advance(factored)
             self._hand_over(factored, diagonal)
             while diagonal.work < 2 * factored.work:
-                yield self._advance(diagonal)
+                yield from self._advance(diagonal)
             until = diagonal.work
 
     def _hand_over(self, giver: Run, taker: Run) -> bool:
@@ -138,8 +144,10 @@ class Default(Method):
             taker.checks = halpern(taker.steps, self._effort)
         return pays
 
-    def _advance(self, run: Run) -> Check:
-        before, check = self._effort.work, next(run.checks)
+    def _advance(self, run: Run) -> Checks:
+        before = self._effort.work
+        while (check := next(run.checks)) is None:
+            yield None
         run.record(self._effort.work - before, check.typical_error(self._typical))
         self.spread = run.steps.spread
-        return check
+        yield check

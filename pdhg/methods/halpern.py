@@ -2,12 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+from pdhg.engines.base import InParts
 from pdhg.engines.check import Check
-from pdhg.methods.base import Effort
+from pdhg.methods.base import Checks, Effort
 
 # An epoch ends at this share of its first error, or at the second once the error rises.
 SUFFICIENT, NECESSARY = 0.23, 0.6
@@ -30,6 +30,8 @@ class Epoch:
     def record(self, iterations: int, error: float) -> None:
         """Count a block of iterations, and apply the restart rule."""
         self.length += iterations
+        if self.length == 1:  # a limit has cut the first block short
+            self.first_error = error
         self.is_over = (
             error <= SUFFICIENT * self.first_error
             or self.error < error <= NECESSARY * self.first_error
@@ -41,20 +43,20 @@ class Epoch:
 class Preconditioner(Protocol):
     spread: tuple[float, float]
 
-    def advance(self, epoch: Epoch, effort: Effort) -> Check:
+    def advance(self, epoch: Epoch, effort: Effort) -> InParts[Check]:
         """Iterate to the next check. A new epoch is anchored at the last point that was checked."""
 
-    def learn(self, epoch: Epoch, effort: Effort) -> None:
+    def learn(self, epoch: Epoch, effort: Effort) -> InParts[None]:
         """Change the steps and the primal weight, from an epoch that is over."""
 
 
-def halpern(steps: Preconditioner, effort: Effort) -> Iterator[Check]:
+def halpern(steps: Preconditioner, effort: Effort) -> Checks:
     earlier = 0
     for count in itertools.count():
         epoch = Epoch(earlier, frozen=count >= LEARNING_EPOCHS)
         while not epoch.is_over:
-            epoch.check = steps.advance(epoch, effort)
+            epoch.check = yield from steps.advance(epoch, effort)
             yield epoch.check
         earlier, effort.restarts = earlier + epoch.length, effort.restarts + 1
         if not epoch.frozen:
-            steps.learn(epoch, effort)
+            yield from steps.learn(epoch, effort)

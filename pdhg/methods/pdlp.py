@@ -1,16 +1,16 @@
 """PDLP as in cuPDLP.jl: averaging, an adaptive step, adaptive restarts and a primal weight."""
 
 import math
-from collections.abc import Iterator
 
 import scipy.sparse as sp
 
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_calls
-from pdhg.methods.base import Effort, Method, Note
+from pdhg.methods.base import Checks, Effort, Method, Note
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import largest_entry
+from pdhg.methods.preconditioners.weight import carried
 from pdhg.model.scales import Typical
 from pdhg.options import Options
 from pdhg_kernels.layout import ALL_FIELDS
@@ -51,12 +51,14 @@ class Pdlp(Method):
 
     def reset(self) -> None:
         self.stepper.reset(1 / largest_entry(self.engine))
-        self.omega = initial_weight(self.engine)
+        self.omega = self._first = 1.0
 
-    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Iterator[Check]:
+    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Checks:
         engine, stepper, done = self.engine, self.stepper, 0
+        first = initial_weight(engine)
+        self.omega, self._first = carried(self.omega / self._first) * first, first
         stepper.begin_epoch(self.omega)
-        _, sums = stepper.advance(0, _MEASURE)
+        _, sums = yield from stepper.advance(0, _MEASURE)
         restarts = _Restarts(sums.gather(Check))
         while stepper.is_sound:
             average, latest = sums.gather(Check), sums.gather(Check, "latest")
@@ -72,7 +74,7 @@ class Pdlp(Method):
                 stepper.begin_epoch(self.omega)
                 effort.restarts += 1
             wanted = 1 if done < EARLY_CHECKS - 1 else CHECK_EVERY
-            accepted, sums = stepper.advance(effort.allowed(wanted), _MEASURE)
+            accepted, sums = yield from stepper.advance(effort.allowed(wanted), _MEASURE)
             effort.add(accepted, engine.work)
             done += accepted
 

@@ -1,14 +1,13 @@
 """Plain PDHG as in SimplePDLP: one constant step, with no weight, average or restart."""
 
 import itertools
-from collections.abc import Iterator
 
 import scipy.sparse as sp
 
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_calls
-from pdhg.methods.base import Effort, Method, Note
+from pdhg.methods.base import Checks, Effort, Method, Note
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import spectral_norm
 from pdhg.model.scales import Typical
@@ -31,10 +30,10 @@ class Vanilla(Method):
     def reset(self) -> None:
         self.stepper.reset(self._eta)
 
-    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Iterator[Check]:
+    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Checks:
         self.stepper.begin_epoch(1.0)
         for wanted in itertools.chain([0], itertools.repeat(CHECK_EVERY)):
-            accepted, sums = self.stepper.advance(effort.allowed(wanted), _MEASURE)
+            accepted, sums = yield from self.stepper.advance(effort.allowed(wanted), _MEASURE)
             effort.add(accepted, self.engine.work)
             self.spread = measures.spread(sums, self.engine)
             yield sums.gather(Check)

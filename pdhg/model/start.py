@@ -19,9 +19,15 @@ class Learned(NamedTuple):
 
 @dataclass(frozen=True)
 class Start:
-    """All in the order of the user's problem. `note` is for the log."""
+    """All in the order of the user's problem.
+
+    Attributes:
+        note: For the log.
+        is_stale: The problem has been changed since the point was found.
+    """
 
     point: Point | None = None
     basis: Statuses | None = None
     learned: Learned | None = None
     note: str = ""
+    is_stale: bool = False

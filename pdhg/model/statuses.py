@@ -26,6 +26,12 @@ def nonbasic(lower: Vector, upper: Vector) -> Codes:
     return np.where(lower > -np.inf, LOWER, np.where(upper < np.inf, UPPER, ZERO)).astype(np.int8)
 
 
+def on_finite_bounds(codes: Codes, lower: Vector, upper: Vector) -> Codes:
+    """Move those that are not basic to a bound that they have."""
+    has_both = (lower > -np.inf) & (upper < np.inf)
+    return np.where((codes == BASIC) | has_both, codes, nonbasic(lower, upper))
+
+
 def resting_places(codes: Codes, lower: Vector, upper: Vector) -> Vector:
     """Where those that are not basic lie."""
     return np.where(codes == LOWER, lower, np.where(codes == UPPER, upper, 0.0))

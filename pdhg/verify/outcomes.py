@@ -24,6 +24,11 @@ class Reason(enum.Enum):
     def is_interrupt(self) -> bool:
         return self in (Reason.REQUESTED, Reason.INTERRUPTED)
 
+    @property
+    def is_limit(self) -> bool:
+        """Whether the user stopped a run that could have gone on."""
+        return self.is_interrupt or self in (Reason.TIME_LIMIT, Reason.ITERATION_LIMIT)
+
 
 @dataclass(frozen=True)
 class Optimal:
@@ -61,7 +66,7 @@ class Descent:
 
 @dataclass(frozen=True)
 class Stopped:
-    point: Assessment  # the best so far
+    point: Assessment
     stop: Reason
 
 

@@ -52,6 +52,7 @@ class Widening:
     """Widens a model's rows by just enough for each slight conflict that is proved."""
 
     def __init__(self, model: Model, comm: Communicator) -> None:
+        self.conflict: Vector | None = None  # the proof of the first
         self._model, self._comm = model, comm
         self._share, self._count = 0.0, 0
         self._sizes: Vector | float = 0.0
@@ -75,7 +76,7 @@ class Widening:
             sizes = np.maximum(sizes, np.where(_is_whole(model.sides), 0.0, model.sides))
         else:
             sizes[~involved] = 0.0
-        self._count += 1
+        self._count, self.conflict = self._count + 1, y if self.conflict is None else self.conflict
         self._sizes = np.maximum(self._sizes, sizes)
         room = self._share * self._sizes
         return replace(model, row_lower=model.row_lower - room, row_upper=model.row_upper + room)

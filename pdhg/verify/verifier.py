@@ -3,11 +3,13 @@
 import numpy as np
 
 from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import Model
+from pdhg.model.minimisation import Model, as_csr
+from pdhg.model.scales import origin
 from pdhg.model.validation import Point, Vector
 from pdhg.verify import certificates
 from pdhg.verify.criterion import Assessment, MeasuredModel, paired_bounds
 from pdhg.verify.outcomes import Descent, Infeasible
+from pdhg_kernels.cpu.least_duals import NEGLIGIBLE, NOTHING, OWN_BOUND, shrink_duals
 from pdhg_kernels.layout import ROWS
 
 
@@ -24,18 +26,33 @@ class Verifier(MeasuredModel):
         )
 
     def at_its_limit(self, point: Assessment, tol: float) -> Assessment:
-        """The point with y = 0 or with x at its start, if that is optimal; or else as it is.
+        """The point with y = 0, or x at its origin, or both, if that is optimal; or else as it is.
 
         A vector that tends to zero keeps its relative error, however small it gets.
         """
         model, x, y = self.model, point.x, point.y
-        start = np.clip(0.0, model.lower, model.upper)
+        in_rows = self.comm.total(np.bincount(model.A.indices, minlength=len(x))) > 0
+        still, none = np.where(in_rows, origin(model, x), x), np.zeros_like(y)
         cheapest = paired_bounds(model.c, model.lower, model.upper)
-        for reference, candidate in (cheapest, (x, np.zeros_like(y))), (start, (start, y)):
+        for reference, *candidate in (cheapest, x, none), (still, still, y), (still, still, none):
             near = abs(dot(model.c, x - reference)) <= 2 * tol * (1 + abs(point.errors.objective))
             if near and (limit := self.assess(*candidate)).is_optimal(tol, True):
                 return limit
         return point
+
+    def with_least_duals(self, point: Assessment) -> Assessment | None:
+        """The point with no dual larger than its x needs, or None if it is so already.
+
+        A row that holds its variables on their bounds, such as a capacity of zero, has any dual
+        beyond some value. The one from an earlier solve is then valid, but makes a useless cut.
+        """
+        if not self.comm.alone:
+            return None
+        model, y, sides = self.model, point.y.copy(), (self.model.row_lower, self.model.row_upper)
+        held = [point.x == model.lower, point.x == model.upper]
+        holders = np.where(held, OWN_BOUND, NOTHING).astype(np.int32)
+        shrink_duals(*as_csr(model.A), *sides, holders, point.gradient.copy(), y)
+        return self.assess(point.x, y) if (abs(y) < (1 - NEGLIGIBLE) * abs(point.y)).any() else None
 
     def prove(self, axis: int, candidate: Vector) -> Vector | None:
         """The candidate, if it passes as a Farkas vector (rows) or a direction of descent."""

@@ -1,14 +1,15 @@
 """Imports highspy, and runs its long calls so that they can be stopped."""
 
+import contextlib
 import sys
-import threading
 from collections.abc import Callable
 from typing import Any
 
 from pdhg.errors import InputError
+from pdhg.vertex.background import NoThread, in_background
 
 _INSTALL = "In pdhg's checkout, run pip install '.[vertex]'"
-_LOOK_EVERY, _GRACE = 0.01, 0.5
+_GRACE = 0.25  # seconds
 
 
 def load() -> Any:
@@ -32,45 +33,33 @@ def watched(highs: Any, action: Callable[[], Any], watch: Callable[[], None]) ->
 
     A thread of its own also keeps HiGHS's scheduler apart from one that the user has started.
     """
-    outcome: list[Any] = []
-    finished, abandoned = threading.Event(), threading.Event()
+    stops: list[BaseException] = []
 
-    def work(should_stop: Callable[[], bool]) -> None:
+    def work(should_stop: Callable[[], bool]) -> Any:
         hooks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt
         try:
             for hook in hooks:
                 hook.subscribe(lambda event: event.interrupt() if should_stop() else None)
-            outcome.append(action())
-        except Exception as error:
-            outcome.append(error)
+            return action()
         finally:
             for hook in hooks:
                 hook.clear()
-            finished.set()
 
     def watch_from_inside() -> bool:
         try:
             watch()
         except BaseException as stop:  # it must not unwind through HiGHS
-            outcome.append(stop)
-        return bool(outcome)
+            stops.append(stop)
+        return bool(stops)
 
-    watch()
-    worker = threading.Thread(target=work, args=(abandoned.is_set,), name="pdhg-highs")
+    with contextlib.suppress(NoThread):
+        return in_background(work, watch, _GRACE)
+    # HiGHS crashes on a scheduler that was made for other options. Each run makes its own.
+    highs.resetGlobalScheduler(True)
     try:
-        worker.start()
-    except RuntimeError:  # a container may allow no more threads
-        # HiGHS crashes on a scheduler that was made for other options. Each run makes its own.
-        highs.resetGlobalScheduler(True)
-        work(watch_from_inside)
-        highs.resetGlobalScheduler(True)
-    try:
-        while not finished.wait(_LOOK_EVERY):
-            watch()
+        outcome = work(watch_from_inside)
     finally:
-        abandoned.set()
-        if worker.is_alive():
-            worker.join(_GRACE)  # a factorisation cannot be stopped, and need not be waited for
-    if isinstance(outcome[0], BaseException):
-        raise outcome[0]
-    return outcome[0]
+        highs.resetGlobalScheduler(True)
+    if stops:
+        raise stops[0]
+    return outcome

@@ -13,6 +13,7 @@ from pdhg.engines.factored import building, ldl, ordering
 from pdhg.engines.factored.splitting import Splitting
 from pdhg.model import memory
 from tests import models
+from tests.kernel_checks import finished
 from tests.models import INF
 
 FACTORED = {"preconditioner": "factored"}
@@ -86,7 +87,7 @@ def test_warm_starts_re_solves_limits_and_callbacks(at_tolerance):
 @pytest.mark.parametrize("fault", ["pivot", "diverged"])
 def test_a_failure_falls_back_to_the_diagonal(fault, monkeypatch, capsys):
     if fault == "pivot":
-        monkeypatch.setattr(ldl.Ldl, "refactor", lambda *_: False)
+        monkeypatch.setattr(ldl.Ldl, "refactor", lambda *_: (yield))
     else:
         monkeypatch.setattr(Splitting, "iterate", lambda *_: np.nan)
     p, objective = models.generated()
@@ -100,7 +101,7 @@ def test_a_factor_that_would_not_fit_is_never_begun(monkeypatch, capsys):
     monkeypatch.setattr(memory, "available", lambda: 1000)
     monkeypatch.setattr(memory, "WORTH_ASKING", 0)
     monkeypatch.setattr(memory, "require", lambda *_: None)
-    monkeypatch.setattr(ldl.Ldl, "__init__", lambda *_: pytest.fail("a factor was begun"))
+    monkeypatch.setattr(ldl.Ldl, "analyse", lambda *_: pytest.fail("a factor was begun"))
     assert pdhg.solve(storage(), tol=1e-8, verbose=True).status == "optimal"
     assert "Keeping to the diagonal" in capsys.readouterr().err
     with pytest.raises(pdhg.InputError, match="a factor needs"):
@@ -122,7 +123,8 @@ def factor_of(matrix):
         while True:
             _, bound = next(portions)
     except StopIteration as end:
-        return ldl.Ldl(graph, end.value, lambda: None), bound
+        finished((factor := ldl.Ldl()).analyse(graph, end.value))
+        return factor, bound
 
 
 def grid(size):
@@ -147,7 +149,7 @@ def test_the_factor_multiplies_out_and_has_little_fill(name, portion, monkeypatc
     factor, bound = factor_of(A := PATTERNS[name]())
     (m, n), pivots = A.shape, np.zeros(factor.size)
     diagonal = np.append(-np.ones(n), np.ones(m))
-    assert factor.refactor(diagonal[factor.order], pivots, lambda: None)
+    assert finished(factor.refactor(diagonal[factor.order], pivots))
     whole = sp.csc_array(sp.block_array([[None, A.T], [A, None]]) + sp.diags_array(diagonal))
     L = sp.csc_array((factor.values, factor.indices, factor.starts[: m + n + 1]), whole.shape)
     L = L.toarray() + np.eye(m + n)

@@ -9,6 +9,7 @@ QUADRATIC, ARROW, DECIMAL_COMMA, STRAY, FREE, END = range(8, 14)
 _NEWLINE, _SPACE, _BACKSLASH, _POINT, _COMMA, _STAR, _CARET = b"\n \\.,*^"
 _PLUS, _MINUS, _LESS, _MORE, _EQUAL, _COLON = b"+-<>=:"
 _OPEN, _CLOSE, _OPEN_ROUND, _CLOSE_ROUND, _E, _CAPITAL_E = b"[]()eE"
+_INFINITY = tuple(b"infinity")
 
 
 @inline
@@ -53,13 +54,36 @@ def _is_label(text: ConstBytes, i: int) -> bool:
     return text[at(i)] == _COLON
 
 
+@inline
+def _spaced_name_end(text: ConstBytes, start: int) -> int:
+    """The end of the word that starts here; or `start`, unless the word can only be a name."""
+    stop, i = start, start
+    while text[at(stop)] > _SPACE and text[at(stop)] != _COLON:
+        stop += 1
+    while text[at(i)] in (_PLUS, _MINUS, _LESS, _MORE, _EQUAL, _STAR, _CARET, _OPEN, _CLOSE):
+        i += 1
+    if is_digit(text[at(i)]) or (text[at(i)] == _POINT and is_digit(text[at(i + 1)])):
+        i = _number_end(text, i)
+    infinite = stop - i == 3 or stop - i == 8
+    for k, letter in enumerate(_INFINITY):
+        infinite = infinite and (i + k >= stop or text[at(i + k)] | _SPACE == letter)
+    comment = text[at(start)] == _BACKSLASH and (stop == start + 1 or text[start - 1] != _SPACE)
+    return start if i == stop or infinite or comment else stop
+
+
 @kernel
-def split_tokens(text: ConstBytes, kinds: Bytes, starts: Longs, stops: Longs, lines: Ints) -> int:
-    """Find the tokens of `text`, which ends in a newline. Returns how many there are."""
+def split_tokens(
+    text: ConstBytes, spaced: bool, kinds: Bytes, starts: Longs, stops: Longs, lines: Ints
+) -> int:
+    """Find the tokens of `text`, which ends in a newline. Returns how many there are.
+
+    If it is `spaced`, as Gurobi writes it, only a space or a colon ends a name.
+    """
     count = line = i = 0
     while i < len(text):
         byte = text[at(i)]
-        if byte == _BACKSLASH:
+        name_end = _spaced_name_end(text, i) if spaced else i
+        if byte == _BACKSLASH and name_end == i:
             while text[at(i)] != _NEWLINE:
                 i += 1
             continue
@@ -70,7 +94,9 @@ def split_tokens(text: ConstBytes, kinds: Bytes, starts: Longs, stops: Longs, li
             continue
         following = text[at(i)]
         first = count == 0 or lines[at(count - 1)] != line
-        if first and is_digit(byte) and _is_label(text, start):
+        if name_end > start:
+            kind, i = NAME, name_end
+        elif first and is_digit(byte) and _is_label(text, start):
             kind, i = NAME, _name_end(text, start)
         elif is_digit(byte) or (byte == _POINT and is_digit(following)):
             kind, i = NUMBER, _number_end(text, start)

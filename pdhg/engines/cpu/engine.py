@@ -1,12 +1,12 @@
 """The engine for one process's CPU cores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg.engines.base import AXES, WORK_BETWEEN_LOOKS, Engine
+from pdhg.engines.base import AXES, WORK_BETWEEN_LOOKS, Engine, InParts
 from pdhg.model.limits import usable_cores
 from pdhg.model.minimisation import as_csr
 from pdhg.model.validation import Vector
@@ -16,7 +16,7 @@ from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cpu.team import Team, encode
 from pdhg_kernels.jit import LongTable
 from pdhg_kernels.layout import COLUMNS, MOVEMENT, ROWS, SCALE, STEP, UPPER
-from pdhg_kernels.program import Program
+from pdhg_kernels.program import Program, Sums
 
 # An iteration's work, in matrix entries, that makes one more thread worth waiting for.
 WORK_PER_THREAD = 30_000
@@ -40,11 +40,19 @@ class CpuEngine(Engine):
         return cls(pack((as_csr(matrix.tocsc()), as_csr(matrix)), fields), team_for(threads))
 
     def execute(self, program: Program) -> None:
+        for _ in self._parts(program):
+            self.watch()
+
+    def run_in_parts(self, program: Program) -> InParts[Sums]:
+        yield from self._parts(program)
+        return Sums(program, self.scalars)
+
+    def _parts(self, program: Program) -> Iterator[None]:
         table = encode(program, self.has_long_rows)
         calls = max(1, 2 * WORK_BETWEEN_LOOKS // (self.cost + 1))
         for first in range(0, len(table), calls):
             if first:
-                self.watch()
+                yield
             self.execute_table(table[first : first + calls])
 
     def execute_table(self, table: LongTable) -> None:

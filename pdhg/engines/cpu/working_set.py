@@ -68,8 +68,6 @@ class WorkingSetEngine(CpuEngine):
     def working_set(self, omega: float, restarted: bool) -> CpuEngine:
         self._choose(omega, restarted)
         self._in_use = self._part
-        if self._part is not None:
-            self._part.watch = self.watch
         return self._part or self
 
     def check_is_due(self, iterations: int) -> bool:
@@ -131,9 +129,8 @@ class WorkingSetEngine(CpuEngine):
         self.run(_JOIN)
         by_column = submatrix.extract(self._columns, columns, row_numbers, most_nonzeros)
         matrices = by_column, submatrix.transpose(by_column, len(rows))
-        axes = pack(matrices, layout.MOVE + 1, self.watch, kind=self.axes[ROWS].kind)
+        axes = pack(matrices, layout.MOVE + 1, kind=self.axes[ROWS].kind)
         part, (own_columns, own_rows) = CpuEngine(axes, self.team), (s.fields for s in axes)
-        part.watch = self.watch
         submatrix.carry(whole_columns, column_slots, own_columns, axes[COLUMNS].order.slots, _DATA)
         self._carry_in(part, _EPOCH)
 

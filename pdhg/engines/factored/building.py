@@ -17,8 +17,8 @@ MOST_PRODUCTS = 1e11  # one factorisation then takes most of a minute
 
 def build_splitting(
     engine: Engine, matrix: sp.csr_array
-) -> Generator[tuple[float, Fill], None, Splitting]:
-    """Yields the work of each portion, with a lower bound on the factor's size.
+) -> Generator[tuple[float, Fill] | None, None, Splitting]:
+    """Yields the work of each portion, with a lower bound on the factor's size; or None to pause.
 
     Raises:
         MemoryError: as soon as the factor is seen to be too large.
@@ -33,11 +33,12 @@ def build_splitting(
     ordering = minimum_degree(graph, matrix.shape[1])
     try:
         while True:
-            engine.watch()
+            yield None
             work, fill = next(ordering)
             yield work, _feasible(fill)
     except StopIteration as end:
-        ldl = Ldl(graph, end.value, engine.watch)
+        order, ldl = end.value, Ldl()
+    yield from ldl.analyse(graph, order)
     yield ldl.fill.analysis_work, ldl.fill
     return Splitting(engine, ldl)
 

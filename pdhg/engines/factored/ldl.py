@@ -1,9 +1,8 @@
 """The factor LDLᵀ of [[·, Aᵀ], [A, ·]], laid out for fast solves."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from pdhg.engines.base import InParts
 from pdhg.engines.factored.ordering import Fill
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.lanes import LANES
@@ -18,11 +17,9 @@ MOST_ENTRIES = 2**31 - 1
 # Within a window, columns this low in the elimination tree are sorted by their length.
 SORTED_HEIGHTS, WINDOW = 12, 4096
 
-Watch = Callable[[], None]
-
 
 class Ldl:
-    """The pattern is found once, and the values at each `refactor`.
+    """The pattern is found once by `analyse`, and the values at each `refactor`.
 
     Attributes:
         order: The column, or n plus the row, at each node.
@@ -30,12 +27,12 @@ class Ldl:
         matrix: The off-diagonal entries, in that order.
     """
 
-    def __init__(self, graph: Csr, order: Ints, watch: Watch) -> None:
+    def analyse(self, graph: Csr, order: Ints) -> InParts[None]:
         count, spare = len(order), np.zeros((3, len(order)), np.int32)
         ordered, places = _permuted(graph, order), np.empty(count, np.int32)
         factorisation.postorder(*ordered[:2], spare, places)
         heights, spare[2] = spare[2].clip(0, SORTED_HEIGHTS), 0
-        _trace(ordered, spare, np.empty(0, np.int32), watch)
+        yield from _trace(ordered, spare, np.empty(0, np.int32))
         # The solves' inner loops are short, and their lengths can then be predicted.
         lengths = np.where(heights < SORTED_HEIGHTS, spare[2].clip(0, 255), 0)
         keys = (places // WINDOW).astype(np.int64) << 12 | heights << 8 | lengths
@@ -50,18 +47,18 @@ class Ldl:
         self.starts = np.pad(lengths, (1, self.size - count)).cumsum().astype(np.int32)
         self.indices, self.values = np.empty(self.starts[-1], np.int32), np.empty(self.starts[-1])
         spare[2] = self.starts[:count]
-        _trace(self.matrix, spare, self.indices, watch)
+        yield from _trace(self.matrix, spare, self.indices)
         self.groups = np.zeros(self.size, np.uint8)
         find_groups(self.starts, self.indices, self.groups)
 
-    def refactor(self, diagonal: Vector, pivots: Vector, watch: Watch) -> bool:
+    def refactor(self, diagonal: Vector, pivots: Vector) -> InParts[bool]:
         """Writes 1/D to `pivots`. Says whether each has the sign of its diagonal entry."""
         count, done = len(self.order), 0
         pivots[:count] = diagonal[:count]
         arrays = *self.matrix, self.starts, self.indices, self.values, self.groups, pivots
         spare = np.zeros(count), np.full((3, count), -1, np.int32)
         while (done := factorisation.factorise(*arrays, *spare, done, PORTION)) < count:
-            watch()
+            yield
         signs = pivots[:count] * diagonal[:count]
         return bool(0 < signs.min() <= signs.max() < np.inf)
 
@@ -72,8 +69,8 @@ def _permuted(graph: Csr, order: Ints) -> Csr:
     return extract(graph, order, places, len(graph.indices))
 
 
-def _trace(matrix: Csr, spare: np.ndarray, rows: Ints, watch: Watch) -> None:
+def _trace(matrix: Csr, spare: np.ndarray, rows: Ints) -> InParts[None]:
     done = 0
     while done < spare.shape[1]:
-        watch()
+        yield
         done = factorisation.trace_rows(*matrix[:2], spare, rows, done, PORTION)

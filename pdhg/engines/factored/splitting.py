@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdhg.engines.base import AXES, Engine
+from pdhg.engines.base import AXES, Engine, InParts
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.factored.ldl import Ldl
@@ -70,11 +70,11 @@ class Splitting:
         held = np.where(v[GRADIENT] > 0, v[LOWER], v[UPPER]) == v[ANCHOR]
         v[passes.MULTIPLIER] = v[GRADIENT] * held
 
-    def factorise(self, omega: float, ridge: float) -> bool:
+    def factorise(self, omega: float, ridge: float) -> InParts[bool]:
         """Says whether the pivots are sound."""
         diagonal = np.empty(self._ldl.size)
         passes.set_steps(*self._matrix, self._v, omega, ridge, diagonal)
-        return self._ldl.refactor(diagonal, self._v[passes.PIVOT], self.engine.watch)
+        return self._ldl.refactor(diagonal, self._v[passes.PIVOT])
 
     def iterate(self, done: int, count: int) -> float:
         ldl = self._ldl

@@ -4,7 +4,7 @@ A rank owns its rows of A and a share of the rows of Aᵀ. To the driver, a vect
 is whole, and one over the rows is this rank's part.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -105,11 +105,11 @@ class MpiEngine(CpuEngine):
     def work(self) -> float:
         return self._whole_cost + DRIVER_WORK
 
-    def execute(self, program: Program) -> None:
+    def _parts(self, program: Program) -> Iterator[None]:
         table = encode(program, self.has_long_rows)
         for index, call in enumerate(program.placed):
             if index and index % self._calls_between_looks == 0:
-                self.watch()
+                yield
             if call.kernel.product != Product.NONE:
                 self._halos[1 - call.axis].exchange(
                     call.source, call.kernel.product == Product.SINGLE

@@ -4,7 +4,7 @@ import math
 from weakref import WeakKeyDictionary
 
 from pdhg.engines import measures
-from pdhg.engines.base import AXES, Engine
+from pdhg.engines.base import AXES, Engine, InParts
 from pdhg.engines.check import Check
 from pdhg.methods import blocks
 from pdhg.methods.base import Effort
@@ -60,22 +60,22 @@ class Diagonal:
             self.spread = measures.spread(self._engine.run(_RECALL), self._engine)
             self.weight, self._memory = PrimalWeight(learned.weight), MEMORY
 
-    def advance(self, epoch: Epoch, effort: Effort) -> Check:
+    def advance(self, epoch: Epoch, effort: Effort) -> InParts[Check]:
         """On the part of the problem that can move, if the engine finds one that pays."""
         whole, omega, began = self._engine, self.weight.value, epoch.length
         if not began:
             whole.run(blocks.BEGIN_EPOCH)
         part = whole if epoch.frozen else whole.working_set(omega, restarted=not began)
         part.set_by_axis(layout.STEP_SIZE, self._eta / omega, self._eta * omega)
-        sums = self._run_block(part, epoch, effort)
+        sums = yield from self._run_block(part, epoch, effort)
         while not (epoch.is_over or whole.check_is_due(epoch.length - began)) and effort.allowed(1):
-            sums = self._run_block(part, epoch, effort)
+            sums = yield from self._run_block(part, epoch, effort)
         return whole.check_whole(sums, epoch.error)
 
-    def learn(self, epoch: Epoch, effort: Effort) -> None:
+    def learn(self, epoch: Epoch, effort: Effort) -> InParts[None]:
         engine = self._engine
         engine.scalars[[layout.EPOCH_LENGTH, layout.MEMORY]] = epoch.length, self._memory
-        sums = engine.run(_MEASURE)
+        sums = yield from engine.run_in_parts(_MEASURE)
         means = [sums[axis, "total"] / max(engine.counts[axis], 1) for axis in AXES]
         if self._learns and all(0 < mean < math.inf for mean in means):
             engine.set_by_axis(MEAN_MOVE, *means)
@@ -85,7 +85,7 @@ class Diagonal:
             sums = engine.run(_DISTANCES)
         self.weight.balance(*measures.distances(sums), epoch.check)
 
-    def _run_block(self, engine: Engine, epoch: Epoch, effort: Effort) -> Sums:
+    def _run_block(self, engine: Engine, epoch: Epoch, effort: Effort) -> InParts[Sums]:
         shortest, done = engine.shortest_block, epoch.length
         wanted = shortest * max(1, int(min(BLOCK_SHARE * done, LONGEST_BLOCK) / shortest))
         count = left = effort.allowed(wanted)
@@ -98,7 +98,9 @@ class Diagonal:
         mixed = self._shifted.get(engine, False)
         blocks.set_blends(engine, done, left)
         passes = blocks.MIXED if mixed else blocks.DOUBLE
-        sums = engine.run(blocks.block(passes, left, checked=engine is self._engine))
+        sums = yield from engine.run_in_parts(
+            blocks.block(passes, left, checked=engine is self._engine)
+        )
         effort.add(count, engine.work * (MIXED_WORK if mixed else 1))
         epoch.record(count, self._error(sums))
         return sums

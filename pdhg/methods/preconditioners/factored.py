@@ -2,6 +2,7 @@
 
 import math
 
+from pdhg.engines.base import InParts
 from pdhg.engines.check import Check
 from pdhg.engines.factored.ordering import Fill
 from pdhg.engines.factored.splitting import Splitting
@@ -32,12 +33,13 @@ class Factored:
         self._splitting.forget()
         self.weight, self.spread = PrimalWeight(), (0.0, 0.0)
 
-    def start(self, effort: Effort) -> None:
+    def start(self, effort: Effort) -> InParts[None]:
         """From the point that the engine has just checked."""
         self._splitting.take_point()
-        self._factorise(effort)
+        return self._factorise(effort)
 
-    def advance(self, epoch: Epoch, effort: Effort) -> Check:
+    def advance(self, epoch: Epoch, effort: Effort) -> InParts[Check]:
+        yield from ()  # a block is too short to pause in
         splitting, count = self._splitting, effort.allowed(BLOCK)
         if not epoch.length:
             splitting.begin_epoch()
@@ -52,12 +54,12 @@ class Factored:
             splitting.move_anchor()
         return check
 
-    def learn(self, epoch: Epoch, effort: Effort) -> None:
+    def learn(self, epoch: Epoch, effort: Effort) -> InParts[None]:
         self.weight.balance(*self._splitting.learn(LEAST_SHARE / epoch.length, WIDEST), epoch.check)
         self.spread = self._splitting.spread()
-        self._factorise(effort)
+        return self._factorise(effort)
 
-    def _factorise(self, effort: Effort) -> None:
+    def _factorise(self, effort: Effort) -> InParts[None]:
         effort.work += work_of(self.fill, 0, 1)
-        if not self._splitting.factorise(self.weight.value, RIDGE):
+        if not (yield from self._splitting.factorise(self.weight.value, RIDGE)):
             raise FloatingPointError("a pivot failed")

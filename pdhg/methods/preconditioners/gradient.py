@@ -4,7 +4,7 @@ import functools
 from typing import NamedTuple
 
 from pdhg.engines import measures
-from pdhg.engines.base import AXES, Engine
+from pdhg.engines.base import AXES, Engine, InParts
 from pdhg.methods.preconditioners.static import UNIFORM_METRIC
 from pdhg.options import Options, online_rule
 from pdhg_kernels import layout
@@ -71,11 +71,11 @@ class Stepper:
         scalars[[layout.TRIAL_WEIGHT, layout.TOTAL_WEIGHT]] = 0.0
         self._engine.run(_BEGIN_EPOCH)
 
-    def advance(self, count: int, afterwards: tuple[Call, ...]) -> tuple[int, Sums]:
+    def advance(self, count: int, afterwards: tuple[Call, ...]) -> InParts[tuple[int, Sums]]:
         """Try that many steps, and return how many were accepted, with the sums."""
         before = self._engine.scalars[layout.ACCEPTED_STEPS]
         steps = (*afterwards, *measures.SPREAD_CALLS)
-        sums = self._engine.run(trials(count, self._hypergradient, steps))
+        sums = yield from self._engine.run_in_parts(trials(count, self._hypergradient, steps))
         return int(self._engine.scalars[layout.ACCEPTED_STEPS] - before), sums
 
     @property

@@ -11,6 +11,12 @@ LARGEST_IMBALANCE = 10.0  # a brief rest of x or y would otherwise throw ω far 
 ROUNDING = 1e-14  # of the point: movement this small is noise
 RUNAWAY = 10.0  # one residual over both the data and the other
 RANGE = 1e18  # either way from the first weight; along a ray ω would overflow
+# Once x or y has come to rest, ω runs off. So the next run keeps at most this factor, either way.
+CARRIED = 10.0
+
+
+def carried(factor: float) -> float:
+    return min(max(factor, 1 / CARRIED), CARRIED)
 
 
 class PrimalWeight:
@@ -19,8 +25,8 @@ class PrimalWeight:
         self._typical: Typical | None = None
 
     def resume(self, typical: Typical) -> None:
-        """Keep the factor that was learned, on data of these sizes."""
-        self.value, self._first = self.factor * typical.weight, typical.weight
+        """Begin a run on data of these sizes, with some of the factor that was learned."""
+        self.value, self._first = carried(self.factor) * typical.weight, typical.weight
         self._typical = typical
 
     @property

@@ -1,0 +1,48 @@
+"""The point that a basis stands for, without HiGHS."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdhg.model.minimisation import Model
+from pdhg.model.statuses import (
+    BASIC,
+    LOWER,
+    UPPER,
+    ZERO,
+    Statuses,
+    on_finite_bounds,
+    resting_places,
+)
+from pdhg.model.validation import Point
+from pdhg.vertex.background import NoThread, in_background
+
+
+def basic_point(model: Model, basis: Statuses, watch: Callable[[], None]) -> Point:
+    """Where the basis is singular, only what is not basic is placed."""
+    from scipy.sparse.linalg import splu
+
+    basic, binding = basis.columns == BASIC, basis.rows != BASIC
+    lower, upper = model.row_lower, model.row_upper
+    columns = on_finite_bounds(basis.columns, model.lower, model.upper)
+    x, y = resting_places(columns, model.lower, model.upper), np.zeros(len(binding))
+
+    def solve(_: Any) -> None:
+        try:
+            factor = splu(sp.csc_matrix(model.A[binding][:, basic]))
+        except RuntimeError:
+            return
+        y[binding] = factor.solve(model.c[basic], "T")
+        # Where the basis does not tell a row's side, its dual does.
+        rows = np.where(basis.rows == ZERO, np.where(y < 0, UPPER, LOWER), basis.rows)
+        sides = resting_places(on_finite_bounds(rows, lower, upper), lower, upper)
+        x[basic] = factor.solve((sides - model.A @ x)[binding])
+
+    if basic.any() and basic.sum() == binding.sum():
+        try:
+            in_background(solve, watch)
+        except NoThread:
+            solve(None)
+    return x, y
