@@ -4,6 +4,7 @@ A `Solver` that had solved was pickled with its workspace, whose classes have ot
 throws that workspace away, so any class will do in their place.
 """
 
+import dis
 import sys
 import types
 from typing import Any
@@ -13,6 +14,9 @@ from pdhg.engines import cpu
 from pdhg.methods import halpern
 from pdhg_kernels.cpu import packing
 
+# How a program reads a name. The unpickler does it from within a call.
+_BY_A_PROGRAM = "IMPORT_FROM", "LOAD_ATTR", "LOAD_METHOD"
+
 
 class _Discarded:
     def __init__(self, *arguments: Any) -> None:
@@ -20,8 +24,14 @@ class _Discarded:
 
 
 def _module(name: str, *classes: str) -> None:
-    module = sys.modules.setdefault(name, types.ModuleType(name))
-    vars(module).update(dict.fromkeys(classes, _Discarded))
+    def find(wanted: str) -> type:
+        if wanted in classes:
+            caller = sys._getframe(1)
+            if dis.opname[caller.f_code.co_code[caller.f_lasti]] not in _BY_A_PROGRAM:
+                return _Discarded
+        raise AttributeError(f"module {name!r} has no attribute {wanted!r}")
+
+    vars(sys.modules.setdefault(name, types.ModuleType(name)))["__getattr__"] = find
 
 
 _module("pdhg.workspace", "Workspace")

@@ -1,6 +1,7 @@
 """Which few rows and bounds make a problem infeasible."""
 
 import time
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -48,16 +49,31 @@ class Conflict:
     variables: tuple[Any, ...] = field(default=(), kw_only=True)
 
     def __str__(self) -> str:
-        lines = [text for _, _, _, text in self._described(_MOST_LINES)]
-        more = len(self.rows) + len(self.columns) - len(lines)
-        return "\n  ".join([self.message, *lines, *[f"… and {more:,} more"] * (more > 0)])
+        """The bounds that only give a sign come last and share a line, lest they bury the cause."""
+        p, names = self.problem, names_of(self.problem, *self.problem.A.shape)[1]
+        signs = [
+            j
+            for j, (_, side) in zip(self._places[1], self.columns, strict=True)
+            if side == "lower" and p.lower[j] == 0 <= p.upper[j]
+        ]
+        signs = signs if len(signs) > 1 else []
+        lines = [text for _, _, _, text in self._described(_MOST_LINES, set(signs))]
+        if more := len(self.rows) + len(self.columns) - len(signs) - len(lines):
+            lines.append(f"… and {more:,} more")
+        if signs:
+            listed = [printable(names[j]) for j in signs[:_MOST_LINES]]
+            listed += [f"… ({len(signs) - len(listed):,} more)"] * (len(signs) > len(listed))
+            lines.append(f"{', '.join(listed)} >= 0")
+        return "\n  ".join([self.message, *lines])
 
     def __repr__(self) -> str:
         kind = "irreducible" if self.irreducible else "not known to be irreducible"
         return f"<Conflict of {len(self.rows):,} rows and {len(self.columns):,} bounds, {kind}>"
 
-    def _described(self, most: int | None = None) -> list[tuple[str, str, str, str]]:
-        """Each member's kind, name, side and inequality."""
+    def _described(
+        self, most: int | None = None, left_out: Container[int] = ()
+    ) -> list[tuple[str, str, str, str]]:
+        """Each member's kind, name, side and inequality, but for some variables' bounds."""
         p, found = self.problem, []
         rows, columns = names_of(p, *p.A.shape)
         for i, (_, side) in list(zip(self._places[0], self.rows, strict=True))[:most]:
@@ -65,7 +81,8 @@ class Conflict:
             body = _sum_of(p.A.data[span], [columns[j] for j in p.A.indices[span]])
             bound = _bound(side, p.row_lower[i], p.row_upper[i])
             found.append(("rows", rows[i], side, f"{printable(rows[i])}: {body} {bound}"))
-        for j, (_, side) in list(zip(self._places[1], self.columns, strict=True))[:most]:
+        bounds = zip(self._places[1], self.columns, strict=True)
+        for j, (_, side) in [pair for pair in bounds if pair[0] not in left_out][:most]:
             bound = _bound(side, p.lower[j], p.upper[j])
             found.append(("columns", columns[j], side, f"{printable(columns[j])} {bound}"))
         return found[:most]
@@ -114,7 +131,9 @@ def find_conflict(
         verifier = Verifier(model, Communicator())
         if (y := _certificate(problem, verifier, result, seconds)) is None:
             return None
-        members = irreducible.of_certificate(verifier, y)
+        members, is_least = irreducible.of_certificate(verifier, y)
+        if is_least:
+            return _conflict(problem, model, members, "")
         try:
             with compiling():
                 library.load()

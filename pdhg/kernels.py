@@ -22,7 +22,9 @@ from pdhg_kernels.layout import COLUMNS, CURRENT, ROWS, STEP
 __all__ = ["FusedStep"]
 
 _SAFETY = 0.99  # of the longest step that converges without learning
-_LONGEST_RUN = 1000  # iterations in one call or graph; Ctrl-C is heard between two
+# Ctrl-C is heard between two calls or graphs. Each has at most so many iterations, and on the CPU
+# at most so many matrix entries in all of them.
+_LONGEST_RUN, _MOST_WORK = 1000, 20_000_000
 
 
 class FusedStep:
@@ -79,6 +81,8 @@ class FusedStep:
         self._eta = eta = _number("eta", eta)
         step_sizes = _number("eta / omega", eta / omega), _number("eta * omega", eta * omega)
         settings = fused.Settings(step_sizes, rate, bool(normalize))
+        most = _MOST_WORK // (model.A.nnz + rows + columns + 1) if device == "cpu" else _LONGEST_RUN
+        self._longest_run = min(max(most, 1), _LONGEST_RUN)
         self._state = (
             CpuState(model, settings) if device == "cpu" else _on_gpu(model, settings, layout)
         )
@@ -92,12 +96,12 @@ class FusedStep:
         self._state.run((fused.DUAL,))
 
     def run(self, iterations: int) -> None:
-        """So many whole iterations: one compiled call or graph launch for each thousand."""
+        """So many whole iterations: up to a thousand in each compiled call or graph launch."""
         count = _number("iterations", iterations, zero=True)
         if count != int(count):
             raise InputError(f"iterations must be a whole number, not {iterations!r}")
-        for done in range(0, int(count), _LONGEST_RUN):
-            self._state.run((fused.PRIMAL, fused.DUAL), min(int(count) - done, _LONGEST_RUN))
+        for done in range(0, int(count), self._longest_run):
+            self._state.run((fused.PRIMAL, fused.DUAL), min(int(count) - done, self._longest_run))
 
     @property
     def eta(self) -> float:

@@ -8,13 +8,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.errors import InputError, printable
-from pdhg.model import labels, validation
+from pdhg.model import labels, memory, validation
 from pdhg.model.start import Learned, Start
 from pdhg.model.statuses import BASIC, Statuses, nonbasic
 from pdhg.problem import VECTORS, Problem, assemble
 
 KINDS = "columns", "rows"
 _NAMES, _PREFIXES = {"columns": "col_names", "rows": "row_names"}, {"columns": "C", "rows": "R"}
+_BYTES_FOR_EACH = 48  # row or column: its vectors, twice over while they are joined
 
 
 class Additions:
@@ -26,6 +27,7 @@ class Additions:
         self._entries: list[tuple[np.ndarray, ...]] = []  # values, rows and columns
         self._vectors: dict[str, list[np.ndarray]] = {name: [] for name in VECTORS}
         self._names: dict[str, dict[str, None]] = {}  # in order; of a kind, once they are needed
+        self._numbers = dict.fromkeys(KINDS, 0)  # of the last default name that was given
 
     @property
     def is_empty(self) -> bool:
@@ -37,6 +39,9 @@ class Additions:
         given = names if names is None or labels.is_sequence(names) else [names]
         block, axis = self._block(kind, other, A)
         count = block.shape[0]
+        total = self._counts[kind] + count, self._counts[other]
+        validation.require_shape("the problem, with A,", total[:: 1 if kind == "rows" else -1])
+        memory.require(_BYTES_FOR_EACH * count, f"adding {count:,} {kind}")
         vectors, own = labels.align(
             axis, validation.names("names", given, count, f"new {kind}"), vectors
         )
@@ -101,8 +106,9 @@ class Additions:
                 self._known(kind) or (f"{prefix}{k + 1}" for k in range(self._counts[kind]))
             )
         if own is None:
-            free = (f"{prefix}{k}" for k in itertools.count(len(known) + 1))
-            own = list(itertools.islice((name for name in free if name not in known), count))
+            numbers = itertools.count(max(len(known), self._numbers[kind]) + 1)
+            free = (name for k in numbers if (name := f"{prefix}{k}") not in known)
+            own, self._numbers[kind] = list(itertools.islice(free, count)), next(numbers) - 1
         for k, name in enumerate(own):
             if name in known:
                 raise InputError(
@@ -150,10 +156,20 @@ def without(problem: Problem, start: Start, kind: str, which: Any) -> tuple[Prob
     )
 
 
+def _is_flag(item: Any) -> bool:
+    return isinstance(item, bool | np.bool_)
+
+
 def _selected(which: Any, names: Sequence[str] | None, size: int, kind: str) -> np.ndarray:
     """A mask, from a mask, positions or names. A whole number is always a position."""
-    if labels.of_vector(which) is not None and which.dtype == bool:
-        which = labels.align_to(names, size, {"which": which})["which"]
+    if labels.of_vector(which) is not None:
+        values = labels.values_of(which)
+        if all(map(_is_flag, values)):
+            values = labels.align_to(names, size, {"which": which})["which"]
+        elif any(map(_is_flag, values)):
+            k = next(k for k, value in enumerate(values) if not _is_flag(value))
+            raise InputError(f"which[{k}] is {values[k]}, but a mask holds only True and False")
+        which = list(values)
     items = list(
         range(size)[which]
         if isinstance(which, slice)
@@ -164,7 +180,7 @@ def _selected(which: Any, names: Sequence[str] | None, size: int, kind: str) -> 
     places = {name: k for k, name in enumerate(names or ())}
     if isinstance(which, tuple) and any(name in places for name in labels.spellings(which)):
         items = [which]
-    if items and all(isinstance(item, bool | np.bool_) for item in items):
+    if items and all(map(_is_flag, items)):
         if len(items) != size:
             raise InputError(
                 f"the mask has {len(items)} entries, but the problem has {size} {kind}"

@@ -6,6 +6,7 @@ import pytest
 
 import pdhg
 from pdhg.cli.main import main
+from pdhg.vertex.simplex import Simplex
 from tests import models
 from tests.models import INF
 from tests.strategies import small_lp
@@ -121,3 +122,44 @@ def test_a_conflict_below_the_default_tolerance_is_found():
     p = pdhg.Problem([1, 1], [[1, 1], [1, 1]], [1e5, -INF], [INF, 1e5 - 1])
     result = pdhg.solve(p, criterion="pdlp", presolve=False, warm_start=([5e4, 5e4], [1, 0]))
     assert result.status == "optimal" and len(pdhg.find_conflict(p, result).rows) == 2
+
+
+@pytest.mark.parametrize("shortcuts", [False, True])
+@pytest.mark.parametrize("lower", [0, -INF, 1.6e9])
+@pytest.mark.parametrize("start", [1.7e9, 1.7e9 + 0.5])
+@pytest.mark.parametrize("jobs", [5, 30])
+def test_a_far_origin_does_not_hide_that_it_is_irreducible(jobs, start, lower, shortcuts):
+    eye = np.eye(jobs + 1)
+    rows, needs = [eye[0], *(eye[1:] - eye[:-1]), -eye[-1]], [start, *[3600] * jobs]
+    needs.append(-(start + 3600 * jobs - 60))
+    if shortcuts:  # rows that follow from two others
+        rows, needs = [*rows, *(eye[2:] - eye[:-2])], needs + [7200] * (jobs - 1)
+    conflict = pdhg.find_conflict(pdhg.Problem(0 * eye[0], np.array(rows), needs, INF, lower))
+    assert conflict.irreducible and not conflict.columns
+    assert len(conflict.rows) <= jobs + 2 if shortcuts else len(conflict.rows) == jobs + 2
+
+
+def test_the_bounds_that_only_give_a_sign_share_a_line():
+    p = pdhg.Problem(np.ones(20), np.ones((1, 20)), -INF, 5, lower=np.eye(20)[7] * 6)
+    *_, row, cause, signs = str(pdhg.find_conflict(p)).split("\n  ")
+    assert row.endswith("<= 5") and cause == "C8 >= 6"
+    assert signs == ", ".join(f"C{k}" for k in range(1, 21) if k != 8) + " >= 0"
+
+
+def test_bounds_take_no_pivot_each(monkeypatch):
+    """A pivot's time grows with the model, so one for each bound would be quadratic."""
+    pivots, finish, n = [], Simplex.finish, 3000
+
+    def counted(self, *arguments):
+        vertex = finish(self, *arguments)
+        pivots.append(self.pivots)
+        return vertex
+
+    monkeypatch.setattr(Simplex, "finish", counted)
+    one = pdhg.find_conflict(pdhg.Problem(np.ones(n), np.ones((1, n)), n + 1, INF, 0, 1))
+    assert one.irreducible and len(one.columns) == n and not pivots
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(1, 2, n) + [[0], [0.1]] * rng.normal(size=n)
+    sides = [0.5 * rows[0].sum(), -INF], [INF, 0.4 * rows[1].sum()]
+    assert pdhg.find_conflict(pdhg.Problem(np.ones(n), rows, *sides, 0, 1)).irreducible
+    assert 0 < len(pivots) and sum(pivots) < n / 10

@@ -15,13 +15,10 @@ import llvmlite
 import numba
 import numpy as np
 from numba import types
-from numba.core.caching import FunctionCache
-from numba.core.ccallback import CFunc
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 from numpy.typing import NDArray
 
-from pdhg_kernels.program import Pass, called_functions, globals_of
+from pdhg_kernels.numba_private import compiler_lock, flush_cache, target, through_quick_cache
+from pdhg_kernels.program import Pass, attributes_of, called_functions, globals_of
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -55,9 +52,9 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 # A child forked while another thread compiles would inherit the lock, held for ever.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
+        before=compiler_lock.acquire,
+        after_in_parent=compiler_lock.release,
+        after_in_child=compiler_lock.release,
     )
 
 _local = threading.local()
@@ -92,18 +89,20 @@ def source_digest(folder: Path) -> str:
 @functools.cache
 def machine_digest() -> str:
     """Numba names its data files by neither its version nor the processor, so ours are."""
-    target = cpu_target.target_context.codegen().magic_tuple()
-    key = numba.__version__, llvmlite.__version__, target
+    key = numba.__version__, llvmlite.__version__, target()
     return hashlib.sha256(repr(key).encode()).hexdigest()[:8]
 
 
 def code_digest(kernel: Pass) -> str:
     """Of a pass's body, all that it calls and the constants that they use, wherever they are."""
 
-    def described(function: Any) -> Any:
-        code, used = function.__code__, globals_of(function).items()
-        values = [(k, described(v) if isinstance(v, FunctionType) else repr(v)) for k, v in used]
-        return code.co_code, code.co_consts, code.co_names, values
+    def described(value: Any) -> Any:
+        if isinstance(value, np.ndarray):  # whose repr leaves digits and entries out
+            return value.dtype, value.shape, value.tobytes()
+        if not isinstance(value, FunctionType):
+            return repr(value)
+        code, used = value.__code__, globals_of(value) | attributes_of(value)
+        return code.co_code, code.co_consts, code.co_names, [(k, described(used[k])) for k in used]
 
     key = described(kernel.body), kernel.product, len(kernel.sums), kernel.singles
     return hashlib.sha256(repr(key).encode()).hexdigest()[:8]
@@ -134,30 +133,10 @@ def translate(function: Any, compile_: Callable[[Any], Any], known: dict[Any, An
     return known[function]
 
 
-class _QuickCache(FunctionCache):
-    """Before it loads, Numba imports all that it can compile, which takes half a second.
-
-    Kernels that are compiled already need none of it.
-    """
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        return self._load_overload(signature, target_context)
-
-
 def _compiled(function: Any, signature: Any, cached: bool, options: dict[str, Any]) -> Any:
     """A C function, if the signature has a return type; or else one that Python calls."""
-    if isinstance(signature, tuple):
-        compiled = numba.njit(**options)(function)
-    else:
-        compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
-    if cached:
-        compiled._cache = _QuickCache(function)
-    if isinstance(signature, tuple):
-        compiled.compile(signature)
-        compiled.disable_compile()
-    else:
-        compiled.compile()
-    return compiled
+    compile_ = numba.njit if isinstance(signature, tuple) else numba.cfunc
+    return compile_(signature, cache=cached, **options)(function)
 
 
 def compile_cached(
@@ -171,11 +150,12 @@ def compile_cached(
         tag = source_digest(Path(function.__code__.co_filename).parent)
         copy = specialise(function, f"{name}_{tag}_{machine_digest()}", names)
         with contextlib.suppress(Exception):  # a damaged file can raise nearly anything
-            return _compiled(copy, signature, True, OPTIONS | options)
+            return through_quick_cache(copy, signature, OPTIONS | options)
         try:
-            FunctionCache(copy).flush()
+            with contextlib.suppress(ImportError, AttributeError):
+                flush_cache(copy)
             return _compiled(copy, signature, True, OPTIONS | options)
-        except (RuntimeError, OSError):  # nowhere to write
+        except Exception:  # nowhere to write; or a fault in the code, which is then raised again
             return _compiled(copy, signature, False, OPTIONS | options)
 
 

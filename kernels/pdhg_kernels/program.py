@@ -148,6 +148,24 @@ def globals_of(function: Any) -> dict[str, Any]:
     return {name: function.__globals__.get(name) for name in used} | enclosed
 
 
+def attributes_of(function: Any) -> dict[str, Any]:
+    """What it reads from those as `module.NAME`. NumPy's and Numba's own are left out."""
+    names, found = globals_of(function), {}
+    path, value = "", None
+    for op in dis.get_instructions(function):
+        if op.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
+            path, value = op.argval, names.get(op.argval)
+        elif path and op.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+            if getattr(value, "__name__", "") in ("numpy", "numba"):
+                path = ""
+            else:
+                path, value = f"{path}.{op.argval}", getattr(value, op.argval, None)
+                found[path] = value
+        elif op.opname != "EXTENDED_ARG":
+            path = ""
+    return found
+
+
 def called_functions(function: Any) -> dict[str, Any]:
     """The plain functions among them."""
     return {k: v for k, v in globals_of(function).items() if isinstance(v, types.FunctionType)}

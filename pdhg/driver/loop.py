@@ -65,7 +65,7 @@ class Driver:
         start: Start,
     ) -> None:
         self.session, self.verifier, self.workspace = session, verifier, workspace
-        self.users, self.widening = verifier, Widening(verifier.model, verifier.comm)
+        self.users, self.widening = verifier, Widening(verifier)
         self.descent: Descent | None = None
         self._build, self._learned, self._is_stale = build, start.learned, start.is_stale
         self._checks: Checks | None = None

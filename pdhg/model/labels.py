@@ -61,6 +61,10 @@ def of_vector(value: Any) -> Names:
     return None if (series := _as_series(value)) is None else _texts(series.index)
 
 
+def values_of(vector: Any) -> list[Any]:
+    return list(_as_series(vector))
+
+
 def leading(candidates: Iterable[Names]) -> Names:
     """The labels that set the order: the first, unless those only count and later ones do not."""
     found = [labels for labels in candidates if labels is not None]

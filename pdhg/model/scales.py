@@ -53,14 +53,14 @@ class Scales(NamedTuple):
         return cls(columns, rows)
 
 
-def _count_by_exponent(values: Vector) -> np.ndarray:
+def count_by_exponent(values: Vector) -> np.ndarray:
     """From 2⁻¹⁰²² up, leaving out zeros and infinities."""
     return np.bincount(abs(values).view(np.int64) >> 52, minlength=2048)[1:2047]
 
 
 def quantile(values: Vector, share: float, comm: Communicator) -> float:
     """Of the positive, finite values, to within a factor of 2; or 0 if there are none."""
-    below = comm.total(_count_by_exponent(values)).cumsum()
+    below = comm.total(count_by_exponent(values)).cumsum()
     if not below[-1]:
         return 0.0
     return math.ldexp(1.5, int(np.searchsorted(below, share * (below[-1] - 1), "right")) - 1022)
@@ -81,7 +81,7 @@ def origin(model: Model, x: Vector | float) -> Vector:
 def largest_ordinary_cost(model: Model, columns: Vector) -> float:
     """Scaled. A larger one is taken for a penalty, as is any that a wide gap sets apart."""
     costs = np.where(model.lower < model.upper, model.c * columns, 0.0)
-    exponents = np.flatnonzero(_count_by_exponent(costs))
+    exponents = np.flatnonzero(count_by_exponent(costs))
     below_gaps = exponents[:-1][np.diff(exponents) >= WIDE_GAP]
     limit = OUTLIER * quantile(costs, 0.25, Communicator())
     return min(limit, math.ldexp(1, int(below_gaps[0]) - 1021)) if len(below_gaps) else limit

@@ -69,14 +69,18 @@ def matrix(name: str, value: Any, columns_if_empty: int = 0) -> sp.csr_array:
             value = value.reshape(0, columns_if_empty)
     elif value.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers: got {value.dtype}")
-    if value.ndim != 2:
-        raise InputError(f"{name} must have two dimensions, but has shape {value.shape}")
-    if max(value.shape) >= 2**31 - 64:
-        raise InputError(f"{name} has shape {value.shape}; rows and columns must be below 2^31")
+    require_shape(name, value.shape)
     if sp.issparse(value):
         # A copy in the same format, so that small integers cannot overflow when duplicates add up.
         value = _checked_copy(name, value)
     return canonical(name, sp.csr_array(value))
+
+
+def require_shape(name: str, shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        raise InputError(f"{name} must have two dimensions, but has shape {shape}")
+    if max(shape) >= 2**31 - 64:
+        raise InputError(f"{name} has shape {shape}; rows and columns must be below 2^31")
 
 
 def entries(name: str, value: Any, size: int, transposed: bool) -> sp.coo_array:
@@ -92,9 +96,11 @@ def entries(name: str, value: Any, size: int, transposed: bool) -> sp.coo_array:
     if value.ndim == 1:
         shape = (1, value.shape[0]) if value.shape[0] or not size else (0, size)
         value = value.reshape(shape[::-1] if transposed else shape)
-    if value.ndim != 2:
-        raise InputError(f"{name} must have two dimensions, but has shape {value.shape}")
+    require_shape(name, value.shape)
     block = sp.coo_array(_checked_copy(name, value) if sp.issparse(value) else value)
+    if sp.issparse(value):
+        with np.errstate(all="ignore"):
+            block.sum_duplicates()
     if not np.isfinite(block.data).all():
         k = int(np.isfinite(block.data).argmin())
         raise InputError(f"{name}[{block.coords[0][k]}, {block.coords[1][k]}] is {block.data[k]}")
@@ -105,7 +111,9 @@ def _checked_copy(name: str, value: Any) -> Any:
     """SciPy trusts the index arrays that a matrix was built from, and so do the kernels."""
     try:
         if value.format == "coo":
-            return sp.coo_array((value.data.astype(np.float64), value.coords), value.shape)
+            return sp.coo_array(
+                (value.data.astype(np.float64), value.coords), value.shape, copy=True
+            )
         if value.format not in ("csr", "csc", "bsr"):
             return value.tocsr().astype(np.float64)
         arrays = value.data.astype(np.float64), value.indices.copy(), value.indptr.copy()

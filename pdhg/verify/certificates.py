@@ -70,6 +70,14 @@ class Combination(NamedTuple):
         return cls(objective, terms, bounds, np.where(absorbed, gradient, 0.0), bool(proved))
 
 
+def without_noise(measured: MeasuredModel, y: Vector) -> Vector:
+    """A checked Farkas vector, once it has lost as many small entries as it can."""
+    shorter = reversed(list(_denoised(y, measured.scales.rows, measured.comm)))
+    return next(
+        (y for y in shorter if Combination.of(measured.model, measured.comm, y).is_proved), y
+    )
+
+
 def farkas_proof(measured: MeasuredModel, candidate: Vector) -> Vector | None:
     """Multipliers y whose combination of the rows no x within the bounds can satisfy."""
     model, comm = measured.model, measured.comm

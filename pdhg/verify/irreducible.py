@@ -11,16 +11,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.model.communicator import Communicator
-from pdhg.model.minimisation import Model
+from pdhg.model.minimisation import Model, magnitudes
 from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
-from pdhg.verify.certificates import Combination
+from pdhg.verify.certificates import TOLERANCE, Combination, without_noise
+from pdhg.verify.criterion import paired_bounds
 from pdhg.verify.verifier import Verifier
 from pdhg.vertex.simplex import Simplex
 from pdhg_kernels.layout import FAR, ROWS
 
 _NOISE_LEVELS = 1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 0.0  # of the largest weight, tried in this order
 _TOLERANCES = 1e-9, 1e-7  # HiGHS's
+_REFINEMENTS, _STEPS = 3, 100  # of the least-squares search for the point to shift to
 
 
 class Members(NamedTuple):
@@ -47,23 +49,62 @@ def _restricted(model: Model, members: Members) -> Model:
     )
 
 
-def of_certificate(verifier: Verifier, y: Vector) -> Members:
-    """What a checked certificate rests on, once it has lost as many small entries as it can."""
-    model, sizes = verifier.model, abs(y) / verifier.scales.rows
-    shorter = (y * (sizes >= level * sizes.max()) for level in _NOISE_LEVELS)
-    y = next((y for y in shorter if Combination.of(model, verifier.comm, y).is_proved), y)
-    prices = Combination.of(model, verifier.comm, y).prices
-    return Members(np.sign(y).astype(np.int8), np.sign(prices).astype(np.int8))
+def of_certificate(verifier: Verifier, y: Vector) -> tuple[Members, bool]:
+    """What a checked certificate rests on, and whether that is plainly irreducible.
+
+    A variable in just two of the rows, whose bounds play no part, fixes the ratio of their weights.
+    If such variables link all the rows, as in a chain or a network, no other certificate is left.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    model, y = verifier.model, without_noise(verifier, y)
+    prices, block = Combination.of(model, verifier.comm, y).prices, magnitudes(model.A[y != 0])
+    members = Members(np.sign(y).astype(np.int8), np.sign(prices).astype(np.int8))
+    cancels = abs(prices) <= TOLERANCE * (block.T @ abs(y[y != 0]))
+    links = block[:, cancels & (np.bincount(block.indices, minlength=len(prices)) == 2)] != 0
+    least = members._replace(columns=members.columns * ~cancels)
+    if connected_components(links @ links.T)[0] == 1 and _is_proof(model, least, y):
+        return least, True
+    return members, False
 
 
 def irreducible(model: Model, known: Members, watch: Callable[[], None]) -> Members | None:
     """Among the rows that are known to conflict, or else among all. None if HiGHS finds none."""
-    for rows in np.flatnonzero(known.rows), np.arange(len(known.rows)):
-        for members, y in _vertices(model, known, rows, watch):
-            part = Verifier(_restricted(model, members), Communicator())
-            if part.prove(ROWS, y[y != 0]) is not None:
+    rows, every = np.flatnonzero(known.rows), np.arange(len(known.rows))
+    for seen, among in (_shifted(model, known, watch), rows), (model, rows), (model, every):
+        for members, y in _vertices(seen, known, among, watch):
+            if _is_proof(model, members, y):
                 return members
     return None
+
+
+def _is_proof(model: Model, members: Members, y: Vector) -> bool:
+    return Verifier(_restricted(model, members), Communicator()).prove(ROWS, y[y != 0]) is not None
+
+
+def _shifted(model: Model, known: Members, watch: Callable[[], None]) -> Model:
+    """The members alone, seen from a point that nearly meets them all with equality.
+
+    They have the same certificates, but no far origin hides the conflict from HiGHS. The bounds
+    become zero, which keeps hᵀw = 1 short; a dense row would take a pivot for each of them.
+    """
+    from scipy.sparse.linalg import lsqr
+
+    rows, free = np.flatnonzero(known.rows), known.columns == 0
+    x, block = paired_bounds(known.columns, model.lower, model.upper), model.A[rows]
+    sides = paired_bounds(known.rows, model.row_lower, model.row_upper)[rows]
+    units = sp.diags_array(1 / abs(block).sum(axis=1).clip(1e-150))
+    for _ in range(_REFINEMENTS):
+        watch()
+        x[free] += lsqr(units @ block[:, free], units @ (sides - block @ x), iter_lim=_STEPS)[0]
+    moves = model.A @ x, x
+    ends = (model.row_lower, model.row_upper), (model.lower, model.upper)
+    row_lower, row_upper, lower, upper = (
+        np.where(signs == sign, end - move, -sign * np.inf)
+        for signs, move, pair in zip(known, moves, ends, strict=True)
+        for sign, end in zip((1, -1), pair, strict=True)
+    )
+    return Model(model.c, model.A, row_lower, row_upper, lower, upper)
 
 
 def _vertices(

@@ -1,5 +1,6 @@
 """Models that change shape between solves, and starts from other models' answers."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -178,3 +179,48 @@ def test_another_model_s_answer_is_matched_by_name(source, tmp_path, capsys):
     )
     assert pdhg.solve(other, warm_start=start, verbose=True, criterion="pdlp").iterations == 0
     assert "45 of 46 columns and 30 of 30 rows" in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("form", ["coo", "csr", "csc", "dense"])
+@pytest.mark.parametrize("kind", ["rows", "columns"])
+def test_the_caller_may_reuse_the_arrays_of_an_addition(kind, form):
+    solver, index = pdhg.Solver(pdhg.Problem(np.ones(3), np.eye(3), 0, 1)), np.zeros(1, np.int32)
+    for k in range(3):
+        block = sp.coo_array(([2.0], (np.zeros(1, np.int32), index + k)), (1, 3))
+        block, side = block if kind == "rows" else block.T, np.ones(1)
+        block = block.toarray() if form == "dense" else block.asformat(form)
+        solver.add_rows(block, 0, side) if kind == "rows" else solver.add_columns(side, block)
+        held = [block] if form == "dense" else [block.data, *getattr(block, "coords", ())]
+        for array in *held, side, getattr(block, "indices", side):
+            array[...] = 0
+    A = solver.problem.A.toarray()
+    assert np.array_equal(A[3:] if kind == "rows" else A[:, 3:], 2 * np.eye(3))
+    assert (solver.problem.row_upper if kind == "rows" else solver.problem.c).all()
+
+
+@pytest.mark.parametrize(
+    "block, message",
+    [
+        (sp.coo_array(([1e308, 1e308], ([0, 0], [1, 1])), (1, 2)), r"A\[0, 1\] is inf"),
+        (sp.csr_array(([1e308, 1e308], [1, 1], [0, 2]), (1, 2)), r"A\[0, 1\] is inf"),
+        (sp.coo_array((2**31 + 5, 2)), r"below 2\^31"),
+        (sp.coo_array((2**31 - 66, 2)), r"below 2\^31"),
+    ],
+)
+def test_an_addition_that_a_problem_would_refuse_is_refused_at_once(block, message):
+    solver = pdhg.Solver(models.workshop())
+    with pytest.raises(pdhg.InputError, match=message):
+        solver.add_rows(block, [0], [1])
+    assert solver.solve().objective == pytest.approx(36)
+
+
+def test_default_names_are_not_sought_from_the_beginning_each_time(monkeypatch):
+    solver = pdhg.Solver(pdhg.Problem([1], np.ones((400, 1)), 0, 1))
+    solver.add_rows([1], 0, 1, "last")
+    solver.remove_rows(slice(200))
+    tried, count = [], itertools.count
+    monkeypatch.setattr(itertools, "count", lambda k: (tried.append(n) or n for n in count(k)))
+    for _ in range(200):
+        solver.add_rows([1], 0, 1)
+    monkeypatch.undo()
+    assert len(tried) < 1000 and len(set(solver.problem.row_names)) == 401

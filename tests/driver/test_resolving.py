@@ -3,9 +3,9 @@ import pytest
 from hypothesis import example, given, settings
 
 import pdhg
-from bench import highs
+from bench import highs, loops
 from pdhg import solver as solver_module
-from tests import models, reference
+from tests import families, models, reference
 from tests.models import INF
 from tests.strategies import seeds, small_lp
 from tests.verify.test_properties import assert_agrees
@@ -80,8 +80,47 @@ def test_a_failed_update_changes_nothing():
     assert solver.solve().objective == pytest.approx(36)
 
 
-def test_a_stopped_solver_goes_on():
-    solver = pdhg.Solver(p := reducible(), max_iterations=200, tol=1e-6)
-    results = [solver.solve() for _ in range(30)]
-    assert results[0].status == "iteration_limit"
-    reference.assert_optimal(p, results[-1], 1e-6)
+@pytest.mark.parametrize("method", ["halpern", "pdlp"])
+def test_a_dual_that_is_free_to_grow_is_the_least_one(method):
+    p = pdhg.Problem([1, 2, 50], [[1, 0, 0], [0, 1, 0], [1, 1, 1]], [-INF, -INF, 10], [0, 0, INF])
+    solver = pdhg.Solver(p, method=method)
+    first = solver.solve()
+    solver.update(row_upper=[0, 20, INF])
+    for result in solver.solve(), pdhg.solve(solver.problem, warm_start=first, presolve=False):
+        assert result.y == pytest.approx([-1, 0, 2], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_benders_takes_as_many_rounds_as_with_fresh_solves(seed):
+    kept, fresh = (loops.benders(seed, fresh) for fresh in (False, True))
+    assert not kept.failures and kept.rounds <= 1.3 * fresh.rounds and kept.largest_dual < 51
+
+
+@pytest.mark.parametrize("method", ["halpern", "pdlp"])
+def test_duals_that_can_only_grow_together_do_not_pile_up(method, at_tolerance):
+    """Where supply just meets demand, a constant can be added to every price."""
+    rng, duals = np.random.default_rng(0), []
+    p = families.transport(np.ones(8), np.ones(8), np.ones(64))
+    solver = pdhg.Solver(p, tol=1e-6, method=method, max_iterations=50_000)
+    for _ in range(120):
+        supply, shares = rng.random(8) * 10 ** rng.uniform(-1, 2), rng.random(8)
+        demand = shares * supply.sum() / shares.sum()
+        sides = {"row_lower": np.r_[supply - INF, demand], "row_upper": np.r_[supply, demand + INF]}
+        solver.update(c=rng.uniform(1, 20, 64), **sides)
+        assert (result := solver.solve()).status == "optimal"
+        duals.append(abs(result.y).max())
+    assert np.median(duals[60:]) < 100
+
+
+def test_a_primal_weight_that_has_run_off_does_not_spoil_the_next_solve():
+    solver = pdhg.Solver(pdhg.Problem([-4, 0, 2], [[0, 0, -2]], 0, 0, [1, -2, -1], [2, 1, 2]))
+    for changes in {}, {"c": [2, -1, 3]}, {"row_lower": -4, "row_upper": -4}:
+        solver.update(**changes)
+        result = solver.solve(max_iterations=20_000)
+        assert result.status == "optimal"
+    assert result.objective == pytest.approx(7)
+
+
+@pytest.mark.parametrize("seed", [77, 608, 737, 957, *range(20)])
+def test_no_re_solve_fails_where_a_fresh_solve_succeeds(seed):
+    assert not loops.updates(seed)

@@ -1,13 +1,22 @@
 """Each of these fails without the safeguard that it names."""
 
+import dataclasses
+from unittest import mock
+
 import numpy as np
 import pytest
 
 import pdhg
-from pdhg.driver import refinement
+from pdhg.driver import rays, refinement
+from pdhg.engines.check import Check
 from pdhg.engines.measures import Distance
 from pdhg.methods.preconditioners.weight import PrimalWeight
+from pdhg.model.communicator import Communicator
+from pdhg.model.minimisation import Model
+from pdhg.model.scales import Typical
 from pdhg.presolve.reduction import Reduction, Stage
+from pdhg.verify.verifier import Verifier
+from pdhg_kernels.layout import ROWS
 from tests import families, models, reference
 from tests.methods.test_factored import storage
 from tests.models import INF
@@ -15,7 +24,21 @@ from tests.models import INF
 DIAGONAL = {"preconditioner": "diagonal"}
 
 
-def test_a_near_ray_is_sharpened_without_its_tail():
+def test_a_near_ray_is_sharpened_without_its_tail(monkeypatch):
+    """The first 20 rows conflict. The tail is on the others, with entries that are far larger."""
+    rng = np.random.default_rng(0)
+    head, tail = rng.normal(size=(20, 30)), rng.normal(size=(200, 30))
+    head[-1], y = -head[:-1].sum(axis=0), np.r_[1 + 1e-6 * rng.normal(size=20), np.full(200, 1e-6)]
+    rows = np.block([[head, np.zeros((20, 60))], [tail, rng.normal(size=(200, 60))]])
+    p = pdhg.Problem(np.zeros(90), rows, np.r_[np.ones(20), np.zeros(200)], INF, -INF)
+    verifier = Verifier(Model.of(p), Communicator())
+    monkeypatch.setattr(rays, "promising_rays", lambda *_: [(ROWS, y)])
+    assert verifier.prove(ROWS, y) is None
+    ((_, ray),) = rays.proved_rays(None, verifier, 10_000, lambda: None)
+    assert ray == pytest.approx(np.r_[np.ones(20), np.zeros(200)])
+
+
+def test_the_ray_of_gosh_is_found_early():
     p = models.public("infeasible", "gosh")
     reference.assert_infeasible(p, pdhg.solve(p, max_iterations=3000, **DIAGONAL))
 
@@ -29,7 +52,18 @@ def test_the_primal_weight_neither_leaps_nor_overflows():
     assert weight.value == 1e18
 
 
-def test_the_primal_weight_does_not_feed_on_the_movement_that_it_causes():
+@pytest.mark.parametrize("large", ["scaled_residual_squares", "scaled_violation_squares"])
+def test_the_primal_weight_does_not_feed_on_the_movement_that_it_causes(large):
+    calm, distances = Check(*[0.0] * len(Check._fields)), [Distance(1, 1, 1), Distance(1, 1e6, 1)]
+    (weight := PrimalWeight()).resume(Typical(1.0, 1.0, 0.0))
+    distances = distances[:: 1 if "residual" in large else -1]
+    weight.balance(*distances, calm._replace(**{large: 1e6}))
+    assert weight.value == 1
+    weight.balance(*distances, calm)
+    assert weight.value != 1
+
+
+def test_the_duals_of_a_power_network_stay_finite():
     p = models.public("large", "sienna-netptdf-h12-d314")
     result = pdhg.solve(p, tol=1e-8, max_iterations=60_000, **DIAGONAL)
     assert result.status == "optimal" and abs(result.y).max() < 1e13
@@ -60,16 +94,26 @@ def test_a_vertex_that_is_not_exact_hides_no_conflict():
     reference.assert_infeasible(p, pdhg.solve(p, vertex=True))
 
 
-def test_a_presolved_model_that_is_solved_to_rounding_is_left():
+class Unchanged(Stage):
+    restore_x = restore_y = lambda *_: None
+
+
+def test_a_presolved_model_that_is_solved_to_rounding_is_left(monkeypatch):
+    def faulty(model, scales, watch):
+        wrong = dataclasses.replace(model, row_upper=1.01 * model.row_upper)
+        return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
+
+    monkeypatch.setattr("pdhg.driver.loop.presolve", faulty)
+    reference.assert_optimal(p := models.workshop(), pdhg.solve(p, max_iterations=5000))
+
+
+def test_model11_is_finished_without_presolve():
     """Presolve turns its optimum of 0 into a difference of terms of 1e10."""
     p = models.public("wild", "model11")
     reference.assert_optimal(p, pdhg.solve(p, tol=1e-6, max_iterations=5000, **DIAGONAL), 1e-6)
 
 
 def test_a_ray_that_does_not_carry_over_is_abandoned(monkeypatch):
-    class Unchanged(Stage):
-        restore_x = restore_y = lambda *_: None
-
     def faulty(model, scales, watch):
         lower = np.append(model.row_lower[:3], [-INF, -50])
         wrong = type(model)(
@@ -107,8 +151,10 @@ def test_a_column_without_entries_reaches_its_far_bound():
 
 
 def test_the_diagonal_goes_on_after_a_turn_of_the_factor(monkeypatch, at_tolerance):
-    monkeypatch.setattr("pdhg.engines.factored.splitting.Splitting.iterate", lambda *_: 1.0)
-    assert pdhg.solve(storage(600), tol=1e-8, max_iterations=100_000).status == "optimal"
+    idle = mock.Mock(return_value=1.0)
+    monkeypatch.setattr("pdhg.engines.factored.splitting.Splitting.iterate", idle)
+    result = pdhg.solve(storage(600), tol=1e-8, max_iterations=100_000, preconditioner="factored")
+    assert idle.call_count > 100 and result.status == "optimal"
 
 
 def test_a_limit_on_wider_rows_keeps_the_answer_from_before(at_tolerance, monkeypatch):

@@ -3,6 +3,9 @@
 import itertools
 import os
 import signal
+import subprocess
+import sys
+import threading
 import time
 from types import SimpleNamespace
 
@@ -16,6 +19,7 @@ from pdhg.model import memory
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu import packing
 from tests import models, reference
+from tests.methods.test_factored import storage
 
 ENDLESS = {"tol": 1e-300, "device": "cpu"}
 
@@ -27,12 +31,24 @@ def test_the_iteration_limit_is_exact(method, limit):
     assert (result.status, result.iterations) == ("iteration_limit", limit)
 
 
-def test_a_stopped_solve_returns_its_best_point():
+@pytest.mark.parametrize("limit", [200, 400, 1000])
+@pytest.mark.parametrize("feasible", [True, False])
+def test_a_stopped_solve_returns_its_progress_and_not_its_start(limit, feasible):
+    """With costs of one sign and bounds of 0, the start has no gap and no dual residual."""
+    rng, p = np.random.default_rng(0), storage(3000)
+    p = models.changed(p, upper=p.upper * (1 if feasible else 0.33), c=p.c * rng.uniform(1, 1e3))
+    result = pdhg.solve(p, max_iterations=limit, preconditioner="diagonal", **ENDLESS)
+    start, last = result.history[0], result.history[-1]
+    assert result.status == "iteration_limit" and result.residuals.primal < 0.2 * start.primal
+    assert result.objective == pytest.approx(last.objective, rel=0.02)
+
+
+def test_a_stopped_solve_returns_an_earlier_point_that_is_clearly_better():
     p, _ = models.generated(60, 90)
-    result = pdhg.solve(p, max_iterations=400, criterion="pdlp", presolve=False, **ENDLESS)
-    found = reference.measures(p, result.x, result.y)
-    best = min(max(h.primal, h.dual, h.gap) for h in result.history)
-    assert max(found["primal"], found["dual"], found["gap"]) == pytest.approx(best)
+    close = pdhg.solve(p, tol=1e-6, criterion="pdlp")
+    wild = dict(method="vanilla", learning_rate=1e3, presolve=False, warm_start=close)
+    result = pdhg.solve(p, max_iterations=15, **wild, **ENDLESS)
+    assert result.history[-1].primal > 1e-3 > 1e-5 > result.residuals.primal
 
 
 @pytest.mark.parametrize("looks", [1, 2, 4, 7, 12, 18, 24, 200])
@@ -100,3 +116,32 @@ def test_a_problem_too_large_for_memory_is_refused_with_the_estimate(monkeypatch
     p = pdhg.Problem(np.ones(200_000), sp.eye_array(200_000), 1, 2)
     with pytest.raises(pdhg.InputError, match=r"needs about \d+ MiB of memory, but 20 MiB"):
         pdhg.solve(p)
+
+
+def test_the_work_on_a_basis_is_on_the_clock(monkeypatch):
+    p, now, go_on = models.workshop(), [0.0], threading.Event()
+    basis = pdhg.solve(p, vertex=True).basis
+
+    def endless(*_):
+        now[0] += 10
+        go_on.wait(10)
+        raise RuntimeError
+
+    monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    with monkeypatch.context() as patch:
+        patch.setattr("scipy.sparse.linalg.splu", endless)
+        result = (solver := pdhg.Solver(p, warm_start=basis)).solve(time_limit=5)
+    go_on.set()
+    assert (result.status, result.seconds) == ("time_limit", 10)
+    assert solver.solve().iterations == 0
+
+
+def test_nobody_waits_at_exit_for_work_that_was_abandoned():
+    code = """
+import threading, highspy, pdhg
+highspy.Highs.run = lambda _: threading.Event().wait()
+print(pdhg.solve(pdhg.Problem([1, 1], [[1, 2]], 1, 2), vertex=True, time_limit=0.5).status)
+"""
+    output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120)
+    assert output.strip() == "time_limit"

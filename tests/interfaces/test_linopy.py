@@ -1,5 +1,6 @@
 import gc
 import inspect
+import json
 import pickle
 import weakref
 from urllib.parse import unquote
@@ -229,3 +230,51 @@ def test_a_conflict_has_names_and_coordinates(caplog):
     place = {"snapshot": 2, "name": "gas"}
     assert ("Generator-fix-p-upper", place) in adapter.find_conflict(n).constraints
     assert n.optimize(remote=adapter.PDHG()) == ("warning", "infeasible")
+
+
+def demands(*coordinates, needs=None):
+    indexes = [pd.Index(labels, name=f"d{k}") for k, labels in enumerate(coordinates)]
+    m, shape = linopy.Model(), [len(index) for index in indexes]
+    needs = np.arange(1.0, 1 + np.prod(shape)).reshape(shape) if needs is None else needs
+    x = m.add_variables(0, 9, indexes, "x")
+    m.add_constraints(x >= xr.DataArray(needs, indexes), name="need")
+    m.add_objective(x.sum())
+    return m
+
+
+@pytest.mark.parametrize(
+    "coordinates",
+    [[[1, "1", 2]], [["a", "a", "b"]], [["a", "a", "a#2"]], [["a, b", "a"], ["c", "b, c"]]],
+)
+def test_coordinates_that_print_alike_get_distinct_names(coordinates, tmp_path):
+    adapter.solve(m := demands(*coordinates))
+    pdhg.write_solution(result := adapter.last_result(m), tmp_path / "x.json")
+    values = json.loads((tmp_path / "x.json").read_text())["x"]
+    assert list(values.values()) == pytest.approx(range(1, 1 + len(result.x)))
+    m.add_constraints(m["x"].sum() <= sum(values.values()) - 0.5, name="stock")
+    assert len(adapter.find_conflict(m).constraints) == len(values) + 1
+
+
+def test_a_result_starts_another_model_by_name():
+    adapter.solve(first := demands([*"abc"]))
+    second = demands([*"cba"], needs=[3.0, 2, 1])
+    options = {"presolve": False, "max_iterations": 0, "warm_start": adapter.last_result(first)}
+    assert adapter.solve(second, **options) == ("ok", "optimal")
+
+
+@pytest.mark.parametrize("writer", ["pdhg", "highs"])
+def test_a_solution_file_is_a_warm_start(writer, tmp_path):
+    files = {"solution_fn": tmp_path / "x.sol", "keep_files": True}
+    if writer == "pdhg":
+        adapter.solve(masked("min"), tol=1e-9, **files)
+    else:
+        masked("min").solve("highs", problem_fn=tmp_path / "x.lp", **files)
+    options = {"warmstart_fn": tmp_path / "x.sol", "max_iterations": 0}
+    assert adapter.solve(masked("min"), **options) == ("ok", "optimal")
+
+
+def test_another_solver_s_model_does_not_outlive_its_solve():
+    (m := demands([*"abc"])).solve("highs")
+    m.add_constraints(m["x"].sum() <= 1, name="stock")
+    assert m.solve(remote=adapter.PDHG()) == ("warning", "infeasible")
+    assert m.solver_model is None

@@ -116,3 +116,16 @@ def test_a_look_up_takes_the_label_as_it_is(index, labels):
         assert result.sensitivity().cost(label) == (0, np.inf)
     with pytest.raises(KeyError):
         result.value(7)
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean", object, "category"])
+def test_a_mask_of_any_type_goes_by_its_labels(dtype):
+    mask = pd.Series([True, False, False], ["paint", "saw", "lathe"], dtype)
+    for which in mask, mask.to_frame():
+        (solver := pdhg.Solver(SHOP)).remove_rows(which)
+        assert solver.problem.row_names == ("saw", "lathe")
+
+
+def test_a_mask_with_a_missing_value_is_refused():
+    with pytest.raises(pdhg.InputError, match=r"which\[1\] is <NA>, but a mask"):
+        pdhg.Solver(SHOP).remove_rows(pd.Series([True, None, False], A.index, "boolean"))

@@ -2,6 +2,7 @@ import importlib
 import os
 import subprocess
 import sys
+import types
 
 import pytest
 import scipy.sparse as sp
@@ -21,9 +22,11 @@ print(bool(compiles.buffer))
 """
 
 
-def start(cache, **variables):
+def start(cache, before="", **variables):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
-    return subprocess.Popen([sys.executable, "-c", PROGRAM], env=environment, stdout=-1, text=True)
+    return subprocess.Popen(
+        [sys.executable, "-c", before + PROGRAM], env=environment, stdout=-1, text=True
+    )
 
 
 def compiled(process):
@@ -44,6 +47,16 @@ def test_the_cache_heals_and_is_kept_apart_by_processor(tmp_path):
     assert before and all(path.read_bytes() == data for path, data in before.items())
 
 
+def test_a_numba_without_the_private_names_still_compiles_and_caches(tmp_path):
+    renamed = """
+from numba.core import caching
+load = caching.Cache._load_overload
+del caching.Cache._load_overload
+caching.Cache.load_overload = lambda cache, *arguments: load(cache, *arguments)
+"""
+    assert [compiled(start(tmp_path, renamed)) for _ in range(2)] == [True, False]
+
+
 @pytest.mark.xdist_group("cuda")
 def test_the_cuda_cache_heals(offline_compiler):
     from pdhg_kernels.cuda import build
@@ -55,22 +68,24 @@ def test_the_cuda_cache_heals(offline_compiler):
     assert build.cubin_path(build.FINISH_SUMS, 80).stat().st_size == size
 
 
-def filling_with(value):
+def filling_with(value, spelling):
     """As when a user edits a copy of a pass: the same name, another body."""
-    names = {"VALUE": value}
-    exec("def level(): return VALUE\ndef fill(v, i, product, s, k): v[k, i] = level()", names)
+    names = {"VALUE": value, "settings": types.ModuleType("settings")}
+    names["settings"].VALUE = value
+    exec(f"def level(): return {spelling}\ndef fill(v, i, product, s, k): v[k, i] = level()", names)
     return fused()(names["fill"])
 
 
 @pytest.mark.parametrize(
     "device", ["cpu", pytest.param("cuda", marks=pytest.mark.xdist_group("cuda"))]
 )
-def test_a_pass_of_the_same_name_with_another_body_is_compiled_anew(request, device):
+@pytest.mark.parametrize("spelling", ["VALUE", "settings.VALUE"])
+def test_a_pass_of_the_same_name_with_another_body_is_compiled_anew(request, device, spelling):
     if device == "cuda":
         request.getfixturevalue("gpu")
     engine = importlib.import_module(f"tests.kernels.test_{device}_kernels").make(
         sp.eye_array(3, format="csr")
     )
     for value in 1.0, 2.0:
-        engine.run(Program(Call(filling_with(value), COLUMNS, k=POINT)))
+        engine.run(Program(Call(filling_with(value, spelling), COLUMNS, k=POINT)))
         assert engine.get(COLUMNS, POINT).tolist() == [value] * 3

@@ -193,3 +193,10 @@ def test_cuda_kernels_that_the_manual_profiles_are_launched(stand_in, monkeypatc
         for names in re.findall(r"regex:(\w*)\(([\w|]+)\)", command.replace("'", "")):
             assert {names[0] + end for end in names[1].split("|")} <= launched
         assert "ncu" not in command or ("regex:" in command and "iterate/" in command)
+
+
+def test_a_run_on_a_large_model_is_cut_so_that_ctrl_c_is_heard(monkeypatch):
+    step, counts = FusedStep(pdhg.Problem(np.ones(1000), np.ones((1000, 1000)), 1, 2), eta=1e-3), []
+    monkeypatch.setattr(step._state, "run", lambda _, count: counts.append(count))
+    step.run(1000)
+    assert sum(counts) == 1000 and max(counts) <= 20

@@ -207,3 +207,11 @@ def test_a_lack_of_memory_leaves_the_diagonal_to_finish_and_is_forgotten(monkeyp
         assert solver.solve().status == "optimal" and "out of memory" in capsys.readouterr().err
     solver.update(c=np.append(np.roll(p.c[:-1].reshape(2, -1), 700, 1), 0.5))
     assert solver.solve().status == "optimal" and "Trying the factored" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("options", [{}, FACTORED])
+def test_the_diagonal_s_own_lack_of_memory_is_not_blamed_on_the_factor(options, monkeypatch):
+    monkeypatch.setattr(Splitting, "iterate", lambda *_: 1.0)
+    monkeypatch.setattr("pdhg.methods.blocks.set_blends", mock.Mock(side_effect=MemoryError))
+    with pytest.raises(MemoryError):
+        pdhg.solve(storage(100), **options)

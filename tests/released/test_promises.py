@@ -14,10 +14,11 @@ from pdhg.formats.basis_reader import read_basis
 from tests import models
 
 STORED = Path(__file__).parent / "a3733d1"
+RESHAPING = Path(__file__).parent / "3c10033"
 OPTIMUM = 37.5
 
 
-@pytest.fixture(params=["7022af9", "a3733d1"])
+@pytest.fixture(params=["7022af9", "a3733d1", "3c10033"])
 def folder(request):
     return Path(__file__).parent / request.param
 
@@ -125,15 +126,16 @@ def test_the_command_line_keeps_its_flags_and_fields(tmp_path, capsys):
     assert main(["info"]) == 0
 
 
-def test_a_stored_vertex_keeps_its_basis_and_ranges():
-    stored = unpickled(STORED)
+@pytest.mark.parametrize("folder", [STORED, RESHAPING], ids=lambda path: path.name)
+def test_a_stored_vertex_keeps_its_basis_and_ranges(folder):
+    stored = unpickled(folder)
     result, ranges, p = stored["vertex"], stored["ranges"], stored["problem"]
     assert ranges.cost("doors") == (0, 7.5) and ranges.side("lathe") == (6, 18)
     assert str(ranges) == str(result.sensitivity())
     again = pdhg.solve(p, vertex=True, warm_start=result), stored["at a vertex"].solve()
     assert all("last basis, took 0 pivots" in other.message for other in again)
     assert stored["factored"].solve().objective == pytest.approx(OPTIMUM)
-    statuses = read_basis(STORED / "answer.bas", p.row_names, p.col_names)
+    statuses = read_basis(folder / "answer.bas", p.row_names, p.col_names)
     assert all(map(np.array_equal, statuses, result.basis._statuses()))
 
 
@@ -176,3 +178,100 @@ def test_the_command_line_keeps_the_flags_and_fields_of_vertices(tmp_path, capsy
     assert (tmp_path / "a.bas").read_text() == (STORED / "answer.bas").read_text()
     assert main(["convert", str(STORED / "model.mps"), f"{tmp_path}/a.lp.gz"]) == 0
     assert main(["info", f"{tmp_path}/a.lp.gz"]) == 0
+
+
+def test_the_classes_that_old_pickles_name_are_hidden_from_programs():
+    with pytest.raises(ImportError):
+        from pdhg.model import Model  # noqa: F401
+    assert "CpuEngine" not in dir(pdhg.engines.cpu)
+
+
+@pytest.mark.parametrize("name", ["reshaped", "reshaped at a vertex"])
+def test_a_stored_solver_keeps_its_new_shape(name):
+    solver = unpickled(RESHAPING)[name]
+    p = solver.problem
+    assert p.col_names[-1] == "stools" and p.row_names[-2:] == ("a/b", "R6")
+    assert p.A[[-1]].toarray().tolist() == [[1, 0, 0, 0, 1]] and p.upper[-1] == 2
+    assert solver.solve().objective == pytest.approx(42.5)
+
+
+def test_a_stored_conflict_opens_whole():
+    stored = unpickled(RESHAPING)
+    conflict = stored["conflict"]
+    assert (conflict.rows, conflict.columns) == (((2, "upper"),), ((0, "lower"), (1, "lower")))
+    assert conflict.irreducible and str(conflict) == (RESHAPING / "conflict.txt").read_text()
+    models.assert_same(conflict.problem, pdhg.find_conflict(stored["infeasible"]).problem)
+
+
+@pytest.mark.parametrize("suffix", ["sol", "json", "csv"])
+def test_the_files_of_write_solution_open_and_are_written_as_before(suffix, tmp_path):
+    stored, path = unpickled(RESHAPING), RESHAPING / f"written.{suffix}"
+    again = pdhg.solve(stored["problem"], warm_start=path, max_iterations=0, presolve=False)
+    assert np.array_equal(again.x, stored["vertex"].x) and again.status == "optimal"
+    pdhg.write_solution(result=stored["vertex"], path=tmp_path / path.name)
+    assert (tmp_path / path.name).read_bytes() == path.read_bytes()
+
+
+def test_a_program_that_reshapes_a_model_and_finds_a_conflict():
+    solver = pdhg.Solver(models.workshop())
+    solver.add_columns(c=[4], A=[[0], [0], [1]], lower=0, upper=2, names=["stools"])
+    solver.add_rows(A=[[1, 1, 0]], row_lower=20, row_upper=np.inf, names=["orders"])
+    result = solver.solve(tol=1e-8, warm_start=None)
+    conflict = pdhg.find_conflict(problem=solver.problem, result=result, time_limit=60)
+    assert isinstance(conflict, pdhg.Conflict) and conflict.irreducible and conflict.message
+    assert (3, "lower") in conflict.rows and isinstance(conflict.columns, tuple)
+    assert conflict.constraints == conflict.variables == () and "orders" in str(conflict)
+    assert pdhg.solve(conflict.problem).status == "infeasible"
+    solver.remove_rows(which=["orders"])
+    solver.remove_columns(which=[2])
+    assert solver.solve(vertex=True).objective == 36
+    assert pdhg.linprog([-1], [[1]], [2]).pdhg_result.objective == pytest.approx(-2)
+
+
+def test_a_program_that_uses_the_fused_step():
+    step = pdhg.kernels.FusedStep(
+        problem=models.workshop(), eta=0.2, omega=1.0, learning_rate=1e-2, normalize=True,
+        device="cpu", layout="sliced",
+    )  # fmt: skip
+    step.primal()
+    step.dual()
+    step.run(iterations=2000)
+    assert step.eta == 0.2 and (step.T.shape, step.Sigma.shape) == ((2,), (3,))
+    assert [*step.x, *step.y] == pytest.approx([2, 6, 0, -1.5, -1], abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+def test_a_program_that_asks_each_adapter_for_a_conflict():
+    import cvxpy
+    import pulp
+    import pyomo.environ as pyomo
+
+    from tests.interfaces.test_linopy import demands
+
+    adapters, by_linopy = pdhg.interfaces, demands(["a"], needs=[10.0])
+    remote = adapters.linopy.PDHG(tol=1e-6)
+    assert by_linopy.solve(remote=remote)[1] == remote.result.status == "infeasible"
+    x = cvxpy.Variable()
+    by_cvxpy = cvxpy.Problem(cvxpy.Minimize(x), [x >= 10, x <= 9])
+    by_pulp = pulp.LpProblem()
+    by_pulp += by_pulp.add_variable("x", 0, 9) >= 10
+    by_pyomo = pyomo.ConcreteModel()
+    by_pyomo.x = pyomo.Var(bounds=(0, 9))
+    by_pyomo.need = pyomo.Constraint(expr=by_pyomo.x >= 10)
+    for conflict in (
+        adapters.linopy.find_conflict(owner=by_linopy, time_limit=60),
+        adapters.cvxpy.find_conflict(problem=by_cvxpy, time_limit=60),
+        adapters.pulp.find_conflict(lp=by_pulp, time_limit=60),
+        adapters.pyomo.find_conflict(model=by_pyomo, time_limit=60),
+    ):
+        assert len(conflict.constraints) + len(conflict.variables) == 2
+
+
+def test_the_command_line_keeps_the_flags_and_fields_of_conflicts(tmp_path, capsys):
+    pdhg.write(models.infeasible(), path := tmp_path / "model.lp")
+    assert main([str(path), "--json", "--conflict", "--maximize", "--verbose"]) == 1
+    assert json.loads(capsys.readouterr().out)["conflict"].keys() >= {
+        "rows",
+        "columns",
+        "irreducible",
+    }

@@ -38,6 +38,19 @@ if "vertex" in vars(stored["options"]):
     stored["ranges"] = stored["vertex"].sensitivity()
     stored["factored"] = pdhg.Solver(problem, preconditioner="factored", precision="mixed")
     stored["factored"].solve()
+if hasattr(pdhg, "Conflict"):
+    for name, options in ("reshaped", {}), ("reshaped at a vertex", {"vertex": True}):
+        (solver := pdhg.Solver(problem, **options)).solve()
+        solver.add_columns([4], [[0], [0], [1], [0], [0], [0]], upper=2, names=["stools"])
+        solver.remove_rows("twice;")
+        solver.solve()
+        solver.add_rows([1, 0, 0, 0, 1], -np.inf, 3)  # this one has not been joined yet
+        stored[name] = solver
+    stored["infeasible"] = pdhg.Problem(**vars(problem) | {"lower": [4, 4, -np.inf, 0]})
+    stored["conflict"] = pdhg.find_conflict(stored["infeasible"])
+    (folder / "conflict.txt").write_text(str(stored["conflict"]))
+    for suffix in "sol", "json", "csv":
+        pdhg.write_solution(stored["vertex"], folder / f"written.{suffix}")
 (folder / "objects.pickle.gz").write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))
 for name in "model.mps", "model.lp":
     pdhg.write(problem, folder / name)

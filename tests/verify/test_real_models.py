@@ -217,10 +217,12 @@ def fits():
 
 @pytest.mark.parametrize("fit, hard, easy, values", list(fits()))
 def test_no_ill_conditioned_fit_gets_a_wrong_optimal(fit, hard, easy, values):
+    optimum = pytest.approx(highs.solve(fit(easy, values)).objective, rel=1e-2)
     result = pdhg.solve(fit(hard, values), max_iterations=40_000)
-    assert result.status in ("optimal", "iteration_limit")
-    if result.status == "optimal":
-        assert result.objective == pytest.approx(highs.solve(fit(easy, values)).objective, rel=1e-2)
+    assert result.status == "optimal" and result.objective == optimum
+    # The diagonal alone creeps along a plateau, where the plain tests pass.
+    slow = pdhg.solve(fit(hard, values), max_iterations=40_000, preconditioner="diagonal")
+    assert slow.status == "iteration_limit" or slow.objective == optimum
 
 
 def test_a_stall_ends_early_with_its_cause(monkeypatch):

@@ -5,6 +5,10 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
+from bench import recheck
+from pdhg.model.communicator import Communicator
+from pdhg.model.minimisation import Model
+from pdhg.verify.verifier import Verifier
 from tests import models, reference
 from tests.models import INF
 
@@ -196,3 +200,45 @@ def test_a_failed_polish_keeps_the_answer_and_says_so(at_tolerance):
         result = pdhg.solve(p, tol=1e-2, feasibility_tol=1e-30, **limits)
         reference.assert_optimal(p, result, 1e-2)
         assert "Polishing failed" in result.message and np.array_equal(result.x, rough.x)
+
+
+@either_presolve
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cone_whose_rows_terms_all_tend_to_zero(seed, presolve):
+    """The optimum is the apex, but for a variable that is in no row."""
+    rng = np.random.default_rng(seed)
+    rows = rng.integers(-4, 5, (3, 3)) if seed else np.array([[2, -3, 3], [-2, 4, 2], [-3, 2, 2]])
+    costs = rng.integers(1, 4, 3) @ rows if seed else [-4, 2, 12]
+    bounds = [-INF] * 3 + [0], [INF] * 3 + [1]
+    p = pdhg.Problem([*costs, -1], np.c_[rows, np.zeros(3)], 0, INF, *bounds)
+    result = pdhg.solve(p, presolve=presolve, max_iterations=20_000)
+    assert result.status == "optimal" and result.objective == pytest.approx(-1)
+
+
+def test_a_ray_that_polishing_finds_gets_a_feasible_point():
+    rows = [[1, 0, 0, 0, 0], [0, 1, 2, 0, 0], [0, 3, 1, 0, 0], [0, 0, 0, 1, -1]]
+    p = pdhg.Problem([1e3, 1, 1, -1e-2, 0], rows, [1e6, 1, 1, -INF], [INF, INF, INF, 1])
+    result = pdhg.solve(p, criterion="pdlp", presolve=False, feasibility_tol=1e-9)
+    reference.assert_unbounded(p, result)
+
+
+@pytest.mark.parametrize(
+    "test, p, x, y",
+    [
+        ("each row and column", pdhg.Problem([1], [[1e-9]], 1e-9, INF), [0.9], [1e9]),
+        ("complementarity", pdhg.Problem([1e-9], [[1]], 1, INF), [2.0], [1e-9]),
+        ("plateau", pdhg.Problem([1], [[1]], 1, INF), [1 - 5e-5], [1.0]),
+        (
+            "dense columns",
+            pdhg.Problem([2, 2 + 2e-6], [[1, 1], [1, 1 + 1e-6]], 0, INF, -INF),
+            [0.0, 0.0],
+            [1.0, 1.0],
+        ),
+    ],
+)
+def test_the_independent_judge_sees_what_the_plain_tests_miss(test, p, x, y):
+    x, y = np.array(x), np.array(y)
+    plain = recheck.measures(p, x, y)
+    assert max(plain[name] for name in ("primal", "dual", "worst_row")) < 1e-4
+    assert recheck.unit_free_measures(p, x, y)[test] > 1e-4
+    assert not Verifier(Model.of(p), Communicator()).assess(x, y).is_optimal(1e-4, strict=True)

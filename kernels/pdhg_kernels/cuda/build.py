@@ -17,13 +17,13 @@ from typing import Any, NamedTuple
 
 import numba_cuda_mlir
 from cuda.bindings import nvjitlink
-from numba.core.compiler_lock import global_compiler_lock
 from numba_cuda_mlir import cuda
 from numba_cuda_mlir.types import float32, float64, int32, int64, uint32
 
 from pdhg_kernels.cuda import csr, sweep
 from pdhg_kernels.cuda.device import wants_line_info
 from pdhg_kernels.jit import code_digest, compiling, source_digest
+from pdhg_kernels.numba_private import compiler_lock
 from pdhg_kernels.program import Pass, Product
 
 NEWEST_PTX = 80  # later GPUs get the same PTX, assembled for them
@@ -153,7 +153,7 @@ def _is_whole(path: Path) -> bool:
 
 def cubin_path(kernel: Kernel, capability: int) -> Path:
     """Compile if need be. The same path with .ptx and .log holds the PTX and the report."""
-    with compiling(), global_compiler_lock:
+    with compiling(), compiler_lock:
         path, target = _cached(kernel, capability, ".cubin"), min(capability, NEWEST_PTX)
         if not all(_is_whole(path.with_suffix(suffix)) for suffix in (".cubin", ".ptx", ".log")):
             source, line_info = _cached(kernel, target, ".ptx"), wants_line_info()

@@ -1,0 +1,98 @@
+"""A Solver that has stopped at a limit goes on with the same run."""
+
+import itertools
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import pdhg
+from pdhg.driver import session
+from pdhg.engines.factored import ldl, ordering
+from tests import families, models, reference
+from tests.methods.test_factored import storage
+
+FINAL = "optimal", "infeasible", "unbounded"
+
+
+def in_slices(solver, most=400, **options):
+    results = [solver.solve(**options)]
+    while results[-1].status not in FINAL and len(results) < most:
+        results.append(solver.solve(**options))
+    return results
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"preconditioner": "diagonal"}, {"preconditioner": "factored"}, {"method": "pdlp"}],
+)
+@pytest.mark.parametrize("limit", [70, 500])
+def test_slices_take_about_as_many_iterations_as_one_call(limit, options, at_tolerance):
+    p, options = storage(1500), options | {"tol": 1e-6 if "method" in options else 1e-8}
+    results = in_slices(pdhg.Solver(p, max_iterations=limit, **options), 2000)
+    reference.assert_optimal(p, results[-1], options["tol"])
+    assert all(r.iterations == r.history[-1].iterations == limit for r in results[:-1])
+    assert sum(r.iterations for r in results) <= 1.3 * pdhg.solve(p, **options).iterations
+
+
+@pytest.mark.parametrize("options", [{}, {"preconditioner": "factored"}, {"method": "pdlp"}])
+def test_a_time_limit_in_the_midst_of_long_work_loses_nothing(options, monkeypatch, at_tolerance):
+    p, options = storage(200), options | {"tol": 1e-6, "device": "cpu"}
+    whole, solver = pdhg.solve(p, **options), pdhg.Solver(p, **options)
+    first = solver.solve(max_iterations=0)
+    monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    monkeypatch.setattr("pdhg.engines.cpu.engine.WORK_BETWEEN_LOOKS", 50_000)
+    for module in ldl, ordering:
+        monkeypatch.setattr(module, "PORTION", 300)
+    results = [first, *in_slices(solver, 5000, time_limit=4)]
+    assert len(results) > 20 and sum(r.iterations for r in results) == whole.iterations
+    assert np.array_equal(results[-1].x, whole.x)
+
+
+def test_a_callback_pauses_the_run(at_tolerance):
+    solver = pdhg.Solver(p := storage(300), tol=1e-6)
+    parts = [solver.solve(callback=lambda _: True) for _ in range(5)] + [solver.solve()]
+    assert np.array_equal(parts[-1].x, pdhg.solve(p, tol=1e-6).x)
+
+
+def test_the_search_for_a_feasible_point_goes_on():
+    q = storage(400)
+    p = models.changed(q, c=np.append(q.c[:-1], -1))
+    results = in_slices(pdhg.Solver(p, max_iterations=20, preconditioner="diagonal"))
+    assert "infeasible_or_unbounded" in {r.status for r in results}
+    reference.assert_unbounded(p, results[-1])
+
+
+def test_a_run_on_wider_rows_goes_on():
+    rng = np.random.default_rng(0)
+    p = families.transport(*(families.shares(rng.random(9)) for _ in range(2)), rng.random(81))
+    last = in_slices(pdhg.Solver(p, max_iterations=100, tol=1e-10))[-1]
+    assert last.status == "optimal" and "rounding" in last.message
+
+
+@pytest.mark.parametrize("change", ["update", "add", "remove", "option", "tol", "warm_start"])
+def test_a_change_ends_the_pause(change):
+    solver, options = pdhg.Solver(p := models.generated(60, 90)[0]), {}
+    assert solver.solve(max_iterations=50).status == "iteration_limit"
+    if change == "update":
+        solver.update(c=2 * p.c)
+    elif change == "add":
+        solver.add_columns(-1, np.zeros(60), upper=3)
+    elif change == "remove":
+        solver.remove_rows(np.flatnonzero(pdhg.solve(p).y == 0)[:3])
+    else:
+        options = {"option": {"method": "pdlp"}, "tol": {"tol": 1e-9}}.get(change, {change: None})
+    reference.assert_optimal(solver.problem, solver.solve(**options), options.get("tol", 1e-4))
+
+
+def test_ctrl_c_within_the_method_leaves_a_solver_that_works(monkeypatch):
+    solver = pdhg.Solver(p := models.generated(60, 90)[0])
+    with monkeypatch.context() as patch:
+        patch.setattr("pdhg.methods.halpern.Epoch.record", press_ctrl_c)
+        assert solver.solve().status == "interrupted"
+    reference.assert_optimal(p, solver.solve())
+
+
+def press_ctrl_c(*_):
+    raise KeyboardInterrupt
