@@ -144,7 +144,7 @@ def check_movement(make, p):
         engine.start_from(x + C * dx, y - R * dy)
         engine.put(COLUMNS, MOVE, C * last[0] / 50)
         engine.put(ROWS, MOVE, R * last[1] / 50)
-        metric.learn(Epoch(0, False, length), None)
+        finished(metric.learn(Epoch(0, False, length), None))
         moves = np.hypot(dx, length * last[0] / 50), np.hypot(dy, length * last[1] / 50)
         new = [d / d.mean() + LEAST_SHARE for d in moves]
         shares = [0.4 * a + 0.6 * b for a, b in zip(shares or new, new, strict=True)]

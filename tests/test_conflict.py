@@ -64,9 +64,15 @@ def test_crossed_bounds_are_a_conflict():
     assert (conflict.rows, conflict.columns) == ((), ((2, "lower"), (2, "upper")))
 
 
+def tangled():
+    """Every variable is in every row, so only HiGHS can tell which are needed."""
+    rows = np.random.default_rng(0).normal(size=(12, 3))
+    return pdhg.Problem(np.zeros(3), rows, 1, INF, -INF)
+
+
 @pytest.mark.parametrize("lacking", ["time limit", "highspy"])
 def test_without_the_means_it_gives_what_it_has(lacking, monkeypatch):
-    result = pdhg.solve(p := planted(models.generated()[0], np.random.default_rng(0)))
+    result = pdhg.solve(p := tangled())
     if lacking == "highspy":
         monkeypatch.setitem(sys.modules, "highspy", None)
     conflict = pdhg.find_conflict(p, result, 0 if lacking == "time limit" else None)

@@ -151,9 +151,10 @@ def compile_cached(
         copy = specialise(function, f"{name}_{tag}_{machine_digest()}", names)
         with contextlib.suppress(Exception):  # a damaged file can raise nearly anything
             return through_quick_cache(copy, signature, OPTIONS | options)
+        with contextlib.suppress(Exception):
+            return _compiled(copy, signature, True, OPTIONS | options)
         try:
-            with contextlib.suppress(ImportError, AttributeError):
-                flush_cache(copy)
+            flush_cache(copy)
             return _compiled(copy, signature, True, OPTIONS | options)
         except Exception:  # nowhere to write; or a fault in the code, which is then raised again
             return _compiled(copy, signature, False, OPTIONS | options)

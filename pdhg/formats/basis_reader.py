@@ -51,8 +51,8 @@ def holds_a_basis(path: PathLike) -> bool:
     """Or else a solution. A pipe can be read only once, so it goes by its name."""
     if (named := os.fspath(path).lower().endswith(".bas")) or not os.path.isfile(path):
         return named
-    with contextlib.closing(Source(path).chunks()) as chunks:
-        return bool(_BEGINNING.match(next(chunks, (0, b""))[1][:1000]))
+    with contextlib.closing(Source(path).blocks()) as blocks:
+        return bool(_BEGINNING.match(next(blocks, b"")[:1000].replace(b"\r", b"\n")))
 
 
 def read_basis(path: PathLike, rows: Sequence[str], columns: Sequence[str]) -> Statuses:

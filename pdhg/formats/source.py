@@ -138,7 +138,7 @@ class Source:
                 yield first, text
             held.append(rest)
 
-    def blocks(self) -> Iterator[bytes]:
+    def blocks(self) -> Generator[bytes, None, None]:
         """The text as it is, only unpacked."""
         try:
             with self._open() as stream:

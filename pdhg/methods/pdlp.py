@@ -73,10 +73,14 @@ class Pdlp(Method):
                     self.omega = math.sqrt(self.omega * math.sqrt(y / x))
                 stepper.begin_epoch(self.omega)
                 effort.restarts += 1
-            wanted = 1 if done < EARLY_CHECKS - 1 else CHECK_EVERY
-            accepted, sums = yield from stepper.advance(effort.allowed(wanted), _MEASURE)
-            effort.add(accepted, engine.work)
-            done += accepted
+            left = 1 if done < EARLY_CHECKS - 1 else CHECK_EVERY
+            while left:
+                count = effort.allowed(left)
+                accepted, sums = yield from stepper.advance(count, _MEASURE)
+                effort.add(accepted, engine.work)
+                done, left = done + accepted, left - count
+                if left:  # a limit has cut the block short, which must not bring on a restart
+                    yield sums.gather(Check)
 
 
 class _Restarts:

@@ -59,7 +59,7 @@ def test_a_callback_pauses_the_run(at_tolerance):
 def test_the_search_for_a_feasible_point_goes_on():
     q = storage(400)
     p = models.changed(q, c=np.append(q.c[:-1], -1))
-    results = in_slices(pdhg.Solver(p, max_iterations=20, preconditioner="diagonal"))
+    results = in_slices(pdhg.Solver(p, max_iterations=20, presolve=False))
     assert "infeasible_or_unbounded" in {r.status for r in results}
     reference.assert_unbounded(p, results[-1])
 

@@ -107,7 +107,8 @@ def test_duals_that_can_only_grow_together_do_not_pile_up(method, at_tolerance):
         demand = shares * supply.sum() / shares.sum()
         sides = {"row_lower": np.r_[supply - INF, demand], "row_upper": np.r_[supply, demand + INF]}
         solver.update(c=rng.uniform(1, 20, 64), **sides)
-        assert (result := solver.solve()).status == "optimal"
+        result = solver.solve()
+        assert result.status == "optimal"
         duals.append(abs(result.y).max())
     assert np.median(duals[60:]) < 100
 

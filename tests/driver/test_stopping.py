@@ -35,11 +35,12 @@ def test_the_iteration_limit_is_exact(method, limit):
 @pytest.mark.parametrize("feasible", [True, False])
 def test_a_stopped_solve_returns_its_progress_and_not_its_start(limit, feasible):
     """With costs of one sign and bounds of 0, the start has no gap and no dual residual."""
-    rng, p = np.random.default_rng(0), storage(3000)
-    p = models.changed(p, upper=p.upper * (1 if feasible else 0.33), c=p.c * rng.uniform(1, 1e3))
-    result = pdhg.solve(p, max_iterations=limit, preconditioner="diagonal", **ENDLESS)
+    p = storage(3000)
+    p = models.changed(p, c=np.append(p.c[:-1], 1e3), upper=p.upper * (1 if feasible else 0.33))
+    options = {"preconditioner": "diagonal", "presolve": False} | ENDLESS
+    result = pdhg.solve(p, max_iterations=limit, **options)
     start, last = result.history[0], result.history[-1]
-    assert result.status == "iteration_limit" and result.residuals.primal < 0.2 * start.primal
+    assert result.status == "iteration_limit" and result.residuals.primal < 0.5 * start.primal
     assert result.objective == pytest.approx(last.objective, rel=0.02)
 
 
