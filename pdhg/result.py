@@ -84,7 +84,7 @@ class Result:
     """Everything is in the user's order, units and sense, and measured on the user's problem.
 
     Attributes:
-        x: The solution, or the best point so far. Feasible if the status is `unbounded`.
+        x: The solution, or the point so far. Feasible if the status is `unbounded`.
         y: The objective's derivative with respect to each row's active bound.
         reduced_costs: c − Aᵀy.
         row_activities: Ax.
