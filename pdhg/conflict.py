@@ -113,7 +113,7 @@ def find_conflict(
         TimeoutError: if the solve stops before it has shown whether the problem is feasible.
     """
     seconds, began = Options(time_limit=time_limit).time_limit, _now()
-    model, _ = rounding.uncrossed(Model.of(require_problem(problem)), Communicator())
+    require_problem(problem)
     if result is not None and not isinstance(result, Result):
         raise InputError(f"result must be a pdhg.Result, not {type(result).__name__}")
     if result is not None and (len(result.y), len(result.x)) != problem.A.shape:
@@ -126,6 +126,7 @@ def find_conflict(
             raise TimeoutError
 
     with np.errstate(all="ignore"):
+        model, _ = rounding.uncrossed(Model.of(problem), Communicator())
         if crossed := _crossed(problem, model):
             return crossed
         verifier = Verifier(model, Communicator())

@@ -24,6 +24,7 @@ from tests.models import INF
 DIAGONAL = {"preconditioner": "diagonal"}
 
 
+@np.errstate(all="ignore")
 def test_a_near_ray_is_sharpened_without_its_tail(monkeypatch):
     """The first 20 rows conflict. The tail is on the others, with entries that are far larger."""
     rng = np.random.default_rng(0)

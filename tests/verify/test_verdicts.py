@@ -236,6 +236,7 @@ def test_a_ray_that_polishing_finds_gets_a_feasible_point():
         ),
     ],
 )
+@np.errstate(all="ignore")
 def test_the_independent_judge_sees_what_the_plain_tests_miss(test, p, x, y):
     x, y = np.array(x), np.array(y)
     plain = recheck.measures(p, x, y)
