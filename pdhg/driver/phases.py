@@ -63,7 +63,7 @@ def widening_for_rounding(driver: Driver, start: Start) -> Outcome:
         driver.verifier, driver.workspace = Verifier(wider, users.comm, users.sign), None
         earlier, outcome = outcome.point, phases(driver, start)
         if isinstance(outcome, Stopped) and users.comm.any(earlier.y.any()):
-            if is_clearly_better(earlier.error(True), outcome.point.errors.primal, tol):
+            if is_clearly_better(earlier.error(True), earlier.errors, outcome.point.errors, tol):
                 outcome = replace(outcome, point=earlier)
     return outcome
 

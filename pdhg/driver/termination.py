@@ -23,15 +23,18 @@ MISSES = 1.2, 1e3  # a failed verification is repeated once the error has fallen
 FIRST_AUDIT = 2000  # iterations
 LEAST_STALL, STALL_SHARE = 500_000, 0.9  # without a gain: in iterations, and as a share of the run
 RAY_STALL = 0.15  # the share of the run without a gain after which a ray is suspected
+PLATEAU = 10.0  # an earlier point's dual residual over the latest's; a swing is smaller
 
 
-def is_clearly_better(earlier_error: float, latest_violation: float, tol: float) -> bool:
-    """Whether a stopped run should return an earlier point instead of its latest.
+def is_clearly_better(error: float, earlier: Errors, latest: Errors, tol: float) -> bool:
+    """Whether a stopped run should return an earlier point, with that error, instead of its latest.
 
     The gap and the dual residual swing widely while x gets steadily better, so they are no
-    evidence against the latest point. Only its violation of the rows is.
+    evidence against the latest point. Only its violation of the rows is. And a latest point with
+    far better duals has left a plateau, on which the earlier one only looked optimal.
     """
-    return not earlier_error > max(tol, latest_violation) or math.isnan(latest_violation)
+    is_beaten = error > max(tol, latest.primal) or earlier.dual > max(tol, PLATEAU * latest.dual)
+    return not is_beaten or math.isnan(latest.primal)
 
 
 class Termination:
@@ -62,7 +65,7 @@ class Termination:
         error = self._goal.estimate(errors)
         if self._goal.strict:  # small units would make the start look best for ever
             error = max(error, check.typical_error(workspace.typical))
-        workspace.rank(error, errors.primal)
+        workspace.rank(error, errors)
         self._record(errors, error, now)
         if self._is_worth_verifying(check, errors, error, now):
             if outcome := self._verify(check, error, now):
@@ -80,7 +83,7 @@ class Termination:
 
     def _chosen(self) -> Point:
         workspace = self._workspace
-        earlier = is_clearly_better(workspace.best_error, workspace.violation, self._goal.tol)
+        earlier = not workspace.ranked or is_clearly_better(*workspace.ranked, self._goal.tol)
         return workspace.restored(BEST if earlier else POINT)
 
     def _is_worth_verifying(self, check: Check, errors: Errors, error: float, now: int) -> bool:

@@ -20,7 +20,7 @@ from pdhg.model.validation import Point
 from pdhg.options import Options
 from pdhg.presolve.reduction import Reduction
 from pdhg.report.tracing import traced
-from pdhg.verify.criterion import with_allowed_signs
+from pdhg.verify.criterion import Errors, with_allowed_signs
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import BEST, POINT, SCALE, STEP
 from pdhg_kernels.passes.vectors import copy
@@ -84,16 +84,17 @@ class Workspace:
             engine.start_from(zero + keep * (x - zero), y := keep * y)
         engine.run(_KEEP_BEST)
         self.began = session.effort.iterations
-        self._least_error = self.best_error = self.violation = math.inf
+        self._least_error = math.inf
+        self.ranked: tuple[float, Errors, Errors] | None = None  # BEST's two, then POINT's
         self._floor = 0.0 if session.comm.any(y.any()) else WITHOUT_DUALS
         return self.method.checks(session.effort, self.typical, tol, session.note)
 
-    def rank(self, error: float, violation: float) -> None:
+    def rank(self, error: float, errors: Errors) -> None:
         """Note the errors of POINT, which has just been checked, and keep it if it is the best."""
         if error < self._least_error:
             self.engine.run(_KEEP_BEST)
-            self._least_error, self.best_error = error, max(error, self._floor)
-        self.violation, self._floor = violation, 0.0
+            self._least_error, self.ranked = error, (max(error, self._floor), errors, errors)
+        self.ranked, self._floor = self.ranked and (*self.ranked[:2], errors), 0.0
 
     def restored(self, field: int) -> Point:
         """The engine's POINT or BEST, as a point of the user's problem."""

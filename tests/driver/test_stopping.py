@@ -15,7 +15,9 @@ import scipy.sparse as sp
 
 import pdhg
 from pdhg.driver import phases, session
+from pdhg.driver.termination import is_clearly_better
 from pdhg.model import memory
+from pdhg.verify.criterion import Errors
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu import packing
 from tests import models, reference
@@ -50,6 +52,13 @@ def test_a_stopped_solve_returns_an_earlier_point_that_is_clearly_better():
     wild = dict(method="vanilla", learning_rate=1e3, presolve=False, warm_start=close)
     result = pdhg.solve(p, max_iterations=15, **wild, **ENDLESS)
     assert result.history[-1].primal > 1e-3 > 1e-5 > result.residuals.primal
+
+
+def test_a_plateau_does_not_beat_the_point_that_has_left_it():
+    """The figures are supportcase42's, whose optimum is 7.34."""
+    plateau, latest = Errors(39.9, 39.9, 5e-5, 5e-3, 7e-4, 0), Errors(6.6, 7.3, 0.8, 2e-5, 0.05, 0)
+    assert not is_clearly_better(5e-3, plateau, latest, 1e-6)
+    assert is_clearly_better(5e-3, plateau, latest._replace(dual=4e-3), 1e-6)
 
 
 @pytest.mark.parametrize("looks", [1, 2, 4, 7, 12, 18, 24, 200])
