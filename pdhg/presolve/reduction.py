@@ -40,6 +40,9 @@ class Stage(abc.ABC):
         the dual objective, however rough the point is.
         """
 
+    def reduce_x(self, x: Vector) -> Vector:
+        return x[self.columns]
+
     def reduce_y(self, y: Vector) -> Vector:
         return y[self.rows]
 
@@ -67,7 +70,7 @@ class Reduction:
     def reduce(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """Map a starting point into the reduced model."""
         for stage in self.stages:
-            x, y = x[stage.columns], stage.reduce_y(y)
+            x, y = stage.reduce_x(x), stage.reduce_y(y)
         return x, y
 
     def kept(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:

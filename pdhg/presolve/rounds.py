@@ -9,6 +9,7 @@ from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
 from pdhg.presolve.reduction import Reduction, Terms, size
+from pdhg.presolve.shear import shear_columns
 
 MOST_ROUNDS = 4
 # The share of an iteration's work that a stage must save to be worth a copy of the matrix.
@@ -17,7 +18,7 @@ LEAST_GAIN = 0.01
 
 def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reduction:
     dearest = largest_ordinary_cost(model, scales.columns) / scales.columns
-    reduction = Reduction(replace(model))
+    reduction = shear_columns(replace(model), Terms(LEAST_GAIN, dearest, watch))
     for round_ in range(MOST_ROUNDS):
         before = size(reduction.model)
         for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:

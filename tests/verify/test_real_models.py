@@ -228,7 +228,7 @@ def test_no_ill_conditioned_fit_gets_a_wrong_optimal(fit, hard, easy, values):
 def test_a_stall_ends_early_with_its_cause(monkeypatch):
     monkeypatch.setattr("pdhg.driver.termination.LEAST_STALL", 5000)
     p = minimax_fit(np.vander(1e9 + np.arange(3), 2), np.array([0.0, 2, 1]))
-    result = pdhg.solve(models.changed(p, row_names=list("abcdef")))
+    result = pdhg.solve(models.changed(p, row_names=list("abcdef")), presolve=False)
     assert result.status == "numerical_error" and result.iterations < 200_000
     assert "stalled" in result.message and "row 'c'" in result.message
     assert np.isfinite(result.objective)

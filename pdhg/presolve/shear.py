@@ -1,0 +1,80 @@
+"""The stage that takes from a free column the multiple of another that it nearly is.
+
+A line fitted to timestamps has a column of ones and one of large, nearly equal numbers. No scaling
+tells them apart, but counting time from its first value does.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from pdhg.model.minimisation import Model, as_scipy
+from pdhg.model.validation import Vector
+from pdhg.presolve.reduction import Reduction, Stage, Terms
+from pdhg_kernels.jit import Longs
+
+# Of a column's entries: what is left of a nearly parallel one, and of a parallel one by rounding.
+NEARLY, ROUNDING = 1e-2, 1e-14
+SHORTEST = 3  # entries; shorter columns are nearly parallel by chance
+
+
+class Shear(Stage):
+    """Each sheared column has lost its ratio times its pivot. `shear` holds the ratios."""
+
+    def __init__(
+        self, before: Model, pivots: Longs, shear: sp.csr_array, by_pivot: sp.csr_array
+    ) -> None:
+        super().__init__(before, *(np.arange(count, dtype=np.int32) for count in before.A.shape))
+        self._pivots, self._shear, self._by_pivot = pivots, shear, by_pivot
+
+    def restore_x(self, x: Vector, ray: bool) -> None:
+        x -= self._shear @ x
+
+    def restore_y(self, y: Vector, ray: bool) -> None:
+        """The ratios magnify a pivot's reduced cost, so the multipliers in use cancel it."""
+        columns = self._by_pivot.multiply(y != 0).tocsr()
+        gradient = (0.0 if ray else self.before.c[self._pivots]) - columns @ y
+        squares = columns.multiply(columns).sum(axis=1)
+        y += columns.T @ (gradient / np.where(squares > 0, squares, np.inf))
+
+    def reduce_x(self, x: Vector) -> Vector:
+        return x + self._shear @ x
+
+
+def _alike(columns: sp.csr_array) -> tuple[Longs, Longs]:
+    """Those that have the pattern of an earlier one, and for each the first with that pattern."""
+    probe = np.random.default_rng(0).random(columns.shape[1])
+    keys = np.add.reduceat(probe[columns.indices], columns.indptr[:-1])
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    later = np.flatnonzero(firsts[groups] != np.arange(len(keys)))
+    return later, firsts[groups[later]]
+
+
+def shear_columns(model: Model, terms: Terms) -> Reduction:
+    free = np.flatnonzero((model.lower == -np.inf) & (model.upper == np.inf))
+    if len(free) < 2:
+        return Reduction(model)
+    (m, n), by_column = model.A.shape, model.by_column(terms.watch)
+    if len(free := free[np.diff(by_column.starts)[free] >= SHORTEST]) < 2:
+        return Reduction(model)
+    columns = as_scipy(by_column, m)
+    sheared, pivots = (free[found] for found in _alike(columns[free]))
+    firsts = by_column.values[by_column.starts[[sheared, pivots]]]
+    lasts = by_column.values[by_column.starts[[sheared + 1, pivots + 1]] - 1]
+    ratios = firsts[0] / firsts[1]
+    likely = abs(lasts[0] - ratios * lasts[1]) <= NEARLY * abs(lasts[0])
+    if not likely.any():
+        return Reduction(model)
+    terms.watch()
+    sheared, pivots, ratios = sheared[likely], pivots[likely], ratios[likely]
+    own = columns[sheared]
+    left = abs(own - columns[pivots].multiply(ratios[:, None])).multiply(abs(own).power(-1))
+    shares = left.max(axis=1).toarray().ravel()
+    if not (good := (shares > ROUNDING) & (shares <= NEARLY)).any():
+        return Reduction(model)
+    shear = sp.csr_array((ratios[good], (pivots[good], sheared[good])), (n, n))
+    matrix, pivots = sp.csr_array(model.A - model.A @ shear), np.unique(pivots[good])
+    matrix.sort_indices()
+    reduced = replace(model, A=matrix, c=model.c - shear.T @ model.c)
+    return Reduction(reduced, (Shear(model, pivots, shear, columns[pivots]),))
