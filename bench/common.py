@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 
 import pdhg
 
@@ -28,7 +29,7 @@ TUNING = (
     *("neos-4760493-puerua", "netdiversion", "supportcase34", "supportcase42", "stockholm"),
     "minuteddispatchstrategy",
 )
-_SUFFIXES = ".gz", ".bz2", ".xz", ".mps", ".lp"
+_SUFFIXES = ".gz", ".bz2", ".xz", ".mps", ".lp", ".npz"
 
 
 class Case(NamedTuple):
@@ -40,9 +41,18 @@ class Case(NamedTuple):
     objective: float | None
 
     def read(self) -> pdhg.Problem:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return pdhg.read(self.path)
+        return read(self.path)
+
+
+def read(path: Path) -> pdhg.Problem:
+    """A model file; or an .npz with the arguments of `Problem`, and A as its CSR arrays."""
+    if path.suffix == ".npz":
+        arrays = dict(np.load(path))
+        parts = tuple(arrays.pop(name) for name in ("data", "indices", "indptr"))
+        return pdhg.Problem(A=sp.csr_array(parts, arrays.pop("shape")), **arrays)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return pdhg.read(path)
 
 
 def cases(folder: Path, only: Sequence[str] = ()) -> list[Case]:

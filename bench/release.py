@@ -19,6 +19,11 @@ class Outcome(NamedTuple):
     seconds: float
     iterations: int
     solved: bool
+    peak: int  # bytes, of the whole process
+
+    def __str__(self) -> str:
+        mark = " " if self.solved else "!"
+        return f"{self.iterations:9,}{mark}{self.seconds:8.3f} s{self.peak >> 20:6,} MiB"
 
 
 class Worker:
@@ -30,9 +35,9 @@ class Worker:
         assert self._process.stdin and self._process.stdout
         request = {"path": str(case.path), "options": options}
         print(json.dumps(request), file=self._process.stdin, flush=True)
-        status, iterations, seconds = json.loads(self._process.stdout.readline())
+        status, iterations, seconds, peak = json.loads(self._process.stdout.readline())
         solved = status == case.status or (status, case.status) == ("optimal", "unknown")
-        return Outcome(seconds if solved else options["time_limit"], iterations, solved)
+        return Outcome(seconds if solved else options["time_limit"], iterations, solved, peak)
 
 
 def main() -> None:
@@ -51,8 +56,7 @@ def main() -> None:
         while len(rounds) < 3 and rounds[0][0].seconds < WORTH_REPEATING:
             rounds.append([worker.solve(case, **options) for worker, options in runs])
         table[case.name] = row = [min(outcomes) for outcomes in zip(*rounds, strict=True)]
-        cells = (f"{o.iterations:9,}{' ' if o.solved else '!'}{o.seconds:8.3f}" for o in row)
-        print(f"{case.name:28}", *cells, flush=True)
+        print(f"{case.name:28}", *row, flush=True)
 
     def summary(name: str, k: int) -> tuple[Any, ...]:
         before, after = ([row[j].seconds for row in table.values()] for j in (0, k))
@@ -62,9 +66,11 @@ def main() -> None:
             sgm((row[k].iterations for row in table.values()), 10),
             *(sgm(before) / sgm(after), sgm(before, SHIFT) / sgm(after, SHIFT)),
             f"{table[worst][0].seconds / table[worst][k].seconds:.2f} ({worst})",
+            max(row[k].peak / row[0].peak for row in table.values()),
         )
 
     header = "Options", "Solved", "Iterations", "Times as fast", "With a shift", "At worst"
+    header += ("Memory, at worst",)
     names = enumerate(["the release", *arguments.variants])
     common.print_table(header, (summary(name, k) for k, name in names))
     common.print_hardware()

@@ -3,19 +3,26 @@
 import json
 import sys
 import warnings
+from pathlib import Path
 
 import pdhg
 
 
 def main() -> None:
+    sys.path.append(str(Path(__file__).parent.parent))  # only now, so that `pdhg` is not ours
+    from bench import common
+
     warnings.simplefilter("ignore")
     path = None
     for line in sys.stdin:
         request = json.loads(line)
         if request["path"] != path:
-            problem = pdhg.read(path := request["path"])
+            problem = common.read(Path(path := request["path"]))
+        common.reset_peak()
         result = pdhg.solve(problem, device="cpu", **request["options"])
-        print(json.dumps([result.status, result.iterations, result.seconds]), flush=True)
+        peak = common.resident_bytes("VmHWM")
+        print(json.dumps([result.status, result.iterations, result.seconds, peak]), flush=True)
+        del result
 
 
 if __name__ == "__main__":
