@@ -7,11 +7,12 @@ import numpy as np
 import pdhg
 from bench.iteration import loaded, trial_steps
 from pdhg.engines.check import CHECK
+from pdhg.engines.work import Effort
 from pdhg.methods import blocks
-from pdhg.methods.base import Effort
-from pdhg.methods.halpern import halpern
+from pdhg.methods.halpern import Run
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.diagonal import Diagonal
+from pdhg.model.scales import Typical
 from pdhg_kernels import layout
 from pdhg_kernels.program import Call, Product
 
@@ -31,7 +32,7 @@ def warmed(engine: Any, p: pdhg.Problem, name: str) -> Any:
     steps = Diagonal(
         loaded(engine, p), pdhg.Options(precision="double" if name == "double" else "mixed")
     )
-    checks = halpern(steps, effort := Effort(1000))
+    checks = Run(steps, effort := Effort(1000), Typical(1.0, 1.0, 0.0)).until(lambda: False)
     while effort.iterations < 200:
         next(checks)
     return engine

@@ -90,11 +90,11 @@ def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     T, S = engine.pair(STEP)
     engine.set_by_axis(layout.STEP_SIZE, 0.45, 2.0)
     engine.run(blocks.BEGIN_EPOCH)
-    blocks.set_blends(engine, 0, 1)
+    engine.set_blends(0, 1)
     engine.run(blocks.FIRST_STEP)
     assert passes is blocks.DOUBLE or blocks.shift_to_anchor(engine, 1.0)
     for done, count in (1, 2), (3, 3):
-        blocks.set_blends(engine, done, count)
+        engine.set_blends(done, count)
         sums = engine.run(blocks.block(passes, count))
     point, (dx, dy) = reference.halpern(p, x, y, 0.45 * T, 2.0 * S, 6)
     for actual, expected in zip(
@@ -208,7 +208,7 @@ def check_resting(make, p):
         engine.put(axis, layout.MEMBER, np.arange(len(product)) % 2.0)
         engine.put(axis, layout.LENGTH, np.full(len(product), 3.0))
     engine.scalars[layout.MARGIN] = 2.0
-    found = engine.run(working_set._MARK)
+    found = engine.run(working_set._marking(STEP))
     for axis, room in enumerate(rooms):
         keep = room < 0.2
         assert np.array_equal(engine.get(axis, layout.SCRATCH), keep)

@@ -195,3 +195,9 @@ def inline(function: Callable[P, T]) -> Callable[P, T]:
 def at(index: Any) -> Any:
     """Use as an array index: unsigned, so that Numba adds no test for a negative one."""
     return np.uint64(index)
+
+
+@inline
+def signed(value: Any) -> Any:
+    """In 64 signed bits. Numba's `int` would keep a narrow or unsigned type."""
+    return np.int64(value)

@@ -35,6 +35,26 @@ HELD = 15  # at CURRENT: c − Aᵀy for columns, Ax for rows
 TOTAL = 16  # weighted sum of the epoch's iterates
 ALL_FIELDS = 17
 
+# Further fields of the factored steps, on the CPU. Their nodes are the columns and the rows'
+# slacks, and they iterate on offsets from the anchor.
+CHANGE = 16  # how far PRODUCT has lately changed between two checks
+SHAPE = 17  # T before the primal weight; for a row, 1 over its slack's
+PRICE = 18  # the multiplier of the node's bound, at ANCHOR
+GRADIENT = 19  # at ANCHOR: c − Aᵀy for columns, Ax less the slack for rows
+BELOW = 20  # the node's bounds, as offsets
+ABOVE = 21
+KEPT = 22  # the node's offset after a block
+SOLVED = 23  # the diagonal for a factorisation; a solve's right-hand side, and then its solution
+SLACK = 24  # at POINT
+SLACK_ANCHOR = 25
+SLACK_CURRENT = 26
+SLACK_STEP = 27
+RAW = 28  # y as the iteration has it; at POINT, it is zero unless the slack is on a bound
+RAW_ANCHOR = 29
+REACH = 30  # Σ Tⱼaⱼ² over all the columns of a row
+DAMPING = 31
+FACTORED_FIELDS = 32
+
 # The float32 fields. Mixed precision keeps the epoch there, as seen from its anchor.
 OFFSET = 0  # CURRENT less ANCHOR
 SHIFTED_STEP = 1  # with the step size and the primal weight
@@ -79,6 +99,10 @@ UPDATE_EVERY = _scalar()  # 0 turns learning off
 NORMALIZE = _scalar()
 ADAPTIVE = _scalar()  # 0 accepts every step and keeps η
 MARGIN = _scalar()  # the room, in recent changes, that a resting element needs to be left out
+CHANGE_MEMORY = _scalar()  # the share of CHANGE that outlives a check
+NODE_SIZE = _scalar()  # the root mean square of the scaled nodes
+FLOOR = _scalar()  # under a node's share of the movement
+RIDGE = _scalar()  # the share of REACH that every row is damped by
 TOLERANCE = _scalar()  # that the screen tests against
 PER_ELEMENT = _scalar(2)  # by axis: 1 over the number of elements
 

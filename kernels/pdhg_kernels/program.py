@@ -28,6 +28,8 @@ class Product(enum.IntEnum):
     POWER = 4  # sum((|a|·x)^p) over the nonzeros, with p = scalars[k]
     SCALAR = 5  # no rows at all: the body runs once, on the scalars
     SINGLE = 6  # sum(a·x) in float32, with x among the float32 fields
+    SQUARE = 7  # sum(a²·x); on the CPU only
+    OWN = 8  # the body is a whole sweep, as `cpu.sweep` describes them; on the CPU only
 
 
 @dataclass(frozen=True, eq=False)

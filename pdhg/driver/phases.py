@@ -10,7 +10,6 @@ from pdhg.driver.goal import Goal
 from pdhg.driver.loop import Driver
 from pdhg.driver.refinement import find_optimum, polish
 from pdhg.driver.session import Session, Stop, reason_of
-from pdhg.driver.termination import is_clearly_better
 from pdhg.driver.workspace import EngineBuilder, Workspace
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.cuda.availability import refusal
@@ -19,6 +18,7 @@ from pdhg.model.start import Start
 from pdhg.problem import Problem
 from pdhg.result import Result
 from pdhg.verify import explanations, rounding, verdict
+from pdhg.verify.criterion import is_clearly_better
 from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Stopped
 from pdhg.verify.verifier import Verifier
 from pdhg.vertex.basic_point import basic_point

@@ -1,4 +1,4 @@
-"""When to try again, and when a run has stalled. Both count iterations."""
+"""When to try again, and when a run has stalled. Both count a run's age, in iterations."""
 
 import math
 from dataclasses import dataclass

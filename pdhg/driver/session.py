@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Protocol, Self
 
 from pdhg.driver import interrupts
-from pdhg.methods.base import Effort
+from pdhg.engines.work import Effort
 from pdhg.model.communicator import Communicator
 from pdhg.model.validation import Point
 from pdhg.options import Options

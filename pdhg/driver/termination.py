@@ -12,7 +12,7 @@ from pdhg.engines.screen import screen
 from pdhg.model.validation import Point
 from pdhg.report.tracing import traced
 from pdhg.result import Progress
-from pdhg.verify.criterion import Errors
+from pdhg.verify.criterion import Errors, is_clearly_better
 from pdhg.verify.outcomes import Optimal, Outcome, Reason, Stopped
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import BEST, POINT
@@ -23,18 +23,6 @@ MISSES = 1.2, 1e3  # a failed verification is repeated once the error has fallen
 FIRST_AUDIT = 2000  # iterations
 LEAST_STALL, STALL_SHARE = 500_000, 0.9  # without a gain: in iterations, and as a share of the run
 RAY_STALL = 0.15  # the share of the run without a gain after which a ray is suspected
-PLATEAU = 10.0  # an earlier point's dual residual over the latest's; a swing is smaller
-
-
-def is_clearly_better(error: float, earlier: Errors, latest: Errors, tol: float) -> bool:
-    """Whether a stopped run should return an earlier point, with that error, instead of its latest.
-
-    The gap and the dual residual swing widely while x gets steadily better, so they are no
-    evidence against the latest point. Only its violation of the rows is. And a latest point with
-    far better duals has left a plateau, on which the earlier one only looked optimal.
-    """
-    is_beaten = error > max(tol, latest.primal) or earlier.dual > max(tol, PLATEAU * latest.dual)
-    return not is_beaten or math.isnan(latest.primal)
 
 
 class Termination:
@@ -60,7 +48,7 @@ class Termination:
     def decide(self, check: Check | None) -> Outcome | None:
         if check is None:  # a pause within long work
             return (reason := self._session.limit()) and self.stopped(reason)
-        workspace, now = self._workspace, self._session.effort.iterations - self._workspace.began
+        workspace, now = self._workspace, self._session.effort.age - self._workspace.began
         errors = check.errors(self._verifier.norms, workspace.reduction.model.offset)
         error = self._goal.estimate(errors)
         if self._goal.strict:  # small units would make the start look best for ever
@@ -71,7 +59,7 @@ class Termination:
             if outcome := self._verify(check, error, now):
                 return outcome
         diverged = not max(errors.worst(strict=True), abs(errors.objective)) < DIVERGED
-        if diverged or (now - self._error.last >= RAY_STALL * now and self._rays.take(now)):
+        if diverged or self._ray_is_likely(now):
             if outcome := self._certificate(now):
                 return outcome
         reason = Reason.DIVERGED if diverged else self._limit(now)
@@ -102,6 +90,13 @@ class Termination:
             return (max(found) if goal.seeks == "optimum" else found.rows) <= 1
         return True
 
+    def _ray_is_likely(self, now: int) -> bool:
+        return now - self._error.last >= RAY_STALL * now and self._rays.take(now)
+
+    def _has_stalled(self, now: int) -> bool:
+        idle = now - max(self._error.last, self._objective.last)
+        return idle >= max(LEAST_STALL, STALL_SHARE * now)
+
     def _verify(self, check: Check, error: float, now: int) -> Outcome | None:
         goal, workspace = self._goal, self._workspace
         with traced("verify"):
@@ -129,8 +124,7 @@ class Termination:
         return None
 
     def _limit(self, now: int) -> Reason | None:
-        idle = now - max(self._error.last, self._objective.last)
-        if idle >= max(LEAST_STALL, STALL_SHARE * now):
+        if self._has_stalled(now):
             return Reason.STALLED
         spent = self._session.effort.work >= self._most_work
         return self._session.limit() or (Reason.BUDGET if spent else None)

@@ -83,11 +83,11 @@ class Workspace:
             keep = 1 - min(error, 1.0) ** 2
             engine.start_from(zero + keep * (x - zero), y := keep * y)
         engine.run(_KEEP_BEST)
-        self.began = session.effort.iterations
+        self.began = session.effort.age
         self._least_error = math.inf
         self.ranked: tuple[float, Errors, Errors] | None = None  # BEST's two, then POINT's
         self._floor = 0.0 if session.comm.any(y.any()) else WITHOUT_DUALS
-        return self.method.checks(session.effort, self.typical, tol, session.note)
+        return self.method.checks(session.effort, self.typical, session.note)
 
     def rank(self, error: float, errors: Errors) -> None:
         """Note the errors of POINT, which has just been checked, and keep it if it is the best."""

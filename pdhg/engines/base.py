@@ -7,17 +7,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from pdhg.engines import work
 from pdhg.engines.check import Check
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.packing import never_stop
-from pdhg_kernels.layout import COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
+from pdhg_kernels.layout import BLENDS, COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
 from pdhg_kernels.program import Program, Sums
 
 AXES = COLUMNS, ROWS
-# A long program is cut into runs of about this many matrix entries, to stay responsive.
-WORK_BETWEEN_LOOKS = 20_000_000
-DRIVER_WORK = 3000  # the driver's time for each iteration, in matrix entries
 
 T = TypeVar("T")
 # Long work that yields between its parts, so that the driver can pause there and go on later.
@@ -53,7 +51,7 @@ class Engine(abc.ABC):
     @property
     def work(self) -> float:
         """Of one iteration, with the driver's share. The same in every process."""
-        return self.cost + DRIVER_WORK
+        return self.cost + work.PYTHON_PER_ITERATION
 
     def run(self, program: Program) -> Sums:
         self.execute(program)
@@ -102,6 +100,11 @@ class Engine(abc.ABC):
 
     def set_by_axis(self, scalar: int, for_columns: float, for_rows: float) -> None:
         self.scalars[scalar + COLUMNS], self.scalars[scalar + ROWS] = for_columns, for_rows
+
+    def set_blends(self, done: int, iterations: int) -> None:
+        """Halpern's weights, for a block that follows that many iterations of its epoch."""
+        counts = np.arange(done, done + iterations + 2.0)
+        np.divide(counts[:-1], counts[1:], out=self.scalars[BLENDS : BLENDS + iterations + 1])
 
     def load(self, model: Model) -> None:
         """Take the costs and bounds of a model with this matrix."""

@@ -3,11 +3,9 @@
 import functools
 from typing import NamedTuple
 
-import numpy as np
-
 from pdhg.engines.base import AXES, Engine
 from pdhg.engines.check import check_calls
-from pdhg_kernels.layout import ANCHOR, BLENDS, COLUMNS, CURRENT, GENERAL, OFFSET, ROWS
+from pdhg_kernels.layout import ANCHOR, COLUMNS, CURRENT, GENERAL, OFFSET, ROWS
 from pdhg_kernels.passes import halpern, mixed
 from pdhg_kernels.program import Call, Pass, Program
 
@@ -51,12 +49,6 @@ def block(passes: Passes, iterations: int, checked: bool = True) -> Program:
         *iteration(passes.kept, passes.source, iterations - 1),
         *check_calls()[: 1 + checked],
     )
-
-
-def set_blends(engine: Engine, done: int, iterations: int) -> None:
-    """For a block that follows that many iterations of its epoch."""
-    counts = np.arange(done, done + iterations + 2.0)
-    np.divide(counts[:-1], counts[1:], out=engine.scalars[BLENDS : BLENDS + iterations + 1])
 
 
 def shift_to_anchor(engine: Engine, error: float) -> bool:

@@ -1,13 +1,15 @@
 """Restarted, reflected Halpern PDHG: its epochs and its restart rule, for any preconditioner."""
 
-import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 from pdhg.engines.base import InParts
 from pdhg.engines.check import Check
-from pdhg.methods.base import Checks, Effort
+from pdhg.engines.work import Effort
+from pdhg.methods.base import Checks
+from pdhg.model.scales import Typical
 
 # An epoch ends at this share of its first error, or at the second once the error rises.
 SUFFICIENT, NECESSARY = 0.23, 0.6
@@ -50,13 +52,27 @@ class Preconditioner(Protocol):
         """Change the steps and the primal weight, from an epoch that is over."""
 
 
-def halpern(steps: Preconditioner, effort: Effort) -> Checks:
-    earlier = 0
-    for count in itertools.count():
-        epoch = Epoch(earlier, frozen=count >= LEARNING_EPOCHS)
-        while not epoch.is_over:
-            epoch.check = yield from steps.advance(epoch, effort)
-            yield epoch.check
-        earlier, effort.restarts = earlier + epoch.length, effort.restarts + 1
-        if not epoch.frozen:
-            yield from steps.learn(epoch, effort)
+class Run:
+    """One preconditioner's epochs, which may be left and taken up again."""
+
+    def __init__(self, steps: Preconditioner, effort: Effort, typical: Typical) -> None:
+        self.steps, self.effort, self.typical = steps, effort, typical
+        self.epochs, self.iterations, self.work, self.error = 0, 0, 0.0, math.inf
+
+    @property
+    def is_frozen(self) -> bool:
+        return self.epochs >= LEARNING_EPOCHS
+
+    def until(self, is_over: Callable[[], bool]) -> Checks:
+        """From the point that has just been checked. Asks after each epoch."""
+        effort, origin, first = self.effort, self.effort.work - self.work, self.epochs
+        while self.epochs == first or not is_over():
+            epoch = Epoch(self.iterations, frozen=self.is_frozen)
+            while not epoch.is_over:
+                epoch.check = check = yield from self.steps.advance(epoch, effort)
+                yield check
+            effort.restarts, self.epochs = effort.restarts + 1, self.epochs + 1
+            self.iterations += epoch.length
+            self.work, self.error = effort.work - origin, check.typical_error(self.typical)
+            if not epoch.frozen:
+                yield from self.steps.learn(epoch, effort)

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_calls
-from pdhg.methods.base import Checks, Effort, Method, Note
+from pdhg.engines.work import Effort
+from pdhg.methods.base import Checks, Method, Note
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import largest_entry
 from pdhg.methods.preconditioners.weight import carried
@@ -53,7 +54,7 @@ class Pdlp(Method):
         self.stepper.reset(1 / largest_entry(self.engine))
         self.omega = self._first = 1.0
 
-    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Checks:
+    def checks(self, effort: Effort, typical: Typical, note: Note) -> Checks:
         engine, stepper, done = self.engine, self.stepper, 0
         first = initial_weight(engine)
         self.omega, self._first = carried(self.omega / self._first) * first, first

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_calls
-from pdhg.methods.base import Checks, Effort, Method, Note
+from pdhg.engines.work import Effort
+from pdhg.methods.base import Checks, Method, Note
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import spectral_norm
 from pdhg.model.scales import Typical
@@ -30,7 +31,7 @@ class Vanilla(Method):
     def reset(self) -> None:
         self.stepper.reset(self._eta)
 
-    def checks(self, effort: Effort, typical: Typical, tol: float, note: Note) -> Checks:
+    def checks(self, effort: Effort, typical: Typical, note: Note) -> Checks:
         self.stepper.begin_epoch(1.0)
         for wanted in itertools.chain([0], itertools.repeat(CHECK_EVERY)):
             accepted, sums = yield from self.stepper.advance(effort.allowed(wanted), _MEASURE)

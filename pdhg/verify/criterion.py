@@ -16,6 +16,7 @@ from pdhg_kernels.layout import FAR, PLATEAU_ALLOWANCE, WORST_ROW_ALLOWANCE
 
 # A reduced cost of this share of its terms is rounding, and a bound this many times x is distant.
 NEGLIGIBLE, DISTANT = 1e-11, 1e3
+PLATEAU = 10.0  # an earlier point's dual residual over the latest's; a swing is smaller
 
 
 class Norms(NamedTuple):
@@ -108,6 +109,17 @@ def _is_rounding(
     terms = measured.comm.total(magnitudes(measured.model.A).T @ abs(y))
     shares = relative(abs(gradient), terms, measured.scales.columns, Communicator())
     return distant & (shares <= NEGLIGIBLE)
+
+
+def is_clearly_better(error: float, earlier: Errors, latest: Errors, tol: float) -> bool:
+    """Whether a stopped run should return an earlier point, with that error, instead of its latest.
+
+    The gap and the dual residual swing widely while x gets steadily better, so they are no
+    evidence against the latest point. Only its violation of the rows is. And a latest point with
+    far better duals has left a plateau, on which the earlier one only looked optimal.
+    """
+    is_beaten = error > max(tol, latest.primal) or earlier.dual > max(tol, PLATEAU * latest.dual)
+    return not is_beaten or math.isnan(latest.primal)
 
 
 class Assessment:

@@ -8,7 +8,6 @@ import pytest
 
 import pdhg
 from pdhg.driver import session
-from pdhg.engines.factored import ldl, ordering
 from tests import families, models, reference
 from tests.methods.test_factored import storage
 
@@ -38,16 +37,18 @@ def test_slices_take_about_as_many_iterations_as_one_call(limit, options, at_tol
 @pytest.mark.parametrize("options", [{}, {"preconditioner": "factored"}, {"method": "pdlp"}])
 def test_a_time_limit_in_the_midst_of_long_work_loses_nothing(options, monkeypatch, at_tolerance):
     p, options = storage(200), options | {"tol": 1e-6, "device": "cpu"}
-    whole, solver = pdhg.solve(p, **options), pdhg.Solver(p, **options)
+    whole, sliced = [], []
+    pdhg.solve(p, callback=whole.append, **options)
+    solver = pdhg.Solver(p, callback=sliced.append, **options)
     first = solver.solve(max_iterations=0)
     monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
     monkeypatch.setattr(session, "compile_seconds", lambda: 0)
-    monkeypatch.setattr("pdhg.engines.cpu.engine.WORK_BETWEEN_LOOKS", 50_000)
-    for module in ldl, ordering:
-        monkeypatch.setattr(module, "PORTION", 300)
+    monkeypatch.setattr("pdhg.engines.work.BETWEEN_LOOKS", 50_000)
     results = [first, *in_slices(solver, 5000, time_limit=4)]
-    assert len(results) > 20 and sum(r.iterations for r in results) == whole.iterations
-    assert np.array_equal(results[-1].x, whole.x)
+    assert len(results) > 20 and results[-1].status == "optimal"
+    # A stop within the last block may find its point optimal before the last check does.
+    expected = [check.objective for check in whole]
+    assert [check.objective for check in sliced] in (expected, expected[:-1])
 
 
 def test_a_callback_pauses_the_run(at_tolerance):

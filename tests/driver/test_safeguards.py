@@ -18,7 +18,7 @@ from pdhg.presolve.reduction import Reduction, Stage
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import ROWS
 from tests import families, models, reference
-from tests.methods.test_factored import storage
+from tests.methods.test_factored import returning, storage
 from tests.models import INF
 
 DIAGONAL = {"preconditioner": "diagonal"}
@@ -152,7 +152,7 @@ def test_a_column_without_entries_reaches_its_far_bound():
 
 
 def test_the_diagonal_goes_on_after_a_turn_of_the_factor(monkeypatch, at_tolerance):
-    idle = mock.Mock(return_value=1.0)
+    idle = mock.Mock(side_effect=lambda *_: returning(1.0))
     monkeypatch.setattr("pdhg.engines.factored.splitting.Splitting.iterate", idle)
     result = pdhg.solve(storage(600), tol=1e-8, max_iterations=100_000, preconditioner="factored")
     assert idle.call_count > 100 and result.status == "optimal"

@@ -15,9 +15,8 @@ import scipy.sparse as sp
 
 import pdhg
 from pdhg.driver import phases, session
-from pdhg.driver.termination import is_clearly_better
 from pdhg.model import memory
-from pdhg.verify.criterion import Errors
+from pdhg.verify.criterion import Errors, is_clearly_better
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu import packing
 from tests import models, reference

@@ -7,6 +7,7 @@ import pdhg
 from bench import highs
 from pdhg.engines import choice
 from pdhg.engines.cpu import working_set
+from pdhg.engines.factored.splitting import Splitting
 from tests import models, reference
 from tests.strategies import seeds, small_lp
 from tests.verify.test_properties import assert_agrees
@@ -20,7 +21,7 @@ def shares(monkeypatch):
 
     def spy(self, *arguments):
         pack(self, *arguments)
-        seen.append(self._part.cost / self.cost)
+        seen.append(self.choice.part.engine.cost / self.cost)
 
     monkeypatch.setattr(working_set.WorkingSetEngine, "_pack", spy)
     return seen
@@ -41,14 +42,15 @@ def test_most_of_a_wide_model_is_left_out(shares, online, at_tolerance):
     assert with_set < 1.5 * without
 
 
+@pytest.mark.parametrize("preconditioner", ["auto", "factored"])
 @settings(max_examples=200)
 @given(seed=seeds)
-def test_the_set_never_changes_a_verdict(shares, monkeypatch, seed):
-    monkeypatch.setattr(working_set, "LARGEST_SHARE", 1.0)
+def test_the_set_never_changes_a_verdict(shares, monkeypatch, preconditioner, seed):
+    monkeypatch.setattr(Splitting, "_try_whole", lambda *_: iter(()))
+    monkeypatch.setattr(working_set, "DIAGONAL", working_set.DIAGONAL._replace(largest_share=1))
     p = small_lp(seed)
-    assert_agrees(
-        p, pdhg.solve(p, tol=1e-8, presolve=False, max_iterations=200_000), highs.solve(p)
-    )
+    options = {"presolve": False, "max_iterations": 200_000, "preconditioner": preconditioner}
+    assert_agrees(p, pdhg.solve(p, tol=1e-8, **options), highs.solve(p))
 
 
 def test_what_was_wrongly_left_out_comes_back(shares, monkeypatch):
@@ -56,10 +58,10 @@ def test_what_was_wrongly_left_out_comes_back(shares, monkeypatch):
 
     def spy(self, *arguments):
         pack(self, *arguments)
-        sets.append(set(self._slots[0]))
+        sets.append(set(self.choice.part.members[0]))
 
     monkeypatch.setattr(working_set.WorkingSetEngine, "_pack", spy)
-    monkeypatch.setattr(working_set, "MARGIN", 0.0)
+    monkeypatch.setattr(working_set, "DIAGONAL", working_set.DIAGONAL._replace(margin=0.0))
     p, _ = models.generated(200, 1000, 100, resting_columns=0.8)
     reference.assert_optimal(p, pdhg.solve(p, tol=1e-7, presolve=False, device="cpu"), 1e-7)
     assert any(later - earlier for earlier, later in itertools.pairwise(sets))

@@ -91,7 +91,7 @@ def test_bits_do_not_depend_on_the_thread_count(absent, monkeypatch):
         engine.run(blocks.BEGIN_EPOCH)
         for done, passes in (0, blocks.DOUBLE), (10, blocks.MIXED):
             assert blocks.shift_to_anchor(engine, 1.0)
-            blocks.set_blends(engine, done, 10)
+            engine.set_blends(done, 10)
             engine.run(blocks.block(passes, 10))
         engine.rest()
         outcomes.add(np.concatenate([*engine.pair(POINT), engine.scalars]).tobytes())

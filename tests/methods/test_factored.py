@@ -4,19 +4,25 @@ from unittest import mock
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 import pdhg
 from bench import highs
 from pdhg.driver.session import Session
-from pdhg.engines.factored import building, ldl, ordering
+from pdhg.engines.factored import factor, ldl
 from pdhg.engines.factored.splitting import Splitting
+from pdhg.methods import default
+from pdhg.methods.preconditioners import factored
 from pdhg.model import memory
-from tests import models
-from tests.kernel_checks import finished
+from tests import models, reference
 from tests.models import INF
 
 FACTORED = {"preconditioner": "factored"}
+
+
+def returning(value):
+    """Work in parts that is over at once."""
+    yield from ()
+    return value
 
 
 def storage(hours=2000):
@@ -55,6 +61,75 @@ def test_the_bits_do_not_depend_on_threads():
     assert np.array_equal(one.x, two.x) and np.array_equal(one.y, two.y)
 
 
+@pytest.fixture
+def parts(monkeypatch):
+    """The share of the nodes in each factorisation."""
+    seen, refactor = [], Splitting.factorise
+
+    def spy(self, *arguments):
+        seen.append(self.factor.cost.nodes / self._nodes)
+        return refactor(self, *arguments)
+
+    monkeypatch.setattr(Splitting, "factorise", spy)
+    return seen
+
+
+def test_a_wide_model_is_factored_on_its_set_and_a_chain_as_a_whole(parts, at_tolerance):
+    p, optimum = models.generated(1000, 20_000, 60, resting_columns=0.97)
+    reference.assert_optimal(p, result := pdhg.solve(p, tol=1e-8, presolve=False, **FACTORED), 1e-8)
+    assert result.objective == pytest.approx(optimum, rel=1e-7) and min(parts) < 0.2
+    parts.clear()
+    assert pdhg.solve(storage(8000), tol=1e-8, **FACTORED).status == "optimal" and parts[-1] == 1
+
+
+def test_a_factor_that_is_not_bought_leaves_the_diagonal_s_bits_alone(monkeypatch):
+    p, _ = models.generated(1000, 20_000, 60, resting_columns=0.97)
+    monkeypatch.setattr(default, "FIRST_TRY", 200)
+    monkeypatch.setattr(default, "LEAST_RENT", np.inf)
+    monkeypatch.setattr(default, "RENT", 0.1)
+    spy = mock.create_autospec(Splitting.leave, side_effect=Splitting.leave)
+    monkeypatch.setattr(Splitting, "leave", spy)
+    auto, alone = (pdhg.solve(p, tol=1e-9, preconditioner=name) for name in ("auto", "diagonal"))
+    assert spy.call_count > 2 and np.array_equal(auto.x, alone.x)
+
+
+def test_a_factor_that_gets_nowhere_takes_a_bounded_share(monkeypatch):
+    spent, advance = [], factored.Factored.advance
+
+    def spy(self, epoch, effort):
+        spent.append(effort.work)
+        return advance(self, epoch, effort)
+
+    monkeypatch.setattr(Splitting, "iterate", lambda *_: returning(1.0))
+    monkeypatch.setattr(factored.Factored, "advance", spy)
+    assert pdhg.solve(storage(), tol=1e-8).status == "optimal"
+    turn = np.split(spent, np.flatnonzero(np.diff(spent) > spent[0]) + 1)[0]
+    assert 5 * turn[0] < turn[-1] < (1 + default.TURN) * turn[0]
+
+
+def test_an_inaccurate_factor_is_made_again_with_a_larger_ridge(monkeypatch, capsys):
+    iterate = Splitting.iterate
+
+    def inaccurate(self, done, count):
+        error = yield from iterate(self, done, count)
+        return error * (1e9 if done and self.ridge.value <= 1e-10 else 1)
+
+    monkeypatch.setattr(Splitting, "iterate", inaccurate)
+    result = pdhg.solve(storage(), tol=1e-8, verbose=True, **FACTORED)
+    assert result.status == "optimal" and result.iterations < 2000
+    assert "Keeping" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_decision_process_with_a_discount_near_one(seed):
+    rng = np.random.default_rng(seed)
+    moves = rng.dirichlet(np.ones(3), 6).T
+    p = pdhg.Problem(-rng.random(6), np.repeat(np.eye(3), 2, 1) - 0.999999 * moves, 1 / 3, 1 / 3)
+    result = pdhg.solve(p, tol=1e-6, max_iterations=50_000)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(highs.solve(p).objective, rel=1e-5)
+
+
 def test_certificates():
     for p, status in (models.infeasible(), "infeasible"), (models.unbounded(), "unbounded"):
         assert pdhg.solve(p, presolve=False, **FACTORED).status == status
@@ -80,8 +155,9 @@ def test_warm_starts_re_solves_limits_and_callbacks(at_tolerance):
         solver.update(c=p.c + change)
         expected = highs.solve(solver.problem).objective
         assert solver.solve().objective == pytest.approx(expected, rel=1e-6)
-    stopped = pdhg.solve(p, max_iterations=13, **FACTORED)
-    assert (stopped.status, stopped.iterations) == ("iteration_limit", 13)
+    for limit in 13, 41, 42, 53:
+        stopped = pdhg.solve(p, max_iterations=limit, **FACTORED)
+        assert (stopped.status, stopped.iterations) == ("iteration_limit", limit)
 
 
 @pytest.mark.parametrize("fault", ["pivot", "diverged"])
@@ -89,7 +165,7 @@ def test_a_failure_falls_back_to_the_diagonal(fault, monkeypatch, capsys):
     if fault == "pivot":
         monkeypatch.setattr(ldl.Ldl, "refactor", lambda *_: (yield))
     else:
-        monkeypatch.setattr(Splitting, "iterate", lambda *_: np.nan)
+        monkeypatch.setattr(Splitting, "iterate", lambda *_: returning(np.nan))
     p, objective = models.generated()
     result = pdhg.solve(p, verbose=True, **FACTORED)
     assert result.status == "optimal" and result.objective == pytest.approx(objective, rel=1e-4)
@@ -101,7 +177,7 @@ def test_a_factor_that_would_not_fit_is_never_begun(monkeypatch, capsys):
     monkeypatch.setattr(memory, "available", lambda: 1000)
     monkeypatch.setattr(memory, "WORTH_ASKING", 0)
     monkeypatch.setattr(memory, "require", lambda *_: None)
-    monkeypatch.setattr(ldl.Ldl, "analyse", lambda *_: pytest.fail("a factor was begun"))
+    monkeypatch.setattr(ldl.Ldl, "lay_out", lambda *_: pytest.fail("a factor was begun"))
     assert pdhg.solve(storage(), tol=1e-8, verbose=True).status == "optimal"
     assert "Keeping to the diagonal" in capsys.readouterr().err
     with pytest.raises(pdhg.InputError, match="a factor needs"):
@@ -114,50 +190,6 @@ def test_it_is_refused_where_it_cannot_work():
             pdhg.Options(**FACTORED, **options)
     with pytest.raises(pdhg.InputError, match="too much fill"):
         pdhg.solve(models.generated(20_000, 30_000, 8)[0], presolve=False, **FACTORED)
-
-
-def factor_of(matrix):
-    graph = ordering.symmetric(sp.csr_array(matrix))
-    portions = ordering.minimum_degree(graph, matrix.shape[1])
-    try:
-        while True:
-            _, bound = next(portions)
-    except StopIteration as end:
-        finished((factor := ldl.Ldl()).analyse(graph, end.value))
-        return factor, bound
-
-
-def grid(size):
-    path = sp.eye_array(size - 1, size) - sp.eye_array(size - 1, size, k=1)
-    return sp.vstack([sp.kron(path, sp.eye_array(size)), sp.kron(sp.eye_array(size), path)]).T
-
-
-PATTERNS = {
-    "a chain with a dense column": lambda: storage(400).A,
-    "random": lambda: models.with_lengths([5] * 300, 400),
-    "tall, with empty lines": lambda: models.with_lengths([0, 40, 3, 0] * 30, 60),
-    "dense": lambda: sp.csr_array(np.random.default_rng(0).normal(size=(30, 20))),
-    "a grid": lambda: grid(20),
-}
-
-
-@pytest.mark.parametrize("portion", [1, 10**9])
-@pytest.mark.parametrize("name", PATTERNS)
-def test_the_factor_multiplies_out_and_has_little_fill(name, portion, monkeypatch):
-    for module in ldl, ordering:
-        monkeypatch.setattr(module, "PORTION", portion)
-    factor, bound = factor_of(A := PATTERNS[name]())
-    (m, n), pivots = A.shape, np.zeros(factor.size)
-    diagonal = np.append(-np.ones(n), np.ones(m))
-    assert finished(factor.refactor(diagonal[factor.order], pivots))
-    whole = sp.csc_array(sp.block_array([[None, A.T], [A, None]]) + sp.diags_array(diagonal))
-    L = sp.csc_array((factor.values, factor.indices, factor.starts[: m + n + 1]), whole.shape)
-    L = L.toarray() + np.eye(m + n)
-    expected = whole.toarray()[factor.order][:, factor.order]
-    np.testing.assert_allclose(L / pivots[: m + n] @ L.T, expected, atol=1e-9)
-    whole.indices, whole.indptr = whole.indices.astype("i"), whole.indptr.astype("i")
-    theirs = splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).L.nnz - m - n
-    assert 0.6 * factor.fill.entries <= bound.entries and factor.fill.entries <= 1.15 * theirs
 
 
 def minimax(basis, values):
@@ -180,7 +212,7 @@ def test_ill_conditioned_fits():
 
 
 @pytest.mark.parametrize("status", ["time_limit", "interrupted"])
-@pytest.mark.parametrize("kernel", ["ordering.eliminate", "factorisation.factorise"])
+@pytest.mark.parametrize("kernel", ["ordering.eliminate", "pattern.trace_rows"])
 def test_a_stop_waits_for_neither_the_ordering_nor_the_factor(monkeypatch, status, kernel):
     def seconds(_):
         if spy.called and status == "interrupted":
@@ -189,10 +221,9 @@ def test_a_stop_waits_for_neither_the_ordering_nor_the_factor(monkeypatch, statu
         return 100.0 * spy.called
 
     spy = mock.Mock(wraps=pkgutil.resolve_name(name := f"pdhg_kernels.factored.{kernel}"))
-    solver = pdhg.Solver(storage(), tol=1e-8, time_limit=99, **FACTORED)
+    solver = pdhg.Solver(models.generated(200, 300)[0], tol=1e-8, time_limit=99, **FACTORED)
     monkeypatch.setattr(name, spy)
-    for module in ldl, ordering:
-        monkeypatch.setattr(module, "PORTION", 100)
+    monkeypatch.setattr("pdhg.engines.work.BETWEEN_LOOKS", 4000)
     monkeypatch.setattr(Session, "seconds", seconds)
     result = solver.solve()
     assert (result.status, spy.call_count) == (status, 1) and np.isfinite(result.x).all()
@@ -203,7 +234,7 @@ def test_a_stop_waits_for_neither_the_ordering_nor_the_factor(monkeypatch, statu
 def test_a_lack_of_memory_leaves_the_diagonal_to_finish_and_is_forgotten(monkeypatch, capsys):
     solver = pdhg.Solver(p := storage(), tol=1e-8, verbose=True, presolve=False)
     with monkeypatch.context() as patch:
-        patch.setattr(building, "symmetric", mock.Mock(side_effect=MemoryError))
+        patch.setattr(factor, "symmetric", mock.Mock(side_effect=MemoryError))
         assert solver.solve().status == "optimal" and "out of memory" in capsys.readouterr().err
     solver.update(c=np.append(np.roll(p.c[:-1].reshape(2, -1), 700, 1), 0.5))
     assert solver.solve().status == "optimal" and "Trying the factored" in capsys.readouterr().err
@@ -211,7 +242,7 @@ def test_a_lack_of_memory_leaves_the_diagonal_to_finish_and_is_forgotten(monkeyp
 
 @pytest.mark.parametrize("options", [{}, FACTORED])
 def test_the_diagonal_s_own_lack_of_memory_is_not_blamed_on_the_factor(options, monkeypatch):
-    monkeypatch.setattr(Splitting, "iterate", lambda *_: 1.0)
-    monkeypatch.setattr("pdhg.methods.blocks.set_blends", mock.Mock(side_effect=MemoryError))
+    monkeypatch.setattr(Splitting, "iterate", lambda *_: returning(1.0))
+    monkeypatch.setattr("pdhg.methods.blocks.block", mock.Mock(side_effect=MemoryError))
     with pytest.raises(MemoryError):
         pdhg.solve(storage(100), **options)

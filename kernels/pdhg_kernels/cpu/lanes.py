@@ -203,6 +203,18 @@ def rough_log(typing: Any, value: Any) -> Any:
     return lanes(lanes), generate
 
 
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    return lanes(), lambda *_: VECTOR([float(lane) for lane in range(LANES)])
+
+
+@intrinsic
+def lane_of(typing: Any, vector: Any, lane: Any) -> Any:
+    return types.float64(lanes, types.int64), lambda _, builder, __, args: builder.extract_element(
+        *args
+    )
+
+
 def _view(kind: _Fields) -> Any:
     @intrinsic
     def view(typing: Any, address: Any, stride: Any) -> Any:

@@ -219,7 +219,7 @@ class PackedAxis:
             sweep.PIECE_SUMS: np.zeros(order.pieces + 1),
             sweep.BLOCK_SUMS: np.empty(MAX_SUMS * len(blocks)),
         }
-        self._descriptor = words = np.zeros(sweep.BLOCK_SUMS + 1, np.int64)
+        self._descriptor = words = np.zeros(sweep.WORDS, np.int64)
         for word, array in self._arrays.items():
             words[word] = array.ctypes.data
         storage = kind + SHORT_INDICES * short
@@ -245,6 +245,17 @@ class PackedAxis:
         self._descriptor[sweep.SINGLE_FIELDS] = self.singles.ctypes.data
         self._descriptor[sweep.FIELDS] = self.fields.ctypes.data
         self._descriptor[sweep.STRIDE] = stride
+
+    def widen(self, fields: int) -> None:
+        """Add zeroed fields, up to that many. The others move, and keep their values."""
+        if fields > len(old := self.fields):
+            self.fields = aligned_zeros(fields * old.shape[1], np.float64).reshape(fields, -1)
+            self.fields[: len(old)] = old
+            self._descriptor[sweep.FIELDS] = self.fields.ctypes.data
+
+    def attach(self, factor: int) -> None:
+        """Let the sweeps find the factor whose descriptor has this address."""
+        self._descriptor[sweep.FACTOR] = factor
 
     @property
     def cost(self) -> int:

@@ -48,7 +48,9 @@ _LOOPS = {
 
 
 def _accumulate(builder: Any, product: int, total: Any, entries: Any, x: Any, exponent: Any) -> Any:
-    if product not in (Product.DOT, Product.SINGLE):
+    if product == Product.SQUARE:
+        entries = builder.fmul(entries, entries)
+    elif product not in (Product.DOT, Product.SINGLE):
         entries = call_llvm(builder, "fabs", entries)
     terms = builder.fmul(entries, x, flags=CONTRACT)
     if product == Product.MAX:

@@ -44,7 +44,8 @@ from pdhg_kernels.program import Fields, Pass, Product, Real, Scalars
     PIECE_BLOCKS,
     PIECE_SUMS,
     BLOCK_SUMS,
-) = range(17)
+    FACTOR,  # the descriptor of one, if the axis has it
+) = range(WORDS := 18)
 
 # Replaced in each compiled copy of the templates below.
 BODY: Any = None
@@ -115,6 +116,8 @@ def _once(axis: int, source: int, scalars: int, k: int, thread: int, threads: in
 
 @functools.cache
 def sweep(kernel: Pass) -> Any:
+    if kernel.product == Product.OWN:
+        return compile_cached(kernel.body, _SIGNATURE, kernel.name, {})
     apply = specialise(_with_doubles, "with_doubles", {"BODY": kernel.body})
     names = {
         "BODY": translate(kernel.body, inline, _compiled),

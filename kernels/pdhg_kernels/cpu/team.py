@@ -56,7 +56,7 @@ def encode(program: Program, long_rows: bool) -> LongTable:
     """Compile a program's passes and list them as the team reads them."""
     table = np.zeros((len(program.calls), _WIDTH), np.int64)
     for row, (kernel_, axis, source, k, into) in zip(table, program.placed, strict=True):
-        sparse = long_rows and kernel_.product not in (Product.NONE, Product.SCALAR)
+        sparse = long_rows and kernel_.product not in (Product.NONE, Product.SCALAR, Product.OWN)
         pieces = piece_sweep(kernel_.product).address if sparse else 0
         sums, single = len(kernel_.sums), kernel_.product == Product.SINGLE
         row[:] = sweep(kernel_).address, pieces, axis, source, k, into, sums, single
@@ -64,7 +64,7 @@ def encode(program: Program, long_rows: bool) -> LongTable:
 
 
 @inline
-def _wait_for(mailbox: Any, counter: int, target: int, spins: int) -> None:
+def wait_for(mailbox: Any, counter: int, target: int, spins: int) -> None:
     """Spin, then give way, then sleep, so that a crowded machine still makes progress."""
     tries = 0
     while load_acquire(mailbox, counter) < target:
@@ -104,7 +104,7 @@ def _share_out(mailbox: Any, function: int, axis: int, source: int, scalars: int
         pause()
     for share in range(1, threads):
         _take_share(mailbox, number, share)
-    _wait_for(mailbox, _DONE, target, _LEADER_SPINS)
+    wait_for(mailbox, _DONE, target, _LEADER_SPINS)
 
 
 @kernel
@@ -131,7 +131,7 @@ def _lead(address: int, table: LongTable, columns: int, rows: int, scalars: int)
 def _follow(address: int, share: int) -> None:
     mailbox, number = longs_at(address), 0
     while True:
-        _wait_for(mailbox, _POSTED, number + 1, _WORKER_SPINS)
+        wait_for(mailbox, _POSTED, number + 1, _WORKER_SPINS)
         number = load_acquire(mailbox, _POSTED)
         if number == _CLOSED:
             return

@@ -1,148 +1,156 @@
-"""LDLᵀ of a symmetric matrix that needs no pivoting: its pattern once, and its values many times.
+"""The values of a factor, by a left-looking method: each panel takes what earlier ones owe it.
 
-The matrix is given by its whole rows, without the diagonal. L is stored by column. The long loops
-return after `most` operations with the place to go on from, so that a caller can stop between.
+The matrix is quasi-definite, so it needs no pivoting. Threads claim jobs in order. In the top a job
+is one panel, which may have to wait for another. Each panel takes its updates in one fixed order,
+so the bits do not depend on the threads.
 """
 
 from typing import Any
 
-from pdhg_kernels.factored.solves import CLOSES
-from pdhg_kernels.jit import (
-    ConstBytes,
-    ConstFloats,
-    ConstInts,
-    ConstLongs,
-    Floats,
-    Ints,
-    IntTable,
-    at,
-    inline,
-    kernel,
-)
+import numpy as np
 
+from pdhg_kernels.cpu.lanes import LANES, fields_at, lane_numbers, where
+from pdhg_kernels.cpu.machine import bytes_at, fetch_add, floats_at, ints_at, longs_at
+from pdhg_kernels.cpu.product import fold_lanes, zero_sums
+from pdhg_kernels.cpu.sweep import FACTOR
+from pdhg_kernels.cpu.team import wait_for
+from pdhg_kernels.factored import layout as f
+from pdhg_kernels.jit import at, inline, signed
+from pdhg_kernels.program import Product, fused
 
-@kernel
-def postorder(starts: ConstLongs, indices: ConstInts, spare: IntTable, places: Ints) -> None:
-    """Each node's place in an order with the same fill that keeps every subtree together.
-
-    `spare` has three rows, and is left with each node's height in the elimination tree in its last.
-    """
-    parents, sizes, heights = spare[0], spare[1], spare[2]
-    for i in range(len(places)):
-        parents[i], sizes[i], heights[i], places[i] = -1, 1, 0, -1
-        for k in range(starts[i], starts[i + 1]):
-            j = indices[at(k)]
-            while 0 <= j < i:  # `places` holds short cuts towards the root
-                above, places[at(j)] = places[at(j)], i
-                if above < 0:
-                    parents[at(j)] = i
-                    sizes[i] += sizes[at(j)]
-                    heights[i] = max(heights[i], heights[at(j)] + 1)
-                j = above
-    end = len(places)
-    for i in range(len(places) - 1, -1, -1):  # `sizes` turns into the end of each node's free room
-        if parents[i] < 0:
-            places[i], end = end - 1, end - sizes[i]
-        else:
-            places[i] = sizes[at(parents[i])] - 1
-            sizes[at(parents[i])] -= sizes[i]
-        sizes[i] = places[i]
-
-
-@kernel
-def trace_rows(
-    starts: ConstLongs, indices: ConstInts, spare: IntTable, rows: Ints, first: int, most: int
-) -> int:
-    """Find L's entries row by row, by walking the elimination tree. Returns the next row.
-
-    The last of `spare`'s three rows is advanced for each entry of a column. If `rows` is not empty,
-    that is where the entry's row is written.
-    """
-    parents, marks, ends = spare[0], spare[1], spare[2]
-    for i in range(first, len(parents)):
-        if most < 0:
-            return i
-        parents[i], marks[i] = -1, i
-        for k in range(starts[i], starts[i + 1]):
-            j = indices[at(k)]
-            while j < i and marks[at(j)] != i:
-                if parents[at(j)] < 0:
-                    parents[at(j)] = i
-                if len(rows):
-                    rows[at(ends[at(j)])] = i
-                ends[at(j)] += 1
-                marks[at(j)], j, most = i, parents[at(j)], most - 1
-    return len(parents)
+_DOT = int(Product.DOT)
+_SPINS = 20_000
 
 
 @inline
-def _subtract_four(factor: Any, last: int, entry: int, pivots: Any, column: Any) -> None:
-    """The columns of a group end alike, so an entry lies equally far from each one's end."""
-    starts, rows, a = factor
-    count = starts[last + 1] - entry
-    p, q, r = starts[last - 2] - count, starts[last - 1] - count, starts[last] - count
-    w, x = a[at(p)] / pivots[last - 3], a[at(q)] / pivots[last - 2]
-    y, z = a[at(r)] / pivots[last - 1], a[at(entry)] / pivots[last]
-    for k in range(count):
-        first = a[at(p + k)] * w + a[at(q + k)] * x
-        column[at(rows[at(entry + k)])] -= first + (a[at(r + k)] * y + a[at(entry + k)] * z)
+def lanes_of(d: Any, panel: int) -> int:
+    """The address of a wide panel's lanes, less those of the entries before it."""
+    return d[f.BLOCKS] + 8 * LANES * signed(ints_at(d[f.SHIFTS])[at(panel)])
 
 
-@kernel
-def factorise(
-    matrix_starts: ConstLongs,
-    indices: ConstInts,
-    entries: ConstFloats,
-    starts: ConstInts,
-    rows: ConstInts,
-    values: Floats,
-    groups: ConstBytes,
-    pivots: Floats,
-    column: Floats,
-    waiting: IntTable,
-    first: int,
-    most: int,
-) -> int:
-    """Left-looking: each column takes what the earlier ones owe it. Returns the next column.
+@inline
+def _update_node(d: Any, places: Any, source: int, entry: int) -> None:
+    starts, rows, values = ints_at(d[f.STARTS]), ints_at(d[f.ROW_NUMBERS]), floats_at(d[f.VALUES])
+    start, end = starts[at(source)], starts[at(source + 1)]
+    if bytes_at(d[f.WIDTHS])[at(source)] == 1:
+        factor = values[at(entry)] * values[at(start)]
+        for e in range(entry, end):
+            values[at(places[at(rows[at(e)])])] -= values[at(e)] * factor
+    else:
+        U = fields_at(lanes_of(d, source), LANES)
+        factors = U[entry, 0] * fields_at(d[f.VALUES], 0)[0, start]
+        for e in range(entry, end):
+            values[at(places[at(rows[at(e)])])] -= fold_lanes(_DOT, U[e, 0] * factors)
 
-    `pivots` arrives as the diagonal and is left as 1/D. `column` arrives as zeros. A finished
-    column waits in the chain of the next row that it reaches; `waiting` arrives as -1.
-    """
-    heads, links, cursors = waiting[0], waiting[1], waiting[2]
-    for j in range(first, len(matrix_starts) - 1):
-        if most < 0:
-            return j
-        column[j] = pivots[j]
-        for k in range(matrix_starts[j], matrix_starts[j + 1]):
-            if indices[at(k)] > j:
-                column[at(indices[at(k)])] = entries[at(k)]
-        earlier = heads[j]
-        while earlier >= 0:
-            entry, end, following = (
-                cursors[at(earlier)],
-                starts[at(earlier + 1)],
-                links[at(earlier)],
-            )
-            if groups[at(earlier)] == CLOSES:
-                _subtract_four((starts, rows, values), earlier, entry, pivots, column)
-            else:
-                factor = values[at(entry)] / pivots[at(earlier)]
-                for k in range(entry, end):
-                    column[at(rows[at(k)])] -= values[at(k)] * factor
-            # Past the end of its group, the group's last column stands for it.
-            if entry + 1 < end and not (j - earlier < 4 and groups[j] == CLOSES):
-                row = at(rows[at(entry + 1)])
-                cursors[at(earlier)], links[at(earlier)], heads[row] = (
-                    entry + 1,
-                    heads[row],
-                    earlier,
-                )
-            most, earlier = most - (end - entry), following
-        pivots[j], column[j] = 1.0 / column[j], 0.0
-        for k in range(starts[j], starts[j + 1]):
-            row = at(rows[at(k)])
-            values[at(k)], column[row] = column[row] * pivots[j], 0.0
-        if starts[j] < starts[j + 1]:
-            row = at(rows[at(starts[j])])
-            cursors[j], links[j], heads[row] = starts[j], heads[row], j
-    return len(matrix_starts) - 1
+
+@inline
+def _update_panel(d: Any, places: Any, source: int, entry: int, j: int, width: int) -> None:
+    """Each row loses a combination of eight vectors, which stay in registers."""
+    starts, rows, values = ints_at(d[f.STARTS]), ints_at(d[f.ROW_NUMBERS]), floats_at(d[f.VALUES])
+    start, end, P = starts[at(source)], starts[at(source + 1)], fields_at(lanes_of(d, j), LANES)
+    w0, w1, w2, w3, w4, w5, w6, w7 = zero_sums(LANES)
+    if bytes_at(d[f.WIDTHS])[at(source)] == 1:
+        e = entry
+        while e < end and rows[at(e)] < j + width:
+            w0 = where(lane_numbers() == rows[at(e)] - j, values[at(e)], w0)
+            e += 1
+        w0 = w0 * values[at(start)]
+        for e in range(entry, end):
+            place = places[at(rows[at(e)])]
+            P[place, 0] = P[place, 0] - w0 * values[at(e)]
+        return
+    e, address = entry, lanes_of(d, source)
+    while e < end and rows[at(e)] < j + width:
+        hit, u = lane_numbers() == rows[at(e)] - j, floats_at(address + 8 * LANES * e)
+        w0, w1, w2 = where(hit, u[0], w0), where(hit, u[1], w1), where(hit, u[2], w2)
+        w3, w4, w5 = where(hit, u[3], w3), where(hit, u[4], w4), where(hit, u[5], w5)
+        w6, w7, e = where(hit, u[6], w6), where(hit, u[7], w7), e + 1
+    u = floats_at(d[f.VALUES] + 8 * start)
+    w0, w1, w2, w3 = w0 * u[0], w1 * u[1], w2 * u[2], w3 * u[3]
+    w4, w5, w6, w7 = w4 * u[4], w5 * u[5], w6 * u[6], w7 * u[7]
+    for e in range(entry, end):
+        place, u = places[at(rows[at(e)])], floats_at(address + 8 * LANES * e)
+        half = P[place, 0] - w0 * u[0] - w1 * u[1] - w2 * u[2] - w3 * u[3]
+        P[place, 0] = half - w4 * u[4] - w5 * u[5] - w6 * u[6] - w7 * u[7]
+
+
+@inline
+def _load(d: Any, places: Any, j: int, width: int) -> None:
+    """Fill a panel with the matrix's own entries."""
+    starts, rows, values = ints_at(d[f.STARTS]), ints_at(d[f.ROW_NUMBERS]), floats_at(d[f.VALUES])
+    start, P, stride = starts[at(j)], fields_at(lanes_of(d, j), LANES), 1
+    for e in range(start, starts[at(j + 1)]):
+        places[at(rows[at(e)])], values[at(e)] = e, 0.0
+        if width > 1:
+            P[e, 0] = 0.0
+    if width > 1:
+        values, stride = floats_at(lanes_of(d, j)), LANES
+    matrix_starts, matrix_rows = ints_at(d[f.MATRIX_STARTS]), ints_at(d[f.MATRIX_ROWS])
+    for lane in range(width):
+        values[stride * (start + lane) + lane] = floats_at(longs_at(d[f.HOMES])[j + lane])[0]
+        for k in range(matrix_starts[j + lane], matrix_starts[j + lane + 1]):
+            place = places[at(matrix_rows[at(k)])]
+            values[stride * place + lane] = floats_at(d[f.MATRIX_VALUES])[at(k)]
+
+
+@inline
+def _invert(d: Any, j: int, pivot: float) -> float:
+    """In exact arithmetic a pivot is at least its diagonal entry, and of the same sign."""
+    if not 0.5 < pivot / floats_at(longs_at(d[f.HOMES])[at(j)])[0] < np.inf:
+        d[f.FAILED] = 1
+    return 1.0 / pivot
+
+
+@inline
+def _finish_panel(d: Any, j: int, width: int) -> None:
+    start, end = ints_at(d[f.STARTS])[at(j)], ints_at(d[f.STARTS])[at(j + 1)]
+    P, U = fields_at(lanes_of(d, j), LANES), floats_at(lanes_of(d, j))
+    for lane in range(width):
+        inverse = _invert(d, j + lane, U[LANES * (start + lane) + lane])
+        floats_at(d[f.VALUES])[start + lane] = inverse
+        (factors,) = zero_sums(1)
+        for k in range(lane + 1, width):
+            factors = where(lane_numbers() == k, U[LANES * (start + k) + lane] * inverse, factors)
+        for e in range(start + lane + 1, end if lane + 1 < width else 0):
+            P[e, 0] = P[e, 0] - factors * U[LANES * e + lane]
+
+
+@inline
+def _factorise(d: Any, places: Any, j: int, width: int) -> None:
+    _load(d, places, j, width)
+    update_starts, updates, top = ints_at(d[f.UPDATE_STARTS]), ints_at(d[f.UPDATES]), d[f.TOP]
+    for k in range(update_starts[at(j)], update_starts[at(j + 1)]):
+        source, entry = updates[at(2 * k)], updates[at(2 * k + 1)]
+        if source >= top:
+            wait_for(longs_at(d[f.DONE]), source - top, 1, _SPINS)
+        if width == 1:
+            _update_node(d, places, source, entry)
+        else:
+            _update_panel(d, places, source, entry, j, width)
+    if width == 1:
+        values, start = floats_at(d[f.VALUES]), at(ints_at(d[f.STARTS])[at(j)])
+        values[start] = _invert(d, j, values[start])
+    else:
+        _finish_panel(d, j, width)
+    if j >= top:
+        fetch_add(longs_at(d[f.DONE]), j - top, 1)
+
+
+@fused(Product.OWN)
+def factorise(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    """Do the jobs from NEXT_JOB to LAST_JOB. The diagonal is read from the nodes' HOMES."""
+    d = longs_at(longs_at(axis)[FACTOR])
+    places, jobs = ints_at(d[f.PLACES] + 4 * thread * d[f.NODES]), ints_at(d[f.JOBS])
+    starts, values, homes = ints_at(d[f.STARTS]), floats_at(d[f.VALUES]), longs_at(d[f.HOMES])
+    while True:
+        job = fetch_add(d, f.NEXT_JOB, 1)
+        if job > d[f.LAST_JOB]:
+            return 0
+        j, end = signed(jobs[job]), jobs[job + 1]
+        while j < min(end, d[f.LEAVES]):
+            values[at(starts[at(j)])] = 1.0 / floats_at(homes[at(j)])[0]
+            j += 1
+        while j < end:
+            width = signed(bytes_at(d[f.WIDTHS])[at(j)])
+            _factorise(d, places, j, width)
+            j += width

@@ -10,7 +10,7 @@ variables that it still touches directly. Variables with equal lists are merged 
 
 from typing import Any
 
-from pdhg_kernels.jit import Floats, Ints, IntTable, at, inline, kernel
+from pdhg_kernels.jit import ConstInts, ConstLongs, Floats, Ints, IntTable, at, inline, kernel
 
 (
     START,  # of the node's list
@@ -246,3 +246,24 @@ def eliminate(lists: Ints, nodes: IntTable, state: Floats, most: int) -> int:
         state[PRODUCTS] += (float(degree + size) ** 3 - float(degree) ** 3) / 6
         total += read
     return total
+
+
+@kernel
+def peel(starts: ConstLongs, indices: ConstInts, degrees: Ints, order: Ints, count: int) -> int:
+    """Add the nodes of the graph's trees to the order, tips first. Returns the order's length.
+
+    It begins with `count` nodes, which are taken out of the graph. `degrees` counts the neighbours
+    that are left, and is negative for a node in the order.
+    """
+    done = 0
+    for i in range(len(degrees)):
+        if 0 <= degrees[i] <= 1:
+            order[count], degrees[i], count = i, -1, count + 1
+    while done < count:
+        node, done = at(order[done]), done + 1
+        for k in range(starts[node], starts[node + at(1)]):
+            other = at(indices[at(k)])
+            degrees[other] -= 1
+            if degrees[other] == 1:
+                order[count], degrees[other], count = other, -1, count + 1
+    return count

@@ -1,73 +1,111 @@
-"""Solves with LDLᵀ. Four columns that share their rows are taken together."""
+"""A solve with the factor, in three sweeps: up through the tasks, the top, and down again.
+
+The right-hand side is zero at the columns, and is read from the rows' HOMES. The solution replaces
+it. Tasks do not depend on the number of threads, so neither do the bits.
+"""
 
 from typing import Any
 
-from pdhg_kernels.jit import Bytes, ConstInts, at, inline, kernel
+from pdhg_kernels.cpu.lanes import LANES, fields_at, lane_of
+from pdhg_kernels.cpu.machine import bytes_at, floats_at, ints_at, longs_at
+from pdhg_kernels.cpu.product import fold_lanes, zero_sums
+from pdhg_kernels.cpu.sweep import FACTOR
+from pdhg_kernels.factored import layout as f
+from pdhg_kernels.factored.factorisation import lanes_of
+from pdhg_kernels.jit import at, inline, signed
+from pdhg_kernels.program import Product, fused
 
-OPENS, CLOSES = 1, 2
-
-
-@kernel
-def find_groups(starts: ConstInts, indices: ConstInts, groups: Bytes) -> None:
-    """Mark the first and the last column of each group. A column's first row is its parent."""
-    nested = 0
-    for j in range(len(groups) - 1):
-        length = starts[j + 1] - starts[j]
-        follows = length == starts[j + 2] - starts[j + 1] + 1 and indices[starts[j]] == j + 1
-        nested = nested + 1 if follows and not groups[j] else 0
-        if nested == 3:
-            groups[j - 2], groups[j + 1] = OPENS, CLOSES
+_DOT = int(Product.DOT)
 
 
 @inline
-def _forward_four(factor: Any, j: int, b: Any) -> None:
-    starts, indices, a = factor
-    p, q, r, s = starts[j], starts[j + 1], starts[j + 2], starts[j + 3]
-    w = b[j]
-    x = b[j + 1] = b[j + 1] - a[p] * w
-    y = b[j + 2] = b[j + 2] - a[p + 1] * w - a[q] * x
-    z = b[j + 3] = b[j + 3] - a[p + 2] * w - a[q + 1] * x - a[r] * y
-    for k in range(starts[j + 4] - s):
-        first = a[at(p + 3 + k)] * w + a[at(q + 2 + k)] * x
-        b[at(indices[at(s + k)])] -= first + (a[at(r + 1 + k)] * y + a[at(s + k)] * z)
+def _read(d: Any, first: int, end: int) -> None:
+    b, homes, is_row = floats_at(d[f.VECTOR]), longs_at(d[f.HOMES]), bytes_at(d[f.IS_ROW])
+    for j in range(first, end):
+        b[j] = floats_at(homes[j])[0] * is_row[j]
 
 
 @inline
-def _backward_four(factor: Any, j: int, pivots: Any, b: Any) -> None:
-    starts, indices, a = factor
-    p, q, r, s = starts[j], starts[j + 1], starts[j + 2], starts[j + 3]
-    w, x = b[j] * pivots[j], b[j + 1] * pivots[j + 1]
-    y, z = b[j + 2] * pivots[j + 2], b[j + 3] * pivots[j + 3]
-    for k in range(starts[j + 4] - s):
-        known = b[at(indices[at(s + k)])]
-        w, x = w - a[at(p + 3 + k)] * known, x - a[at(q + 2 + k)] * known
-        y, z = y - a[at(r + 1 + k)] * known, z - a[at(s + k)] * known
-    y -= a[r] * z
-    x -= a[q] * y + a[q + 1] * z
-    b[j], b[j + 1], b[j + 2], b[j + 3] = w - a[p] * x - a[p + 1] * y - a[p + 2] * z, x, y, z
-
-
-@inline
-def solve(factor: Any, groups: Any, pivots: Any, b: Any) -> None:
-    """In place. `pivots` holds 1/D."""
-    starts, indices, values = factor
-    j = 0
-    while j < len(pivots):
-        if groups[at(j)] == OPENS:
-            _forward_four(factor, j, b)
-            j += 4
-        else:
-            known = b[at(j)]
-            for k in range(starts[at(j)], starts[at(j + 1)]):
-                b[at(indices[at(k)])] -= values[at(k)] * known
+def _forward(d: Any, j: int, end: int) -> None:
+    starts, targets, values = ints_at(d[f.STARTS]), ints_at(d[f.TARGETS]), floats_at(d[f.VALUES])
+    b, widths = floats_at(d[f.VECTOR]), bytes_at(d[f.WIDTHS])
+    while j < end:
+        start, stop, width = starts[at(j)], starts[at(j + 1)], signed(widths[at(j)])
+        if width == 1:
+            known = b[at(j)] * values[at(start)]
+            for e in range(start + 1, stop):
+                b[at(targets[at(e)])] -= values[at(e)] * known
             j += 1
-    while j > 0:
-        if groups[at(j - 1)] == CLOSES:
-            j -= 4
-            _backward_four(factor, j, pivots, b)
-        else:
+            continue
+        P, U = fields_at(lanes_of(d, j), LANES), floats_at(lanes_of(d, j) + 8 * LANES * start)
+        for lane in range(width - 1):
+            known = b[j + lane] * values[start + lane]
+            for k in range(lane + 1, width):
+                b[j + k] -= U[LANES * k + lane] * known
+        all_known = fields_at(d[f.VECTOR], 0)[0, j] * fields_at(d[f.VALUES], 0)[0, start]
+        for e in range(start + width, stop):
+            b[at(targets[at(e)])] -= fold_lanes(_DOT, P[e, 0] * all_known)
+        j += width
+
+
+@inline
+def _backward(d: Any, first: int, j: int) -> None:
+    starts, targets, values = ints_at(d[f.STARTS]), ints_at(d[f.TARGETS]), floats_at(d[f.VALUES])
+    b, widths, homes = floats_at(d[f.VECTOR]), bytes_at(d[f.WIDTHS]), longs_at(d[f.HOMES])
+    while j > first:
+        width = signed(widths[at(j - 1)])
+        if width == 1:
             j -= 1
-            total = b[at(j)] * pivots[at(j)]
-            for k in range(starts[at(j)], starts[at(j + 1)]):
-                total -= values[at(k)] * b[at(indices[at(k)])]
-            b[at(j)] = total
+            total, start = b[at(j)], starts[at(j)]
+            for e in range(starts[at(j + 1)] - 1, start, -1):  # the newest unknown comes last
+                total -= values[at(e)] * b[at(targets[at(e)])]
+            b[at(j)] = floats_at(homes[at(j)])[0] = total * values[at(start)]
+            continue
+        j -= width
+        start, stop = starts[at(j)], starts[at(j + 1)]
+        P, (totals, others) = fields_at(lanes_of(d, j), LANES), zero_sums(2)
+        for e in range(stop - 1, start + width - 1, -1):  # two sums, so that neither waits
+            totals, others = others, totals + P[e, 0] * b[at(targets[at(e)])]
+        totals = totals + others
+        for lane in range(width - 1, -1, -1):
+            known = (b[j + lane] - lane_of(totals, lane)) * values[start + lane]
+            b[j + lane] = floats_at(homes[j + lane])[0] = known
+            totals = totals + P[start + lane, 0] * known
+
+
+@fused(Product.OWN)
+def solve_up(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    d = longs_at(longs_at(axis)[FACTOR])
+    starts, ghost_starts = ints_at(d[f.TASK_STARTS]), ints_at(d[f.GHOST_STARTS])
+    for task in range(d[f.TASKS] * thread // threads, d[f.TASKS] * (thread + 1) // threads):
+        for ghost in range(ghost_starts[task], ghost_starts[task + 1]):
+            floats_at(d[f.VECTOR])[d[f.NODES] + ghost] = 0.0
+        _read(d, starts[task], starts[task + 1])
+        _forward(d, signed(starts[task]), starts[task + 1])
+    return 0
+
+
+@fused(Product.OWN)
+def solve_top(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    if thread == 0:
+        d = longs_at(longs_at(axis)[FACTOR])
+        b, ghosts = floats_at(d[f.VECTOR]), ints_at(d[f.GHOSTS])
+        _read(d, d[f.TOP], d[f.NODES])
+        for ghost in range(ints_at(d[f.GHOST_STARTS])[d[f.TASKS]]):
+            b[at(ghosts[ghost])] += b[d[f.NODES] + ghost]
+        _forward(d, d[f.TOP], d[f.NODES])
+        _backward(d, d[f.TOP], d[f.NODES])
+    return 0
+
+
+@fused(Product.OWN)
+def solve_down(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    d = longs_at(longs_at(axis)[FACTOR])
+    b, ghosts = floats_at(d[f.VECTOR]), ints_at(d[f.GHOSTS])
+    starts, ghost_starts = ints_at(d[f.TASK_STARTS]), ints_at(d[f.GHOST_STARTS])
+    first, end = d[f.TASKS] * thread // threads, d[f.TASKS] * (thread + 1) // threads
+    for task in range(end - 1, first - 1, -1):  # the last is still in the cache
+        for ghost in range(ghost_starts[task], ghost_starts[task + 1]):
+            b[d[f.NODES] + ghost] = b[at(ghosts[ghost])]
+        _backward(d, starts[task], signed(starts[task + 1]))
+    return 0

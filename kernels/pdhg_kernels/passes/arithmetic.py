@@ -47,6 +47,14 @@ def clip(value: Real, lower: Real, upper: Real) -> Real:
     return where(value > upper, upper, value)
 
 
+def larger(a: Real, b: Real) -> Real:
+    return where(a > b, a, b)
+
+
+def smaller(a: Real, b: Real) -> Real:
+    return where(a < b, a, b)
+
+
 def dual_step(y: Real, step: Real, activity: Real, lower: Real, upper: Real, zero: Real) -> Real:
     """ŷ = max(y + Σ(lo − a), 0) + min(y + Σ(hi − a), 0), where y is 0 at `zero`."""
     from_lower = y + step * (lower - activity)

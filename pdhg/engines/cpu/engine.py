@@ -1,12 +1,13 @@
 """The engine for one process's CPU cores."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg.engines.base import AXES, WORK_BETWEEN_LOOKS, Engine, InParts
+from pdhg.engines import work
+from pdhg.engines.base import AXES, Engine, InParts
 from pdhg.model.limits import usable_cores
 from pdhg.model.minimisation import as_csr
 from pdhg.model.validation import Vector
@@ -15,11 +16,8 @@ from pdhg_kernels.cpu.product import DOUBLES
 from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cpu.team import Team, encode
 from pdhg_kernels.jit import LongTable
-from pdhg_kernels.layout import COLUMNS, MOVEMENT, ROWS, SCALE, STEP, UPPER
+from pdhg_kernels.layout import COLUMNS, MOVEMENT, POINT, PRODUCT, ROWS, SCALE, STEP, UPPER
 from pdhg_kernels.program import Program, Sums
-
-# An iteration's work, in matrix entries, that makes one more thread worth waiting for.
-WORK_PER_THREAD = 30_000
 
 
 class CpuEngine(Engine):
@@ -30,7 +28,7 @@ class CpuEngine(Engine):
         super().__init__((len(axes[COLUMNS].order.slots), len(axes[ROWS].order.slots)))
         self.axes, self.team = axes, team
         self.cost = axes[COLUMNS].cost + axes[ROWS].cost
-        self.threads = max(1, min(team.size, self.cost // WORK_PER_THREAD))
+        self.expect(self.cost)
         self.fits_single = axes[ROWS].kind != DOUBLES
         self.has_long_rows = any(axis.order.pieces for axis in axes)
         self._memory = axes[COLUMNS].address, axes[ROWS].address, self.scalars.ctypes.data
@@ -38,6 +36,10 @@ class CpuEngine(Engine):
     @classmethod
     def of(cls, matrix: sp.csr_array, fields: int, threads: int | None = None) -> Self:
         return cls(pack((as_csr(matrix.tocsc()), as_csr(matrix)), fields), team_for(threads))
+
+    def expect(self, load: int) -> None:
+        """Size the team, and the parts of a long program, for iterations of that much work."""
+        self._load, self.threads = load, max(1, min(self.team.size, load // work.PER_THREAD))
 
     def execute(self, program: Program) -> None:
         for _ in self._parts(program):
@@ -49,7 +51,7 @@ class CpuEngine(Engine):
 
     def _parts(self, program: Program) -> Iterator[None]:
         table = encode(program, self.has_long_rows)
-        calls = max(1, 2 * WORK_BETWEEN_LOOKS // (self.cost + 1))
+        calls = max(1, 2 * work.BETWEEN_LOOKS // (self._load + 1))
         for first in range(0, len(table), calls):
             if first:
                 yield
@@ -67,6 +69,16 @@ class CpuEngine(Engine):
 
     def get(self, axis: int, field: int) -> Vector:
         return self.axes[axis].fields[field].take(self.axes[axis].order.slots)
+
+    def snapshot(self, fields: Sequence[int] = (POINT, PRODUCT)) -> Callable[[], None]:
+        """A function that brings back the point just checked, and all that the diagonal goes by."""
+        copies = [(axis.fields, axis.fields[list(fields)]) for axis in self.axes]
+
+        def restore() -> None:
+            for target, copy in copies:
+                target[list(fields)] = copy
+
+        return restore
 
     def rest(self) -> None:
         self.team.rest()

@@ -4,11 +4,15 @@ The set is an engine of its own, with the same steps as the whole. A check of th
 brings back whatever wants to move, and is the only kind of check that can end a solve.
 """
 
+import functools
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from pdhg.engines import work
 from pdhg.engines.base import AXES
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine, pack
@@ -17,27 +21,38 @@ from pdhg_kernels import layout
 from pdhg_kernels.cpu import submatrix
 from pdhg_kernels.cpu.packing import ROW_COST, Csr, PackedAxis
 from pdhg_kernels.cpu.team import Team
-from pdhg_kernels.jit import Ints
+from pdhg_kernels.jit import Ints, Longs
 from pdhg_kernels.layout import COLUMNS, MEMBER, POINT, PRODUCT, ROWS, SCRATCH
 from pdhg_kernels.passes.resting import mark_columns, mark_rows
 from pdhg_kernels.passes.vectors import copy, multiply
 from pdhg_kernels.program import Call, Program, Sums
 
-MARGIN = 1.5  # the least room, in recent changes, that a resting element needs to be left out
 # A set that keeps missing more than it does can cycle for ever, so such a miss widens the margin.
-WIDENING, NARROWING = 2.0, 1.3
-NEGLIGIBLE = 0.2  # of the fixed-point error: what the elements left out may add to it
-LARGEST_SHARE = 0.5  # of the whole's cost
+WIDE_MISS, WIDENING, NARROWING = 5.0, 2.0, 1.3  # the first in negligible misses
 WORTH_REPACKING = 0.6  # of the cost of the set in use
 WORK_BETWEEN_CHECKS = 20  # in iterations of the whole
-_BLOCK_OVERHEAD = 5000  # the driver's time for each iteration, in matrix entries
 
-_MARK = Program(Call(mark_columns, COLUMNS, label=COLUMNS), Call(mark_rows, ROWS, label=ROWS))
 _JOIN = Program(*(copy(axis, SCRATCH, MEMBER) for axis in AXES))
 _ACTIVITY = Program(Call(multiply, ROWS, POINT, k=PRODUCT))
 _DATA = np.array([layout.COST, layout.LOWER, layout.UPPER, POINT])
+
+
+class Use(NamedTuple):
+    """What a preconditioner asks of the set. The dearer a new one is to it, the wider."""
+
+    margin: float  # the least room, in recent changes, that a resting element needs to be left out
+    memory: float  # the share of a change that is still recent at the next choice
+    negligible: float  # of the fixed-point error: what the elements left out may add to it
+    largest_share: float  # of the whole's cost
+    step: int  # the field of the steps
+    fields: int
+    epoch: tuple[Longs, Longs]  # by axis, the fields that a restart changes
+    iterate: tuple[Longs, Longs]  # and those that the iterations change
+
+
 _EPOCH = np.array([layout.STEP, layout.ANCHOR, layout.CURRENT])
 _ITERATE = np.array([layout.CURRENT, POINT, layout.MOVE])
+DIAGONAL = Use(1.5, 0.0, 0.2, 0.5, layout.STEP, layout.MOVE + 1, (_EPOCH,) * 2, (_ITERATE,) * 2)
 
 
 class Marks(NamedTuple):
@@ -48,97 +63,140 @@ class Marks(NamedTuple):
     nonzeros: float
 
 
+class Part(NamedTuple):
+    """A working set. The pairs go by axis."""
+
+    engine: CpuEngine
+    matrices: tuple[Csr, Csr]
+    members: tuple[Ints, Ints]
+    slots: tuple[Ints, Ints]  # of those in the whole
+
+
+@dataclass
+class Choice:
+    """The set in use, if any, and what the next choice goes by."""
+
+    use: Use
+    margin: float
+    part: Part | None = None
+    cost: float = 0.0  # as estimated when the part was packed
+    error: float = 0.0  # the latest fixed-point error
+
+
+@functools.cache
+def _marking(step: int) -> Program:
+    marks = zip((mark_columns, mark_rows), AXES, strict=True)
+    return Program(*(Call(mark, axis, k=step, label=axis) for mark, axis in marks))
+
+
 class WorkingSetEngine(CpuEngine):
     def __init__(
         self, axes: tuple[PackedAxis, PackedAxis], team: Team, matrices: tuple[Csr, Csr]
     ) -> None:
         super().__init__(axes, team)
-        self._columns = matrices[COLUMNS]  # Aᵀ unpacked, to cut the set from
+        self.by_column = matrices[COLUMNS]  # Aᵀ unpacked, to cut the set from
         for axis in AXES:
             self.put(axis, layout.LENGTH, np.diff(matrices[axis].starts).astype(np.float64))
-        self._part: CpuEngine | None = None
-        self._in_use: CpuEngine | None = None  # the part, while it is ahead of the whole
-        self._slots: list[Ints] = []  # of the part's elements in the whole
-        self._forget()
+        self._started = False  # whether there is an earlier check to compare with
+        self.serve(DIAGONAL)
+
+    def serve(self, use: Use) -> None:
+        """Forget the set, and choose the next ones for that use."""
+        self.choice, self._is_ahead = Choice(use, use.margin), False
+        self._include_all()
 
     def start_from(self, x: Vector, y: Vector) -> None:
         super().start_from(x, y)
-        self._forget()
+        self._started = False
+        self.serve(DIAGONAL)
+
+    def snapshot(self, fields: Sequence[int] = (POINT, PRODUCT)) -> Callable[[], None]:
+        choice, restore_fields = self.choice, super().snapshot([*fields, layout.EARLIER, MEMBER])
+
+        def restore() -> None:
+            self.choice, self._is_ahead = choice, False
+            restore_fields()
+
+        return restore
 
     def working_set(self, omega: float, restarted: bool) -> CpuEngine:
         self._choose(omega, restarted)
-        self._in_use = self._part
-        return self._part or self
+        self._is_ahead = (part := self.choice.part) is not None
+        return part.engine if part else self
 
     def check_is_due(self, iterations: int) -> bool:
-        part = self._in_use
-        return (
-            not part
-            or iterations * (part.cost + _BLOCK_OVERHEAD) >= WORK_BETWEEN_CHECKS * self.cost
-        )
+        if not (self._is_ahead and (part := self.choice.part)):
+            return True
+        each = part.engine.cost + work.PYTHON_PER_ITERATION_ON_SET
+        return iterations * each >= WORK_BETWEEN_CHECKS * self.cost
 
     def check_whole(self, sums: Sums, error: float) -> Check:
-        part, self._in_use, self._error = self._in_use, None, error
-        if part is None:
-            return sums.gather(Check)
-        for source, target, slots in zip(part.axes, self.axes, self._slots, strict=True):
-            submatrix.carry(source.fields, source.order.slots, target.fields, slots, _ITERATE)
-        return self.run(CHECK).gather(Check)
+        if self._is_ahead:
+            return self.catch_up(error)
+        self.choice.error = error
+        return sums.gather(Check)
 
-    def _forget(self) -> None:
-        self._packed_cost = self._error = 0.0
-        self._in_use = None
-        self._margin, self._started = MARGIN, False
-        self._include_all()
+    def catch_up(self, error: float) -> Check:
+        """Take the set's iterate, which has this fixed-point error, and check it."""
+        self._is_ahead, self.choice.error, part = False, error, self.choice.part
+        assert part is not None
+        for axis, fields in enumerate(self.choice.use.iterate):
+            source, target = part.engine.axes[axis], self.axes[axis].fields
+            submatrix.carry(source.fields, source.order.slots, target, part.slots[axis], fields)
+        return self.run(CHECK).gather(Check)
 
     def _choose(self, omega: float, restarted: bool) -> None:
         """Keep the part, pack another, or go back to the whole."""
-        self.scalars[layout.MARGIN] = self._margin
-        sums = self.run(_MARK)
+        choice, use = self.choice, self.choice.use
+        self.scalars[[layout.MARGIN, layout.CHANGE_MEMORY]] = choice.margin, use.memory
+        sums = self.run(_marking(use.step))
         columns, rows = sums.gather(Marks, COLUMNS), sums.gather(Marks, ROWS)
         missed = math.sqrt(columns.missed / omega + rows.missed * omega)
-        woken = missed > NEGLIGIBLE * self._error
-        if missed > self._error:
-            self._margin *= WIDENING
+        woken = missed > use.negligible * choice.error
+        if missed > WIDE_MISS * use.negligible * choice.error:
+            choice.margin *= WIDENING
         elif not woken:
-            self._margin = max(self._margin / NARROWING, MARGIN)
+            choice.margin = max(choice.margin / NARROWING, use.margin)
         # Its cost for each iteration, if rows and columns were independent.
-        nonzeros = columns.nonzeros * rows.nonzeros / len(self._columns.values)
+        nonzeros = columns.nonzeros * rows.nonzeros / len(self.by_column.values)
         cost = 2 * nonzeros + ROW_COST * (columns.elements + rows.elements)
-        if not self._started or cost > LARGEST_SHARE * self.cost:
-            if self._part is not None and woken:
+        if not self._started or cost > use.largest_share * self.cost:
+            if choice.part is not None and woken:
                 self._include_all()
             self._started = True
-        elif self._part is None or woken or cost < WORTH_REPACKING * self._packed_cost:
+        elif choice.part is None or woken or cost < WORTH_REPACKING * choice.cost:
             self._pack(int(columns.nonzeros))
-            self._packed_cost, restarted = cost, False
-        if self._part is not None and restarted:
-            self._carry_in(self._part, _EPOCH)
+            choice.cost, restarted = cost, False
+        if choice.part is not None and restarted:
+            self._carry_in(choice.part)
 
     def _include_all(self) -> None:
-        self._part = None
+        self.choice.part = None
         for axis in AXES:
             self.fill(axis, MEMBER, 1.0)
 
     def _pack(self, most_nonzeros: int) -> None:
-        self._part, (whole_columns, whole_rows) = None, (axis.fields for axis in self.axes)
+        self.choice.part, (whole_columns, whole_rows) = None, (axis.fields for axis in self.axes)
         (columns, column_slots, _), (rows, row_slots, row_numbers) = (
             submatrix.select(axis.fields[SCRATCH], axis.order.slots) for axis in self.axes
         )
-        self._slots = [column_slots, row_slots]
         self.run(_JOIN)
-        by_column = submatrix.extract(self._columns, columns, row_numbers, most_nonzeros)
+        by_column = submatrix.extract(self.by_column, columns, row_numbers, most_nonzeros)
         matrices = by_column, submatrix.transpose(by_column, len(rows))
-        axes = pack(matrices, layout.MOVE + 1, kind=self.axes[ROWS].kind)
-        part, (own_columns, own_rows) = CpuEngine(axes, self.team), (s.fields for s in axes)
+        axes = pack(matrices, self.choice.use.fields, kind=self.axes[ROWS].kind)
+        part = Part(
+            CpuEngine(axes, self.team), matrices, (columns, rows), (column_slots, row_slots)
+        )
+        own_columns, own_rows = (axis.fields for axis in axes)
         submatrix.carry(whole_columns, column_slots, own_columns, axes[COLUMNS].order.slots, _DATA)
-        self._carry_in(part, _EPOCH)
+        self._carry_in(part)
 
         # The resting columns' share moves into the rows' sides.
-        part.run(_ACTIVITY)
+        part.engine.run(_ACTIVITY)
         submatrix.fold_into_sides(whole_rows, row_slots, own_rows, axes[ROWS].order.slots)
-        self._part = part
+        self.choice.part = part
 
-    def _carry_in(self, part: CpuEngine, fields: np.ndarray) -> None:
-        for target, source, slots in zip(part.axes, self.axes, self._slots, strict=True):
-            submatrix.carry(source.fields, slots, target.fields, target.order.slots, fields)
+    def _carry_in(self, part: Part) -> None:
+        for axis, fields in enumerate(self.choice.use.epoch):
+            source, target = self.axes[axis].fields, part.engine.axes[axis]
+            submatrix.carry(source, part.slots[axis], target.fields, target.order.slots, fields)

@@ -1,76 +1,117 @@
-"""The factor LDLᵀ of [[·, Aᵀ], [A, ·]], laid out for fast solves."""
+"""The arrays of a factor of [[·, Bᵀ], [B, ·]], as `pdhg_kernels.factored.layout` describes them."""
+
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
+from pdhg.engines import work
 from pdhg.engines.base import InParts
-from pdhg.engines.factored.ordering import Fill
-from pdhg.model.validation import Vector
+from pdhg.engines.cpu.engine import CpuEngine
+from pdhg.engines.factored.tree import Tree, ranks_of
 from pdhg_kernels.cpu.lanes import LANES
-from pdhg_kernels.cpu.packing import Csr
-from pdhg_kernels.cpu.submatrix import extract
-from pdhg_kernels.factored import factorisation
-from pdhg_kernels.factored.solves import find_groups
-from pdhg_kernels.jit import Ints
+from pdhg_kernels.cpu.packing import Csr, aligned_zeros
+from pdhg_kernels.factored import layout as f
+from pdhg_kernels.factored import pattern
+from pdhg_kernels.factored.factorisation import factorise
+from pdhg_kernels.jit import Longs
+from pdhg_kernels.layout import ROWS, SOLVED
+from pdhg_kernels.program import Call, Program
 
-PORTION = 10_000_000  # operations between two looks at the clock
-MOST_ENTRIES = 2**31 - 1
-# Within a window, columns this low in the elimination tree are sorted by their length.
-SORTED_HEIGHTS, WINDOW = 12, 4096
+MOST_ENTRIES = 2**30  # they are numbered in 32 bits
+LEAVES_PER_JOB = 50_000
+_FACTORISE = Program(Call(factorise, ROWS))
+
+
+def _parts(count: int, total: float) -> Iterator[tuple[int, int]]:
+    """Ranges of nodes for work of that total."""
+    return pairwise(np.linspace(0, count, 2 + int(total / work.BETWEEN_LOOKS), dtype=int).tolist())
 
 
 class Ldl:
-    """The pattern is found once by `analyse`, and the values at each `refactor`.
+    """Belongs to an engine that holds B, and works on its field SOLVED."""
 
-    Attributes:
-        order: The column, or n plus the row, at each node.
-        size: The number of nodes, padded to whole vectors.
-        matrix: The off-diagonal entries, in that order.
-    """
+    def __init__(self, engine: CpuEngine) -> None:
+        self._engine, self._words = engine, aligned_zeros(f.WORDS, np.int64)
+        self._arrays: dict[int, np.ndarray] = {}
 
-    def analyse(self, graph: Csr, order: Ints) -> InParts[None]:
-        count, spare = len(order), np.zeros((3, len(order)), np.int32)
-        ordered, places = _permuted(graph, order), np.empty(count, np.int32)
-        factorisation.postorder(*ordered[:2], spare, places)
-        heights, spare[2] = spare[2].clip(0, SORTED_HEIGHTS), 0
-        yield from _trace(ordered, spare, np.empty(0, np.int32))
-        # The solves' inner loops are short, and their lengths can then be predicted.
-        lengths = np.where(heights < SORTED_HEIGHTS, spare[2].clip(0, 255), 0)
-        keys = (places // WINDOW).astype(np.int64) << 12 | heights << 8 | lengths
-        nodes = np.argsort(keys << 31 | places)
-        self.order, self.size = order[nodes], LANES * (-(-count // LANES) | 1)
-        self.matrix, lengths = _permuted(graph, self.order), spare[2][nodes].astype(np.int64)
-        self.fill = Fill(
-            count, float(lengths.sum()), float(np.square(lengths, dtype=float).sum() / 2)
-        )
-        if self.fill.entries > MOST_ENTRIES:
-            raise MemoryError
-        self.starts = np.pad(lengths, (1, self.size - count)).cumsum().astype(np.int32)
-        self.indices, self.values = np.empty(self.starts[-1], np.int32), np.empty(self.starts[-1])
-        spare[2] = self.starts[:count]
-        yield from _trace(self.matrix, spare, self.indices)
-        self.groups = np.zeros(self.size, np.uint8)
-        find_groups(self.starts, self.indices, self.groups)
-
-    def refactor(self, diagonal: Vector, pivots: Vector) -> InParts[bool]:
-        """Writes 1/D to `pivots`. Says whether each has the sign of its diagonal entry."""
-        count, done = len(self.order), 0
-        pivots[:count] = diagonal[:count]
-        arrays = *self.matrix, self.starts, self.indices, self.values, self.groups, pivots
-        spare = np.zeros(count), np.full((3, count), -1, np.int32)
-        while (done := factorisation.factorise(*arrays, *spare, done, PORTION)) < count:
+    def lay_out(self, graph: Csr, tree: Tree) -> InParts[None]:
+        order, ranks, count = tree.order, ranks_of(tree.order), len(tree.order)
+        leaves, top = tree.task_starts[[0, -1]].tolist()
+        heads, shifts = np.empty((2, count), np.int32)
+        wide_starts = np.empty(count + 1, np.int64)
+        wide = pattern.lay_out(tree.counts, tree.widths, heads, wide_starts, shifts)
+        if (entries := int(wide_starts[-1])) > MOST_ENTRIES:
+            raise MemoryError("a factor has too much fill")
+        starts, rows = wide_starts.astype(np.int32), np.empty(entries, np.int32)
+        values, update_starts = np.zeros(entries + LANES), np.zeros(count + 2, np.int32)
+        walk = np.full((count, 4), -1, np.int32)
+        walk[:, 0], walk[:, 3] = heads, starts[:-1]
+        for part in _parts(count, 40 * entries):
             yield
-        signs = pivots[:count] * diagonal[:count]
-        return bool(0 < signs.min() <= signs.max() < np.inf)
-
-
-def _permuted(graph: Csr, order: Ints) -> Csr:
-    places = np.empty_like(order)
-    places[order] = np.arange(len(order), dtype=np.int32)
-    return extract(graph, order, places, len(graph.indices))
-
-
-def _trace(matrix: Csr, spare: np.ndarray, rows: Ints) -> InParts[None]:
-    done = 0
-    while done < spare.shape[1]:
+            pattern.trace_rows(
+                *graph, order, ranks, walk, rows, values, update_starts, leaves, *part
+            )
+        updates = np.empty((update_starts.cumsum(out=update_starts)[-1], 2), np.int32)
+        for part in _parts(count, 20 * entries):
+            yield
+            pattern.list_updates(starts, rows, heads, update_starts, updates, *part)
         yield
-        done = factorisation.trace_rows(*matrix[:2], spare, rows, done, PORTION)
+        size = len(graph.indices) // 2 + 1 - (starts[leaves] - leaves)
+        matrix = np.zeros(count + 1, np.int32), np.empty(size, np.int32), np.empty(size)
+        pattern.below_diagonal(*graph, order, ranks, leaves, *matrix)
+        yield
+        tasks = len(tree.task_starts) - 1
+        targets, ghost_starts = rows.copy(), np.zeros(tasks + 1, np.int32)
+        ghosts = np.empty(min(entries, tasks * (count - top)), np.int32)
+        latest = np.full(count - top, -1, np.int32)
+        pattern.find_ghosts(starts, tree.task_starts, targets, latest, ghost_starts, ghosts)
+        jobs = np.r_[:leaves:LEAVES_PER_JOB, tree.task_starts[:-1], np.unique(heads[top:]), count]
+        self._words[[f.LEAVES, f.TOP, f.NODES, f.TASKS]] = leaves, top, count, tasks
+        self._hold({
+            f.STARTS: starts, f.WIDTHS: tree.widths, f.ROW_NUMBERS: rows, f.VALUES: values,
+            f.BLOCKS: aligned_zeros(LANES * wide, np.float64), f.SHIFTS: shifts,
+            f.HOMES: self._homes().take(order),
+            f.IS_ROW: (order >= self._engine.counts[0]).view(np.uint8),
+            f.MATRIX_STARTS: matrix[0], f.MATRIX_ROWS: matrix[1], f.MATRIX_VALUES: matrix[2],
+            f.UPDATE_STARTS: update_starts, f.UPDATES: updates, f.JOBS: jobs.astype(np.int32),
+            f.PLACES: np.empty((self._engine.team.size, count), np.int32),
+            f.DONE: np.empty(count - top, np.int64),
+            f.TASK_STARTS: tree.task_starts, f.GHOST_STARTS: ghost_starts, f.GHOSTS: ghosts,
+            f.TARGETS: targets, f.VECTOR: np.zeros(count + ghost_starts[-1] + LANES),
+        })  # fmt: skip
+        self._runs = self._plan_runs(tree, jobs, np.diff(update_starts[jobs]))
+
+    def refactor(self) -> InParts[bool]:
+        """With the diagonal that SOLVED holds. Says whether the pivots are sound."""
+        self._words[f.FAILED] = self._arrays[f.DONE][:] = 0
+        for first, end in pairwise(self._runs):
+            self._words[[f.NEXT_JOB, f.LAST_JOB]] = first, end - 1
+            self._engine.run(_FACTORISE)
+            if self._words[f.FAILED]:
+                return False
+            yield
+        return True
+
+    def _plan_runs(self, tree: Tree, jobs: Longs, updates: np.ndarray) -> list[int]:
+        """The jobs at which a call ends: after the leaves, after the tasks, and now and then."""
+        # A job's work is about the number of its updates, times the length of its columns.
+        spent = np.cumsum(updates * np.maximum.reduceat(tree.counts, jobs[:-1]), dtype=float)
+        spent *= tree.cost.factorisation / max(spent[-1], 1) / (5 * work.BETWEEN_LOOKS)
+        ends = np.flatnonzero(np.diff(spent.astype(int))) + 1
+        runs = np.searchsorted(jobs, tree.task_starts[[0, -1]])
+        return np.unique(np.r_[0, runs, ends, len(jobs) - 1]).tolist()
+
+    def _homes(self) -> Longs:
+        return np.concatenate(
+            [
+                axis.fields[SOLVED].ctypes.data + 8 * axis.order.slots.astype(np.int64)
+                for axis in self._engine.axes
+            ]
+        )
+
+    def _hold(self, arrays: dict[int, np.ndarray]) -> None:
+        self._arrays = arrays
+        for word, array in arrays.items():
+            self._words[word] = array.ctypes.data
+        self.address = self._words.ctypes.data

@@ -1,108 +1,165 @@
-"""The factored method's vectors. Its points are checked on the CPU engine that it stands beside."""
+"""The iterations of the factored steps, on the working set or the whole, whichever is cheaper."""
 
 import contextlib
-from collections.abc import Iterator
+import functools
+import math
+from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 
-from pdhg.engines.base import AXES, Engine, InParts
+from pdhg.engines import work
+from pdhg.engines.base import Engine, InParts
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.engines.factored.ldl import Ldl
-from pdhg.engines.measures import Distance
-from pdhg.model.validation import Vector
+from pdhg.engines.cpu.working_set import Use, WorkingSetEngine
+from pdhg.engines.factored.factor import Factor, TooDear, require_memory
+from pdhg.engines.factored.ridge import Ridge
+from pdhg.engines.work import Cost, Effort
+from pdhg.model.minimisation import as_csr
 from pdhg_kernels import layout
-from pdhg_kernels.cpu.packing import aligned_zeros
-from pdhg_kernels.factored import passes
-from pdhg_kernels.factored.passes import ANCHOR, GRADIENT, IS_ROW, LOWER, SHAPE, UNIT, UPPER
-from pdhg_kernels.layout import COLUMNS, ROWS
+from pdhg_kernels.cpu.submatrix import transpose
+from pdhg_kernels.factored import steps
+from pdhg_kernels.factored.metric import anchor_columns, anchor_rows
+from pdhg_kernels.layout import ANCHOR, COLUMNS, CURRENT, MOVE, POINT, ROWS, SHAPE
+from pdhg_kernels.program import Call, Program
 
-SHARED_FIELDS = np.array([layout.POINT, layout.ANCHOR, layout.MOVE])
+ORDERING_SHARE = 0.03  # of the highest price; it is lost if the fill turns out too great
+
+_ROWS = SHAPE, layout.RAW_ANCHOR, layout.BELOW, layout.ABOVE, layout.GRADIENT, layout.REACH
+FACTORED = Use(
+    margin=10.0,
+    memory=0.7,
+    negligible=1.0,
+    largest_share=math.inf,
+    step=SHAPE,
+    fields=layout.FACTORED_FIELDS,
+    epoch=(np.array([SHAPE, ANCHOR]), np.array(_ROWS)),
+    iterate=(np.array([POINT, MOVE]), np.array([POINT, MOVE, layout.KEPT, layout.RAW])),
+)
+
+_ANCHOR = Program(Call(anchor_columns, COLUMNS, k=COLUMNS), Call(anchor_rows, ROWS, SHAPE, ROWS))
+_BEGIN = Program(
+    Call(steps.begin_columns, COLUMNS, layout.RAW_ANCHOR), Call(steps.begin_rows, ROWS, SHAPE)
+)
+_PLAIN = steps.factored_primal, steps.factored_slack, steps.factored_dual
+_KEPT = steps.factored_primal_kept, steps.factored_slack_kept, steps.factored_dual_kept
 
 
-def units(engine: CpuEngine) -> tuple[Vector, Vector]:
-    """The scales as powers of two, so that a bound comes back from the scaled problem as it was."""
-    C, R = (np.exp2(np.round(np.log2(scales))) for scales in engine.pair(layout.SCALE))
-    return C, R
-
-
-@contextlib.contextmanager
-def shared_fields(engine: Engine) -> Iterator[None]:
-    """Within the block a Splitting may write to the engine. The diagonal finds it as it was."""
-    places = [(axis, field) for axis in AXES for field in (*SHARED_FIELDS, layout.PRODUCT)]
-    kept = [engine.get(*place) for place in places]
-    try:
-        yield
-    except GeneratorExit:  # the run is over, and another may have begun
-        kept = []
-        raise
-    finally:
-        for place, values in zip(places, kept, strict=False):
-            engine.put(*place, values)
+@functools.cache
+def _block(iterations: int) -> Program:
+    calls = []
+    for k, (primal, slack, dual) in enumerate([_PLAIN] * (iterations - 1) + [_KEPT]):
+        calls += [Call(primal, COLUMNS, CURRENT, k), Call(slack, ROWS, CURRENT, k)]
+        calls += [*Factor.solve, Call(dual, ROWS, k=k)]
+    return Program(*calls, Call(steps.factored_point, COLUMNS, layout.SOLVED))
 
 
 class Splitting:
-    """`ldl` is of the matrix in those units."""
+    """Borrows an engine that holds this matrix. Only the whole's factor outlives a turn.
 
-    def __init__(self, engine: CpuEngine, ldl: Ldl) -> None:
-        self.engine, self._ldl, self.fill, self._scales = engine, ldl, ldl.fill, units(engine)
-        padding = 0, ldl.size - len(ldl.order)
-        self._matrix = ldl.matrix._replace(starts=np.pad(ldl.matrix.starts, padding, "edge"))
-        self._slots = np.append(*(axis.order.slots for axis in engine.axes))[ldl.order]
-        self._v = v = aligned_zeros(passes.TABLE_ROWS * ldl.size, np.float64).reshape(-1, ldl.size)
-        v[IS_ROW] = np.pad(ldl.order >= engine.counts[COLUMNS], padding)
-        v[UNIT], v[SHAPE] = self._ordered(*self._scales), 1.0
-        self._moves = np.empty((2, ldl.size))
+    Attributes:
+        factor: Of the part in use, which may be the whole.
+    """
 
-    def forget(self) -> None:
-        self._v[SHAPE] = 1.0
+    def __init__(self, whole: Engine, matrix: sp.csr_array) -> None:
+        assert isinstance(whole, CpuEngine)
+        self.whole, self._matrix, self._nodes = whole, matrix, sum(whole.counts)
+        self._sets = whole if isinstance(whole, WorkingSetEngine) else None
+        self.factor = Factor(self._nodes)
+        self._restore: Callable[[], None] | None = None
 
-    def take_point(self) -> None:
-        """Start from the engine's data and POINT, which it has just checked."""
-        engine, v, (C, R) = self.engine, self._v, self._scales
-        for field, row in (layout.LOWER, LOWER), (layout.UPPER, UPPER):
-            v[row] = self._ordered(engine.get(COLUMNS, field) / C, engine.get(ROWS, field) * R)
-        (x, y), (prices, activities) = engine.pair(layout.POINT), engine.pair(layout.PRODUCT)
-        costs = engine.get(COLUMNS, layout.COST)
-        self._costs = self._ordered(costs * C, np.zeros(len(R)))
-        v[ANCHOR] = np.clip(self._ordered(x / C, activities * R), v[LOWER], v[UPPER])
-        v[GRADIENT] = self._ordered((costs - prices) * C, y / R)
-        held = np.where(v[GRADIENT] > 0, v[LOWER], v[UPPER]) == v[ANCHOR]
-        v[passes.MULTIPLIER] = v[GRADIENT] * held
+    def enter(self) -> None:
+        """Borrow the engine, and give it the fields that only these steps need."""
+        self._release()  # a run that was given up has not
+        require_memory(8 * layout.FACTORED_FIELDS * self._nodes)
+        for axis in self.whole.axes:
+            axis.widen(layout.FACTORED_FIELDS)
+        self._restore, self.ridge, self._refused = self.whole.snapshot(), Ridge(), 0.0
+        if self._sets:
+            self._sets.serve(FACTORED)
 
-    def factorise(self, omega: float, ridge: float) -> InParts[bool]:
-        """Says whether the pivots are sound."""
-        diagonal = np.empty(self._ldl.size)
-        passes.set_steps(*self._matrix, self._v, omega, ridge, diagonal)
-        return self._ldl.refactor(diagonal, self._v[passes.PIVOT])
+    def leave(self, keep_point: bool) -> None:
+        """Keep the last anchor; or else the engine is again as it was found, to the last bit."""
+        if keep_point:
+            self.whole.start_from(*self.whole.pair(ANCHOR))
+            self.whole.run(CHECK)
+        elif self._restore:
+            self._restore()
+        self._release()
 
-    def iterate(self, done: int, count: int) -> float:
-        ldl = self._ldl
-        return passes.iterate(ldl.starts, ldl.indices, ldl.values, ldl.groups, self._v, done, count)
+    def anchor(self, omega: float, effort: Effort, most: float) -> InParts[None]:
+        """Begin an epoch at POINT, and choose its part.
 
-    def check(self) -> Check:
-        columns, rows = (axis.fields for axis in self.engine.axes)
-        passes.publish(self._v, self._slots, columns, rows, SHARED_FIELDS)
-        return self.engine.run(CHECK).gather(Check)
+        Raises:
+            TooDear: if the price of a new part's factor is above `most`.
+        """
+        whole, sets = self.whole, self._sets
+        whole.run(_ANCHOR)
+        effort.work += work.RESTART * whole.cost + work.PYTHON_PER_EPOCH
+        yield
 
-    def begin_epoch(self) -> None:
-        passes.begin_epoch(*self._matrix, self._costs, self._v)
+        def affords(cost: Cost) -> bool:
+            return max(cost.price(whole.cost), cost.ordering / ORDERING_SHARE) <= most
 
-    def move_anchor(self) -> None:
-        """To the last point."""
-        passes.move_anchor(self._v, self._moves)
+        if self.factor.engine is whole:
+            return
+        if sets is None or sets.working_set(omega, restarted=True) is whole:
+            yield from self._take_whole(effort, affords)
+        elif (part := sets.choice.part) and part.engine is not self.factor.engine:
+            names = np.append(part.members[COLUMNS], part.members[ROWS] + whole.counts[COLUMNS])
+            yield from self.factor.analyse(part.engine, part.matrices, names, effort, affords)
+            yield from self._try_whole(effort, self.factor.cost)
 
-    def learn(self, floor: float, widest: float) -> tuple[Distance, Distance]:
-        """From the last move of the anchor. Returns how far the nodes and multipliers came."""
-        first, second = self._moves.mean(axis=1)
-        sums = passes.learn(self._v, self._moves, first, second, floor, widest)
-        return Distance(0.0, *sums[:2]), Distance(0.0, *sums[2:])
+    def factorise(self, omega: float, effort: Effort) -> InParts[None]:
+        """Also takes the iterate back to the anchor."""
+        part = self._part
+        part.set_by_axis(layout.STEP_SIZE, 1 / omega, omega)
+        while True:
+            part.scalars[layout.RIDGE] = self.ridge.value
+            part.run(_BEGIN)
+            if (yield from self.factor.refactor(effort)):
+                return
+            self.ridge.stiffen("a pivot failed")
 
-    def spread(self) -> tuple[float, float]:
-        """The standard deviation of log10 T. Σ is no diagonal, and has none."""
-        return float(np.log10(self._v[SHAPE, :: 1 + self._ldl.size // 4096]).std()), 0.0
+    def iterate(self, done: int, count: int) -> InParts[float]:
+        """That many iterations after the epoch's first `done`. Returns the fixed-point error."""
+        self._part.set_blends(done, count)
+        sums = yield from self._part.run_in_parts(_block(count))
+        squares = sums["primal_move"] + sums["dual_move"]
+        self.ridge.share = sums["ridge_move"] / (squares or math.inf)
+        return math.sqrt(squares)
 
-    def _ordered(self, by_column: Vector, by_row: Vector) -> Vector:
-        order, values = self._ldl.order, np.zeros(self._ldl.size)
-        values[: len(order)] = np.append(by_column, by_row)[order]
-        return values
+    def check(self, error: float) -> Check:
+        if self._sets and self._part is not self.whole:
+            return self._sets.catch_up(error)
+        return self.whole.run(CHECK).gather(Check)
+
+    @property
+    def _part(self) -> CpuEngine:
+        assert self.factor.engine is not None
+        return self.factor.engine
+
+    def _try_whole(self, effort: Effort, of_set: Cost) -> InParts[None]:
+        """The whole needs one order for all its epochs. It has at least the fill of a set."""
+        most = of_set.epoch + work.NEW_SETS * (of_set.ordering + of_set.analysis)
+        least = of_set._replace(nodes=self._nodes, nonzeros=self._matrix.nnz).epoch
+        if max(least, self._refused) <= most:
+            self._refused = 1.5 * most
+            with contextlib.suppress(TooDear, MemoryError):
+                yield from self._take_whole(effort, lambda c: max(c.epoch, c.ordering / 3) <= most)
+
+    def _take_whole(self, effort: Effort, affords: Callable[[Cost], bool]) -> InParts[None]:
+        by_row, factor = as_csr(self._matrix), Factor(self._nodes)
+        by_column = self._sets.by_column if self._sets else transpose(by_row, self._matrix.shape[1])
+        names = np.arange(self._nodes, dtype=np.int32)
+        yield from factor.analyse(self.whole, (by_column, by_row), names, effort, affords)
+        self.factor = factor
+        if self._sets:
+            self._sets.serve(FACTORED)  # lets go of the set
+
+    def _release(self) -> None:
+        self._restore = None
+        self.whole.expect(self.whole.cost)
+        if self.factor.engine is not self.whole:
+            self.factor = Factor(self._nodes)

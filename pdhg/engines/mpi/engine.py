@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pdhg.engines.base import DRIVER_WORK, WORK_BETWEEN_LOOKS
+from pdhg.engines import work
 from pdhg.engines.cpu.engine import CpuEngine, pack, team_for
 from pdhg.engines.mpi.group import Group
 from pdhg.engines.mpi.partition import localise, share_columns
@@ -98,12 +98,12 @@ class MpiEngine(CpuEngine):
         ]
         self._whole_cost = group.total(self.cost)
         self._calls_between_looks = max(
-            1, 2 * WORK_BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
+            1, 2 * work.BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
         )
 
     @property
     def work(self) -> float:
-        return self._whole_cost + DRIVER_WORK
+        return self._whole_cost + work.PYTHON_PER_ITERATION
 
     def _parts(self, program: Program) -> Iterator[None]:
         table = encode(program, self.has_long_rows)

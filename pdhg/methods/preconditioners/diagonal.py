@@ -3,11 +3,11 @@
 import math
 from weakref import WeakKeyDictionary
 
-from pdhg.engines import measures
+from pdhg.engines import measures, work
 from pdhg.engines.base import AXES, Engine, InParts
 from pdhg.engines.check import Check
+from pdhg.engines.work import Effort
 from pdhg.methods import blocks
-from pdhg.methods.base import Effort
 from pdhg.methods.halpern import Epoch
 from pdhg.methods.preconditioners.static import UNIFORM_METRIC, spectral_norm
 from pdhg.methods.preconditioners.weight import PrimalWeight
@@ -22,7 +22,6 @@ SAFETY = 0.998  # of the longest step that converges
 MEMORY = 0.4  # the share of the learned movement that outlives an epoch
 BLOCK_SHARE = 0.25  # of its epoch so far, to which a block of iterations may grow
 LEAST_WORK_FOR_MIXED = 20_000  # in an iteration; below that, shifting the data does not pay
-MIXED_WORK = 0.8  # of an iteration in float64
 
 _SHARE = [Call(share_steps, axis, MOVEMENT, label=axis) for axis in AXES]
 _RECALL = Program(*_SHARE)
@@ -90,18 +89,18 @@ class Diagonal:
         wanted = shortest * max(1, int(min(BLOCK_SHARE * done, LONGEST_BLOCK) / shortest))
         count = left = effort.allowed(wanted)
         if not done and count > 1:
-            blocks.set_blends(engine, 0, 1)
+            engine.set_blends(0, 1)
             epoch.first_error, done, left = self._error(engine.run(blocks.FIRST_STEP)), 1, count - 1
         if self._mixed and not (epoch.length and engine in self._shifted):
             self._shifted.clear()
             self._shifted[engine] = blocks.shift_to_anchor(engine, epoch.first_error)
         mixed = self._shifted.get(engine, False)
-        blocks.set_blends(engine, done, left)
+        engine.set_blends(done, left)
         passes = blocks.MIXED if mixed else blocks.DOUBLE
         sums = yield from engine.run_in_parts(
             blocks.block(passes, left, checked=engine is self._engine)
         )
-        effort.add(count, engine.work * (MIXED_WORK if mixed else 1))
+        effort.add(count, engine.work * (work.MIXED_SHARE if mixed else 1))
         epoch.record(count, self._error(sums))
         return sums
 

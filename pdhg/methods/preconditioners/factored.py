@@ -1,65 +1,60 @@
-"""A learned diagonal T with the exact dual metric Σ = (KTKᵀ)⁻¹, where K = [A, −I]."""
+"""A learned diagonal T with the exact dual metric (BTBᵀ + D)⁻¹, where B is the set's matrix."""
 
 import math
 
 from pdhg.engines.base import InParts
 from pdhg.engines.check import Check
-from pdhg.engines.factored.ordering import Fill
+from pdhg.engines.factored import metric
 from pdhg.engines.factored.splitting import Splitting
-from pdhg.methods.base import Effort
+from pdhg.engines.work import FACTORED_AGE, Effort
 from pdhg.methods.halpern import Epoch
 from pdhg.methods.preconditioners.weight import PrimalWeight
+from pdhg.model.scales import Typical
 
 BLOCK = 10  # iterations between two checks
-LEAST_SHARE = 0.03  # over the epoch's length, the floor under a share of movement
-WIDEST = 1e8  # the range of T either way, which keeps the factor accurate
-RIDGE = 1e-10  # keeps dependent equalities apart
-DRIVER_WORK = 300_000  # Python's time for a check, or for half a restart
-
-
-def work_of(fill: Fill, iterations: int, factorisations: int) -> float:
-    iterating = iterations * (fill.iteration_work + DRIVER_WORK / BLOCK)
-    return iterating + factorisations * (fill.factor_work + 2 * DRIVER_WORK)
+GROWTH = 100.0  # of an epoch's first error, which only an inaccurate factor can exceed
+# While x or y drifts, the error stays level and only a new metric helps. But after a setback, to
+# that many times the least error, the drift has overshot and needs a longer epoch to settle.
+LONGEST_EPOCH, SETBACK = 20, 3.0
 
 
 class Factored:
-    """Raises FloatingPointError if the factor breaks down."""
+    """Raises FloatingPointError in a breakdown, and TooDear if a set's price is above `most`."""
 
-    def __init__(self, splitting: Splitting) -> None:
-        self._splitting, self.fill = splitting, splitting.fill
-        self.reset()
+    def __init__(self, splitting: Splitting, typical: Typical, most: float) -> None:
+        self._splitting, self._typical, self._most = splitting, typical, most
+        self.weight, self.spread, self._least = PrimalWeight(), (0.0, 0.0), math.inf
 
-    def reset(self) -> None:
-        self._splitting.forget()
-        self.weight, self.spread = PrimalWeight(), (0.0, 0.0)
-
-    def start(self, effort: Effort) -> InParts[None]:
-        """From the point that the engine has just checked."""
-        self._splitting.take_point()
-        return self._factorise(effort)
+    def start(self, effort: Effort) -> InParts[float]:
+        """From the point that has just been checked. Returns the price of the first set."""
+        self._splitting.enter()
+        self.weight.resume(self._typical)
+        self.weight.value = metric.start(self._splitting.whole, self._typical)
+        yield from self._splitting.anchor(self.weight.value, effort, self._most)
+        return self._splitting.factor.cost.price(self._splitting.whole.cost)
 
     def advance(self, epoch: Epoch, effort: Effort) -> InParts[Check]:
-        yield from ()  # a block is too short to pause in
-        splitting, count = self._splitting, effort.allowed(BLOCK)
-        if not epoch.length:
-            splitting.begin_epoch()
-            epoch.first_error = splitting.iterate(0, 1)
-        error = splitting.iterate(max(epoch.length, 1), count - (not epoch.length))
-        if not math.isfinite(error):
-            raise FloatingPointError("it diverged")
-        effort.add(count, work_of(self.fill, 1, 0))
+        splitting = self._splitting
+        while True:
+            if not epoch.length:
+                yield from splitting.factorise(self.weight.value, effort)
+                error = epoch.first_error = yield from splitting.iterate(0, 1)
+            if left := (count := effort.allowed(BLOCK)) - (not epoch.length):
+                error = yield from splitting.iterate(max(epoch.length, 1), left)
+            if error <= GROWTH * epoch.first_error < math.inf:
+                break
+            splitting.ridge.stiffen("it diverged")
+            epoch.length, epoch.error = 0, math.inf
+        effort.add(count, splitting.factor.cost.iteration, FACTORED_AGE)
         epoch.record(count, error)
-        check = splitting.check()
-        if epoch.is_over:
-            splitting.move_anchor()
+        check = splitting.check(error)
+        self._least = min(self._least, found := check.typical_error(self._typical))
+        epoch.is_over |= epoch.length >= LONGEST_EPOCH and found <= SETBACK * self._least
         return check
 
     def learn(self, epoch: Epoch, effort: Effort) -> InParts[None]:
-        self.weight.balance(*self._splitting.learn(LEAST_SHARE / epoch.length, WIDEST), epoch.check)
-        self.spread = self._splitting.spread()
-        return self._factorise(effort)
-
-    def _factorise(self, effort: Effort) -> InParts[None]:
-        effort.work += work_of(self.fill, 0, 1)
-        if not (yield from self._splitting.factorise(self.weight.value, RIDGE)):
-            raise FloatingPointError("a pivot failed")
+        if epoch.error > epoch.first_error / 2:
+            self._splitting.ridge.ease()
+        primal, dual, self.spread = metric.learn(self._splitting.whole, epoch.length)
+        self.weight.balance(primal, dual, epoch.check)
+        return self._splitting.anchor(self.weight.value, effort, self._most)

@@ -1,0 +1,192 @@
+"""What the factored steps do to the whole problem at a restart: learn their metric, and anchor.
+
+A node is a column or a row's slack. Its shape S is its step on the scaled problem. That is long if
+the node moves or is far from its bounds, and short if its multiplier changes or is large.
+
+A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
+axis, the scalars `s` and an integer `k`, which is the axis. `layout` describes the fields.
+"""
+
+from pdhg_kernels.layout import (
+    ABOVE,
+    ANCHOR,
+    BELOW,
+    CHANGE,
+    COLUMNS,
+    COST,
+    CURRENT,
+    FLOOR,
+    GRADIENT,
+    KEPT,
+    LOWER,
+    MEAN_MOVE,
+    MOVE,
+    NODE_SIZE,
+    POINT,
+    PRICE,
+    PRODUCT,
+    RAW,
+    RAW_ANCHOR,
+    REACH,
+    SCALE,
+    SCRATCH,
+    SHAPE,
+    SLACK,
+    SLACK_ANCHOR,
+    UPPER,
+)
+from pdhg_kernels.passes.arithmetic import clip, paired_bound, rough_log, smaller, sqrt, where
+from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+
+WIDEST = 1e8  # the range of S either way, which keeps the factor accurate
+DISTANCE = 0.03  # the share of a node's room, and of its multiplier, that counts as movement
+# Of ε. These steps go further than the last ones did, so the first set must leave them more room.
+FIRST_CHANGE = 0.005
+# Room says no more beyond this many times the node's size, or the mean move. Near the optimum,
+# longer steps would only magnify rounding.
+FARTHEST, MOST_MOVES = 3.0, 1e6
+LEARNED = "moved size priced price_size logarithms log_squares"
+
+
+def node(v: Fields, i: int, k: int) -> tuple[Real, Real, Real]:
+    """Its value and its gradient at POINT, and the unit that scales them."""
+    if k == COLUMNS:
+        return v[POINT, i], v[COST, i] - v[PRODUCT, i], v[SCALE, i]
+    return v[SLACK, i], v[POINT, i], 1.0 / v[SCALE, i]
+
+
+def multiplier(v: Fields, i: int, value: Real, gradient: Real) -> Real:
+    held = value == where(gradient > 0.0, v[LOWER, i], v[UPPER, i])
+    return where(held & (v[LOWER, i] < v[UPPER, i]), gradient, 0.0)
+
+
+def room(v: Fields, i: int, s: Scalars, value: Real, unit: Real) -> Real:
+    nearest = smaller(value - v[LOWER, i], v[UPPER, i] - value) / unit
+    return smaller(nearest, FARTHEST * (abs(value) / unit + s[NODE_SIZE]))
+
+
+def movement(v: Fields, i: int, k: int) -> tuple[Real, Real]:
+    """Of the node and of its multiplier over the epoch, scaled."""
+    value, gradient, unit = node(v, i, k)
+    moved = abs(value - v[ANCHOR if k == COLUMNS else SLACK_ANCHOR, i]) / unit
+    return moved, abs(multiplier(v, i, value, gradient) - v[PRICE, i]) * unit
+
+
+def store_shape(v: Fields, i: int, k: int, shape: Real, unit: Real) -> Real:
+    shape = where(v[LOWER, i] < v[UPPER, i], clip(shape, 1.0 / WIDEST, WIDEST), 1.0 / WIDEST)
+    v[SHAPE, i] = shape * unit * unit if k == COLUMNS else 1.0 / (shape * unit * unit)
+    return shape
+
+
+def slack_of(v: Fields, i: int) -> Real:
+    """The bound that y selects, or else the nearest value to Ax."""
+    y, lower, upper = v[POINT, i], v[LOWER, i], v[UPPER, i]
+    return where(y == 0.0, clip(v[PRODUCT, i], lower, upper), paired_bound(y, lower, upper))
+
+
+@fused()
+def guess_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """For a point that other steps have reached."""
+    v[SLACK, i], v[RAW, i] = slack_of(v, i), v[POINT, i]
+
+
+@fused()
+def settle_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """At an epoch's end. The rows outside the working set still have the RAW of zero.
+
+    Also leaves |y| in SCRATCH.
+    """
+    kept = v[KEPT, i]
+    inside = where(kept == v[ABOVE, i], v[UPPER, i], v[SLACK_ANCHOR, i] + kept)
+    own = where(kept == v[BELOW, i], v[LOWER, i], inside)
+    v[SLACK, i] = where(v[RAW, i] == 0.0, slack_of(v, i), own)
+    v[SCRATCH, i] = abs(v[POINT, i])
+
+
+@fused(sums="values gradients errors")
+def measure_start(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    """Sums the scaled squares of the nodes, of their gradients and of the axis's residual."""
+    value, gradient, unit = node(v, i, k)
+    error = (v[PRODUCT, i] - value) / unit
+    if k == COLUMNS:
+        unmet = gradient - multiplier(v, i, value, gradient)
+        error = where(v[LOWER, i] < v[UPPER, i], unmet, 0.0) * unit
+    value, gradient = value / unit, gradient * unit
+    return value * value, gradient * gradient, error * error
+
+
+@fused()
+def start_shape(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """S = (room/εₓ + 1)/(|multiplier|/ε_z + 1). MEAN_MOVE has the ε: how far the point is off."""
+    value, gradient, unit = node(v, i, k)
+    up = room(v, i, s, value, unit) / s[MEAN_MOVE] + 1.0
+    down = abs(multiplier(v, i, value, gradient)) * unit / s[MEAN_MOVE + 1] + 1.0
+    store_shape(v, i, k, up / down, unit)
+    off = s[MEAN_MOVE + 1] / unit if k == COLUMNS else s[MEAN_MOVE] * unit
+    v[CHANGE, i] = FIRST_CHANGE * off
+
+
+@fused(sums="moved priced values")
+def measure_nodes(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    value, _, unit = node(v, i, k)
+    moved, priced = movement(v, i, k)
+    return moved, priced, (value / unit) * (value / unit)
+
+
+def learn(v: Fields, i: int, s: Scalars, k: int, terms: Real) -> tuple[Real, ...]:
+    """S ← √(S · the node's share of the movement / its multiplier's), with the means in MEAN_MOVE.
+
+    Sums, in the new metric, the squares of both movements and of the sizes whose rounding they
+    could be; and then those of log S. `terms` is the size of what the gradient was added up from.
+    """
+    value, gradient, unit = node(v, i, k)
+    moved, priced = movement(v, i, k)
+    shape = v[SHAPE, i] / (unit * unit) if k == COLUMNS else 1.0 / (v[SHAPE, i] * unit * unit)
+    if s[MEAN_MOVE] > 0.0 and s[MEAN_MOVE + 1] > 0.0:
+        price = abs(multiplier(v, i, value, gradient)) * unit
+        distance = smaller(room(v, i, s, value, unit) / s[MEAN_MOVE], MOST_MOVES)
+        up = moved / s[MEAN_MOVE] + DISTANCE * distance + s[FLOOR]
+        down = (priced + DISTANCE * price) / s[MEAN_MOVE + 1] + s[FLOOR]
+        shape = sqrt(shape * up / down)
+    shape = store_shape(v, i, k, shape, unit)
+    size = where((value == v[LOWER, i]) | (value == v[UPPER, i]), 0.0, value / unit)
+    logarithm = where(v[LOWER, i] < v[UPPER, i], rough_log(shape), 0.0)
+    return (
+        moved * moved / shape,
+        size * size / shape,
+        priced * priced * shape,
+        (terms * unit) * (terms * unit) * shape,
+        logarithm,
+        logarithm * logarithm,
+    )
+
+
+@fused(Product.ABS, sums=LEARNED)
+def learn_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    """The product is with |y|."""
+    return learn(v, i, s, k, product)
+
+
+@fused(sums=LEARNED)
+def learn_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+    return learn(v, i, s, k, v[POINT, i])
+
+
+def anchor(v: Fields, i: int, k: int) -> None:
+    value, gradient, _ = node(v, i, k)
+    v[PRICE, i] = multiplier(v, i, value, gradient)
+    v[ANCHOR, i], v[CURRENT, i], v[MOVE, i] = v[POINT, i], v[POINT, i], 0.0
+
+
+@fused()
+def anchor_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    anchor(v, i, k)
+
+
+@fused(Product.SQUARE)
+def anchor_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    anchor(v, i, k)
+    v[SLACK_ANCHOR, i] = slack = v[SLACK, i]
+    v[BELOW, i], v[ABOVE, i] = v[LOWER, i] - slack, v[UPPER, i] - slack
+    v[GRADIENT, i], v[REACH, i] = v[PRODUCT, i] - slack, product
+    v[RAW_ANCHOR, i], v[RAW, i] = v[RAW, i], 0.0

@@ -1,0 +1,56 @@
+"""The metric of the factored steps, which lives on the whole problem."""
+
+import math
+
+from pdhg.engines import measures
+from pdhg.engines.base import AXES, Engine
+from pdhg.engines.measures import Distance
+from pdhg.model.scales import Typical
+from pdhg_kernels.factored import metric
+from pdhg_kernels.layout import COLUMNS, FLOOR, MEAN_MOVE, NODE_SIZE, ROWS, SCRATCH
+from pdhg_kernels.program import Call, Pass, Program, Sums
+
+START_SHARE = 10.0  # times the relative residual: how far off the first point is taken to be
+LEAST_SHARE = 0.03  # over the epoch's length, the floor under a share of movement
+
+
+def _on_both(kernel: Pass) -> list[Call]:
+    return [Call(kernel, axis, k=axis, label=axis) for axis in AXES]
+
+
+_MEASURE_START = Program(Call(metric.guess_slacks, ROWS), *_on_both(metric.measure_start))
+_START = Program(*_on_both(metric.start_shape))
+_MEASURE = Program(Call(metric.settle_slacks, ROWS), *_on_both(metric.measure_nodes))
+_LEARN = Program(
+    Call(metric.learn_columns, COLUMNS, SCRATCH, COLUMNS, COLUMNS),
+    Call(metric.learn_slacks, ROWS, k=ROWS, label=ROWS),
+)
+
+
+def _total(sums: Sums, name: str) -> float:
+    return sums[COLUMNS, name] + sums[ROWS, name]
+
+
+def start(engine: Engine, typical: Typical) -> float:
+    """Set it from the point that has just been checked. Returns an ω to go with it."""
+    sums, root = engine.run(_MEASURE_START), math.sqrt(sum(engine.counts))
+    values = math.sqrt(_total(sums, "values")) or typical.sides or 1.0
+    gradients = math.sqrt(_total(sums, "gradients")) or typical.costs or 1.0
+    primal, dual = math.sqrt(sums[ROWS, "errors"]), math.sqrt(sums[COLUMNS, "errors"])
+    share = START_SHARE * max(primal / values, dual / gradients, 1e-9) / root
+    engine.scalars[NODE_SIZE] = values / root
+    engine.set_by_axis(MEAN_MOVE, share * values, share * gradients)
+    engine.run(_START)
+    return gradients / values
+
+
+def learn(engine: Engine, iterations: int) -> tuple[Distance, Distance, tuple[float, float]]:
+    """From an epoch of that length. Returns how far nodes and multipliers went, and the spread."""
+    sums, nodes = engine.run(_MEASURE), sum(engine.counts)
+    engine.set_by_axis(MEAN_MOVE, _total(sums, "moved") / nodes, _total(sums, "priced") / nodes)
+    size = math.sqrt(_total(sums, "values") / nodes)
+    engine.scalars[[NODE_SIZE, FLOOR]] = size, LEAST_SHARE / iterations
+    sums = engine.run(_LEARN)
+    primal = Distance(math.nan, _total(sums, "moved"), _total(sums, "size"))
+    dual = Distance(math.nan, _total(sums, "priced"), _total(sums, "price_size"))
+    return primal, dual, measures.spread(sums, engine)

@@ -1,0 +1,81 @@
+"""What things cost. Budgets count work and never seconds, so that no bit depends on a clock.
+
+The unit is one matrix entry in one pass of a diagonal iteration. The prices were measured.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+PYTHON_PER_ITERATION = 3000  # the driver's share of a diagonal iteration
+PYTHON_PER_ITERATION_ON_SET = 5000
+PYTHON_PER_EPOCH = 600_000  # of the factored steps
+PYTHON_PER_ANALYSIS = 2_000_000
+MIXED_SHARE = 0.8  # of an iteration in float64
+PER_THREAD = 30_000  # in an iteration, which makes one more thread worth waiting for
+BETWEEN_LOOKS = 20_000_000  # long work is cut into parts of about this much, to stay responsive
+ORDERING_READ = 9  # for each entry that minimum degree reads
+FACTORED_AGE = 8  # the diagonal iterations that a factored one usually costs, with its restart
+NEW_SETS = 0.3  # the share of factored epochs that begin with one
+RESTART = 10  # of the factored steps, in iterations of the whole problem
+
+
+@dataclass
+class Effort:
+    """What a solve has spent."""
+
+    most_iterations: int
+    iterations: int = 0
+    restarts: int = 0
+    work: float = 0.0
+    age: int = 0  # iterations, where a dear one counts for several; the driver's waits go by it
+
+    def allowed(self, iterations: int) -> int:
+        return max(min(iterations, self.most_iterations - self.iterations), 0)
+
+    def add(self, iterations: int, work_of_each: float, age_of_each: int = 1) -> None:
+        self.iterations += iterations
+        self.age += iterations * age_of_each
+        self.work += iterations * work_of_each
+
+
+class Cost(NamedTuple):
+    """The size of a factor, and the work that follows from it."""
+
+    nodes: int
+    nonzeros: int  # of the matrix
+    ordering: float = 0.0  # the work that finding its order took
+    entries: float = 0.0  # of the factor, without those that no solve reads
+    narrow: float = 0.0  # those among them that are in no wide panel
+    products: float = 0.0  # that one factorisation takes
+
+    @property
+    def analysis(self) -> float:
+        """To pack a set, and to get from its order to the factor's arrays."""
+        arrays = 400 * self.nodes + 70 * self.nonzeros + 22 * self.narrow + 3 * self.entries
+        return arrays + PYTHON_PER_ANALYSIS
+
+    @property
+    def factorisation(self) -> float:
+        reading = 50 * self.nodes + 8 * self.nonzeros + 4 * self.narrow + 11 * self.entries
+        return reading + 0.2 * self.products
+
+    @property
+    def iteration(self) -> float:
+        """A solve, and the passes beside it."""
+        return 15 * self.nodes + self.nonzeros + 3 * self.narrow + self.entries
+
+    @property
+    def epoch(self) -> float:
+        """A factorisation, and as many iterations as usually follow one."""
+        return self.factorisation + 13 * self.iteration + PYTHON_PER_EPOCH
+
+    @property
+    def bytes(self) -> float:
+        return 400 * self.nodes + 80 * self.nonzeros + 30 * self.narrow + 14 * self.entries
+
+    def price(self, whole: int) -> float:
+        """Of a usual run of the factored steps, on a problem whose iteration costs `whole`."""
+        return 30 * (self.epoch + RESTART * whole) + 6 * (self.ordering + self.analysis)
+
+
+LEAST_PRICE = Cost(0, 0).price(0)
