@@ -2,7 +2,7 @@
 
 The factored steps nearly always take some thirty epochs, so their price follows from the factor's
 size. One rule decides, as between renting and buying: they are bought once the diagonal has spent
-most of that price. After a try that comes to nothing, the diagonal runs for several times as long.
+a share of it. After a try that comes to nothing, the diagonal runs for several times as long.
 """
 
 import math
@@ -25,8 +25,8 @@ from pdhg.options import Options, online_rule
 from pdhg_kernels.layout import HALPERN_FIELDS
 
 FIRST_TRY = 1800  # iterations; hardly a factor is due before, and finding that out takes work
-RENT, LEAST_RENT = 0.7, 0.55  # of the price: what is waited for, and what will do once it is known
-TURN = 10.0  # times the diagonal's work, after which the factor has lost; a set may cost half
+RENT, LEAST_RENT = 0.42, 0.32  # of the price: what is waited for, and what will do once it is known
+TURN = 10.0  # times the diagonal's work, after which the factor has lost
 WAIT = 3.5  # times the work of both, after which it is tried again
 
 
@@ -69,7 +69,7 @@ class Default(Method):
         """Leaves the better point of the two. Returns the diagonal's work for the next try."""
         splitting, effort, before = self._splitting, diagonal.effort, diagonal.effort.work
         turn, wait = math.inf if demanded else TURN * diagonal.work, WAIT
-        steps = Factored(splitting, diagonal.typical, turn / 2)
+        steps = Factored(splitting, diagonal.typical, turn)
         factored = Run(steps, effort, diagonal.typical)
         try:
             price = yield from steps.start(effort)

@@ -35,13 +35,22 @@ from pdhg_kernels.layout import (
     SLACK_ANCHOR,
     UPPER,
 )
-from pdhg_kernels.passes.arithmetic import clip, paired_bound, rough_log, smaller, sqrt, where
+from pdhg_kernels.passes.arithmetic import (
+    clip,
+    larger,
+    paired_bound,
+    rough_log,
+    smaller,
+    sqrt,
+    where,
+)
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
 WIDEST = 1e8  # the range of S either way, which keeps the factor accurate
 DISTANCE = 0.03  # the share of a node's room, and of its multiplier, that counts as movement
-# Of ε. These steps go further than the last ones did, so the first set must leave them more room.
-FIRST_CHANGE = 0.005
+# What the working set takes a product's change to be at least, as a share of ε and then of the mean
+# move. Along a chain a node feels no change until its neighbour wakes, one link in each epoch.
+FIRST_CHANGE, LEAST_CHANGE = 0.005, 0.02
 # Room says no more beyond this many times the node's size, or the mean move. Near the optimum,
 # longer steps would only magnify rounding.
 FARTHEST, MOST_MOVES = 3.0, 1e6
@@ -76,6 +85,11 @@ def store_shape(v: Fields, i: int, k: int, shape: Real, unit: Real) -> Real:
     shape = where(v[LOWER, i] < v[UPPER, i], clip(shape, 1.0 / WIDEST, WIDEST), 1.0 / WIDEST)
     v[SHAPE, i] = shape * unit * unit if k == COLUMNS else 1.0 / (shape * unit * unit)
     return shape
+
+
+def product_move(s: Scalars, k: int, unit: Real) -> Real:
+    """MEAN_MOVE, in the units of this element's product."""
+    return s[MEAN_MOVE + 1] / unit if k == COLUMNS else s[MEAN_MOVE] * unit
 
 
 def slack_of(v: Fields, i: int) -> Real:
@@ -122,8 +136,7 @@ def start_shape(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     up = room(v, i, s, value, unit) / s[MEAN_MOVE] + 1.0
     down = abs(multiplier(v, i, value, gradient)) * unit / s[MEAN_MOVE + 1] + 1.0
     store_shape(v, i, k, up / down, unit)
-    off = s[MEAN_MOVE + 1] / unit if k == COLUMNS else s[MEAN_MOVE] * unit
-    v[CHANGE, i] = FIRST_CHANGE * off
+    v[CHANGE, i] = FIRST_CHANGE * product_move(s, k, unit)
 
 
 @fused(sums="moved priced values")
@@ -149,6 +162,7 @@ def learn(v: Fields, i: int, s: Scalars, k: int, terms: Real) -> tuple[Real, ...
         down = (priced + DISTANCE * price) / s[MEAN_MOVE + 1] + s[FLOOR]
         shape = sqrt(shape * up / down)
     shape = store_shape(v, i, k, shape, unit)
+    v[CHANGE, i] = larger(v[CHANGE, i], LEAST_CHANGE * product_move(s, k, unit))
     size = where((value == v[LOWER, i]) | (value == v[UPPER, i]), 0.0, value / unit)
     logarithm = where(v[LOWER, i] < v[UPPER, i], rough_log(shape), 0.0)
     return (

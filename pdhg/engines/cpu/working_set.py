@@ -28,7 +28,7 @@ from pdhg_kernels.passes.vectors import copy, multiply
 from pdhg_kernels.program import Call, Program, Sums
 
 # A set that keeps missing more than it does can cycle for ever, so such a miss widens the margin.
-WIDE_MISS, WIDENING, NARROWING = 5.0, 2.0, 1.3  # the first in negligible misses
+WIDENING, NARROWING = 2.0, 1.3
 WORTH_REPACKING = 0.6  # of the cost of the set in use
 WORK_BETWEEN_CHECKS = 20  # in iterations of the whole
 
@@ -153,7 +153,7 @@ class WorkingSetEngine(CpuEngine):
         columns, rows = sums.gather(Marks, COLUMNS), sums.gather(Marks, ROWS)
         missed = math.sqrt(columns.missed / omega + rows.missed * omega)
         woken = missed > use.negligible * choice.error
-        if missed > WIDE_MISS * use.negligible * choice.error:
+        if missed > choice.error:
             choice.margin *= WIDENING
         elif not woken:
             choice.margin = max(choice.margin / NARROWING, use.margin)

@@ -25,6 +25,7 @@ from pdhg_kernels.layout import ANCHOR, COLUMNS, CURRENT, MOVE, POINT, ROWS, SHA
 from pdhg_kernels.program import Call, Program
 
 ORDERING_SHARE = 0.03  # of the highest price; it is lost if the fill turns out too great
+SETS_PER_TRY = 4  # of the whole, which costs an ordering and seldom wins unless sets keep changing
 
 _ROWS = SHAPE, layout.RAW_ANCHOR, layout.BELOW, layout.ABOVE, layout.GRADIENT, layout.REACH
 FACTORED = Use(
@@ -75,7 +76,7 @@ class Splitting:
         require_memory(8 * layout.FACTORED_FIELDS * self._nodes)
         for axis in self.whole.axes:
             axis.widen(layout.FACTORED_FIELDS)
-        self._restore, self.ridge, self._refused = self.whole.snapshot(), Ridge(), 0.0
+        self._restore, self.ridge, self._analysed = self.whole.snapshot(), Ridge(), 0
         if self._sets:
             self._sets.serve(FACTORED)
 
@@ -109,7 +110,9 @@ class Splitting:
         elif (part := sets.choice.part) and part.engine is not self.factor.engine:
             names = np.append(part.members[COLUMNS], part.members[ROWS] + whole.counts[COLUMNS])
             yield from self.factor.analyse(part.engine, part.matrices, names, effort, affords)
-            yield from self._try_whole(effort, self.factor.cost)
+            self._analysed += 1
+            if self._analysed % SETS_PER_TRY == 0:
+                yield from self._try_whole(effort, self.factor.cost)
 
     def factorise(self, omega: float, effort: Effort) -> InParts[None]:
         """Also takes the iterate back to the anchor."""
@@ -144,8 +147,7 @@ class Splitting:
         """The whole needs one order for all its epochs. It has at least the fill of a set."""
         most = of_set.epoch + work.NEW_SETS * (of_set.ordering + of_set.analysis)
         least = of_set._replace(nodes=self._nodes, nonzeros=self._matrix.nnz).epoch
-        if max(least, self._refused) <= most:
-            self._refused = 1.5 * most
+        if least <= most:
             with contextlib.suppress(TooDear, MemoryError):
                 yield from self._take_whole(effort, lambda c: max(c.epoch, c.ordering / 3) <= most)
 

@@ -16,6 +16,7 @@ GROWTH = 100.0  # of an epoch's first error, which only an inaccurate factor can
 # While x or y drifts, the error stays level and only a new metric helps. But after a setback, to
 # that many times the least error, the drift has overshot and needs a longer epoch to settle.
 LONGEST_EPOCH, SETBACK = 20, 3.0
+ROWS_MET = 1e-13  # from this residual on, a higher ω would only make y wander among its optima
 
 
 class Factored:
@@ -30,7 +31,7 @@ class Factored:
         self._splitting.enter()
         self.weight.resume(self._typical)
         self.weight.value = metric.start(self._splitting.whole, self._typical)
-        yield from self._splitting.anchor(self.weight.value, effort, self._most)
+        yield from self._splitting.anchor(self.weight.value, effort, self._most / 2)  # it may grow
         return self._splitting.factor.cost.price(self._splitting.whole.cost)
 
     def advance(self, epoch: Epoch, effort: Effort) -> InParts[Check]:
@@ -56,5 +57,8 @@ class Factored:
         if epoch.error > epoch.first_error / 2:
             self._splitting.ridge.ease()
         primal, dual, self.spread = metric.learn(self._splitting.whole, epoch.length)
+        before = self.weight.value
         self.weight.balance(primal, dual, epoch.check)
+        if epoch.check and epoch.check.typical_residuals(self._typical)[0] < ROWS_MET:
+            self.weight.value = min(self.weight.value, before)
         return self._splitting.anchor(self.weight.value, effort, self._most)
