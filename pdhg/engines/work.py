@@ -17,7 +17,9 @@ ORDERING_READ = 9  # for each entry that minimum degree reads
 FACTORED_AGE = 8  # the diagonal iterations that a factored one usually costs, with its restart
 NEW_SETS = 0.3  # the share of factored epochs that begin with one
 RESTART = 10  # of the factored steps, in iterations of the whole problem
-GROWTH = 40  # likewise; added to an epoch's price, for the risk that a small set grows
+# A set may grow, and its fill faster still. So an epoch's price has an allowance, in iterations of
+# the whole problem and for each product.
+GROWTH, FILL_GROWTH = 40, 0.25
 
 
 @dataclass
@@ -76,7 +78,8 @@ class Cost(NamedTuple):
 
     def price(self, whole: int) -> float:
         """Of a usual run of the factored steps, on a problem whose iteration costs `whole`."""
-        return 30 * (self.epoch + (RESTART + GROWTH) * whole) + 6 * (self.ordering + self.analysis)
+        epoch = self.epoch + (RESTART + GROWTH) * whole + FILL_GROWTH * self.products
+        return 30 * epoch + 6 * (self.ordering + self.analysis)
 
 
 LEAST_PRICE = Cost(0, 0).price(0)
