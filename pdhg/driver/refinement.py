@@ -13,6 +13,7 @@ from pdhg.verify.outcomes import Infeasible, Optimal, Outcome, Reason, Stopped
 # a conflict below the tolerance comes to light.
 EXACT, SPARE_WORK = 1e-12, 12_000_000
 LEAST_SPARE_ITERATIONS, LEAST_SPARE_SHARE = 200, 1 / 3  # that SPARE_WORK must cover, to be of use
+FACTORED_SPARE_SHARE = 1.5  # of the run's work, at most; those steps usually need far less
 POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 
 
@@ -26,13 +27,15 @@ def find_optimum(driver: Driver, goal: Goal, start: Point | None) -> Outcome:
 
 
 def _past_the_tolerance(driver: Driver, goal: Goal, answer: Optimal) -> Outcome:
-    assert driver.workspace is not None
+    workspace, effort = driver.workspace, driver.session.effort
+    assert workspace is not None
     driver.session.saved = answer.point.x, answer.point.y
-    needed = LEAST_SPARE_ITERATIONS * driver.workspace.engine.work
-    cheap = SPARE_WORK >= max(needed, LEAST_SPARE_SHARE * driver.session.effort.work)
+    spare = max(SPARE_WORK, FACTORED_SPARE_SHARE * effort.work * effort.has_factored)
+    is_small = SPARE_WORK >= LEAST_SPARE_ITERATIONS * workspace.engine.work
+    cheap = is_small and spare >= LEAST_SPARE_SHARE * effort.work
     if not (goal.strict and cheap) or answer.point.error(True) <= EXACT:
         return answer
-    attempt = driver.resume(answer, replace(goal, tol=EXACT, budget=SPARE_WORK))
+    attempt = driver.resume(answer, replace(goal, tol=EXACT, budget=spare))
     if isinstance(attempt, Stopped) and attempt.stop is not Reason.INTERRUPTED:
         attempt = Optimal(attempt.point)  # nobody asked for this stretch, so its end is no news
     return refined(answer, attempt, goal)

@@ -32,6 +32,10 @@ class Effort:
     work: float = 0.0
     age: int = 0  # iterations, where a dear one counts for several; the driver's waits go by it
 
+    @property
+    def has_factored(self) -> bool:
+        return self.age > self.iterations
+
     def allowed(self, iterations: int) -> int:
         return max(min(iterations, self.most_iterations - self.iterations), 0)
 

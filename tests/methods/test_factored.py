@@ -130,6 +130,28 @@ def test_a_decision_process_with_a_discount_near_one(seed):
     assert result.objective == pytest.approx(highs.solve(p).objective, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    "folder, name, first, most",
+    [
+        pytest.param("wild", "minuteddispatchstrategy", 6500, 800, id="a chain wakes link by link"),
+        pytest.param("large", "pds-20", 1242, 400, id="y wanders once the rows are met"),
+    ],
+)
+def test_the_steps_finish_from_an_awkward_point(folder, name, first, most, monkeypatch):
+    monkeypatch.setattr(default, "FIRST_TRY", first)
+    monkeypatch.setattr(default, "RENT", 0)
+    advance, blocks = factored.Factored.advance, []
+    monkeypatch.setattr(factored.Factored, "advance", lambda *a: blocks.append(1) or advance(*a))
+    p = models.public(folder, name)
+    result = pdhg.solve(p, tol=1e-6, callback=lambda _: len(blocks) * factored.BLOCK > most)
+    assert blocks and result.status == "optimal"
+
+
+def test_a_conflict_far_below_the_tolerance_comes_to_light():
+    p = models.public("infeasible", "cplex2")
+    reference.assert_infeasible(p, pdhg.solve(p))
+
+
 def test_certificates():
     for p, status in (models.infeasible(), "infeasible"), (models.unbounded(), "unbounded"):
         assert pdhg.solve(p, presolve=False, **FACTORED).status == status
