@@ -67,7 +67,7 @@ class Part(NamedTuple):
     """A working set. The pairs go by axis."""
 
     engine: CpuEngine
-    matrices: tuple[Csr, Csr]
+    matrices: tuple[Csr, Csr] | None  # unpacked; the diagonal has no use for them
     members: tuple[Ints, Ints]
     slots: tuple[Ints, Ints]  # of those in the whole
 
@@ -184,9 +184,8 @@ class WorkingSetEngine(CpuEngine):
         by_column = submatrix.extract(self.by_column, columns, row_numbers, most_nonzeros)
         matrices = by_column, submatrix.transpose(by_column, len(rows))
         axes = pack(matrices, self.choice.use.fields, kind=self.axes[ROWS].kind)
-        part = Part(
-            CpuEngine(axes, self.team), matrices, (columns, rows), (column_slots, row_slots)
-        )
+        kept = None if self.choice.use is DIAGONAL else matrices
+        part = Part(CpuEngine(axes, self.team), kept, (columns, rows), (column_slots, row_slots))
         own_columns, own_rows = (axis.fields for axis in axes)
         submatrix.carry(whole_columns, column_slots, own_columns, axes[COLUMNS].order.slots, _DATA)
         self._carry_in(part)

@@ -108,6 +108,7 @@ class Splitting:
         if sets is None or sets.working_set(omega, restarted=True) is whole:
             yield from self._take_whole(effort, affords)
         elif (part := sets.choice.part) and part.engine is not self.factor.engine:
+            assert part.matrices is not None
             names = np.append(part.members[COLUMNS], part.members[ROWS] + whole.counts[COLUMNS])
             yield from self.factor.analyse(part.engine, part.matrices, names, effort, affords)
             self._analysed += 1
