@@ -13,7 +13,7 @@ from pdhg.verify.outcomes import Infeasible, Optimal, Outcome, Reason, Stopped
 # a conflict below the tolerance comes to light.
 EXACT, SPARE_WORK = 1e-12, 12_000_000
 LEAST_SPARE_ITERATIONS, LEAST_SPARE_SHARE = 200, 1 / 3  # that SPARE_WORK must cover, to be of use
-FACTORED_SPARE_SHARE = 1.5  # of the run's work, at most; those steps usually need far less
+AFTER_FACTORING = 4  # times as much: those steps are dear, and usually get there in a few epochs
 POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 
 
@@ -30,7 +30,7 @@ def _past_the_tolerance(driver: Driver, goal: Goal, answer: Optimal) -> Outcome:
     workspace, effort = driver.workspace, driver.session.effort
     assert workspace is not None
     driver.session.saved = answer.point.x, answer.point.y
-    spare = max(SPARE_WORK, FACTORED_SPARE_SHARE * effort.work * effort.has_factored)
+    spare = SPARE_WORK * (AFTER_FACTORING if effort.has_factored else 1)
     is_small = SPARE_WORK >= LEAST_SPARE_ITERATIONS * workspace.engine.work
     cheap = is_small and spare >= LEAST_SPARE_SHARE * effort.work
     if not (goal.strict and cheap) or answer.point.error(True) <= EXACT:
