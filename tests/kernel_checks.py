@@ -199,8 +199,12 @@ def check_resting(make, p):
     engine.run(Program(*blocks.BEGIN_EPOCH.calls, *CHECK.calls))
     gradient, activity = p.c - p.A.T @ y, p.A @ x
     rooms = (
-        np.select([x == p.lower, x == p.upper], [gradient, -gradient], -1),
-        np.where(y == 0, np.minimum(activity - p.row_lower, p.row_upper - activity), -1),
+        np.select([x == p.lower, x == p.upper], [gradient, -gradient], -abs(gradient)),
+        np.where(
+            y == 0,
+            np.minimum(activity - p.row_lower, p.row_upper - activity),
+            -abs(activity - np.where(y > 0, p.row_lower, p.row_upper)),
+        ),
     )
     rooms[0][p.lower == p.upper] = np.inf
     for axis, product in enumerate((p.A.T @ y, activity)):
@@ -211,7 +215,7 @@ def check_resting(make, p):
     found = engine.run(working_set._marking(STEP))
     for axis, room in enumerate(rooms):
         keep = room < 0.2
-        assert np.array_equal(engine.get(axis, layout.SCRATCH), keep)
+        assert np.array_equal(engine.get(axis, layout.SCRATCH), keep * np.where(room < 0, 2, 1))
         sums = found.gather(working_set.Marks, axis)
         missed = engine.get(axis, STEP) * room.clip(None, 0) ** 2
         close(sums, [missed[::2].sum(), keep.sum(), 3 * keep.sum()])

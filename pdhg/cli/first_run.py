@@ -37,7 +37,7 @@ _FROM_LAST_TO_FIRST = (
 )
 _THE_REST = (
     *(halpern.halpern_dual, halpern.halpern_primal, rays.test_ray, rays.form_ray),
-    *(vectors.epoch_distance, vectors.multiply, resting.mark_rows, resting.mark_columns),
+    *(vectors.epoch_distance, resting.fold_into_sides, resting.mark_rows, resting.mark_columns),
 )
 
 

@@ -11,7 +11,7 @@ from pdhg.engines import work
 from pdhg.engines.check import Check
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.packing import never_stop
+from pdhg_kernels.cpu.team import never_stop
 from pdhg_kernels.layout import BLENDS, COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
 from pdhg_kernels.program import Program, Sums
 

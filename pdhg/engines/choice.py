@@ -23,7 +23,7 @@ def build_engine(model: Model, fields: int, options: Options, watch: Callable[[]
         on_gpu = gpu_engine(matrices, fields)
         if on_gpu is not None:
             return on_gpu
-    axes, team = pack(matrices, fields, watch), team_for(options.threads)
+    axes = pack(matrices, fields, team := team_for(options.threads), watch)
     wanted = options.working_set and options.method == "halpern" and model.A.nnz
     if wanted and sum(axis.cost for axis in axes) >= LEAST_COST_FOR_WORKING_SET:
         return WorkingSetEngine(axes, team, matrices)

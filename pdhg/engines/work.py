@@ -12,6 +12,7 @@ PYTHON_PER_EPOCH = 600_000  # of the factored steps
 PYTHON_PER_ANALYSIS = 2_000_000
 MIXED_SHARE = 0.8  # of an iteration in float64
 PER_THREAD = 30_000  # in an iteration, which makes one more thread worth waiting for
+WORTH_SHARING = 200_000  # nonzeros, from which a step of the set-up is worth starting threads for
 BETWEEN_LOOKS = 20_000_000  # long work is cut into parts of about this much, to stay responsive
 ORDERING_READ = 9  # for each entry that minimum degree reads
 FACTORED_AGE = 8  # the diagonal iterations that a factored one usually costs, with its restart

@@ -1,5 +1,7 @@
 """How much memory there is, and how much a solve needs."""
 
+from collections.abc import Callable
+
 import psutil
 
 from pdhg.errors import InputError
@@ -36,9 +38,12 @@ def estimate_for_rank(rows: int, columns: int, nonzeros: int, ranks: int) -> int
     return share + BYTES_PER_NONZERO_SENT * nonzeros + BYTES_PER_WHOLE_COLUMN * columns
 
 
-def require(needed: int, what: str) -> None:
-    """Refuse a solve that would not fit, before it starts."""
-    if needed > WORTH_ASKING and needed > (free := available()):
-        raise InputError(
-            f"{what} needs about {show(needed)} of memory, but {show(free)} is available"
-        )
+def require(
+    needed: float,
+    what: str,
+    error: type[Exception] = InputError,
+    ask: Callable[[], int] | None = None,
+) -> None:
+    """Refuse work that would not fit, before it starts. `ask` may stand in for `available`."""
+    if needed > WORTH_ASKING and needed > (free := (ask or available)()):
+        raise error(f"{what} needs about {show(needed)} of memory, but {show(free)} is available")

@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.packing import Csr, never_stop
+from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cpu.submatrix import transpose
+from pdhg_kernels.cpu.team import never_stop
 from pdhg_kernels.layout import FAR
 
 

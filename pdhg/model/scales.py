@@ -10,7 +10,7 @@ from pdhg.model.communicator import Communicator, dot
 from pdhg.model.minimisation import Model, as_csr
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.magnitudes import balance_rows
-from pdhg_kernels.cpu.packing import never_stop
+from pdhg_kernels.cpu.team import never_stop
 from pdhg_kernels.layout import FAR
 
 SINKHORN_ROUNDS = 10  # enough to tell sizes by; the iteration goes on from there

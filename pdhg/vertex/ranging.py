@@ -14,7 +14,7 @@ from pdhg.model.statuses import BASIC, LOWER, NAMES, UPPER, Statuses
 from pdhg.model.validation import Vector
 from pdhg.report.tables import labels, table
 from pdhg.vertex.simplex import Simplex
-from pdhg_kernels.cpu.packing import never_stop
+from pdhg_kernels.cpu.team import never_stop
 
 _TIE = 1e-9  # of the terms of a row or a column
 

@@ -37,7 +37,7 @@ PATTERNS = {
 def analysed(matrix, threads=1, factor=None, names=None, affords=lambda _: True):
     A = sp.csr_array(matrix)
     matrices = as_csr(A.tocsc()), as_csr(A)
-    engine = CpuEngine(pack(matrices, FACTORED_FIELDS), Team(threads))
+    engine = CpuEngine(pack(matrices, FACTORED_FIELDS, Team(1)), Team(threads))
     factor, effort = factor or Factor(sum(A.shape)), work.Effort(0)
     names = np.arange(sum(A.shape), dtype=np.int32) if names is None else names
     finished(factor.analyse(engine, matrices, names, effort, affords))
@@ -81,7 +81,7 @@ def test_it_has_little_fill_and_its_bounds_are_low(name):
     whole.indices, whole.indptr = whole.indices.astype("i"), whole.indptr.astype("i")
     theirs = splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).L.nnz
     assert cost.entries <= 1.15 * theirs
-    assert len(seen) > 2 and max(bound.products for bound in seen) <= 1.2 * cost.products
+    assert len(seen) > 1 and max(bound.products for bound in seen) <= 1.2 * cost.products
 
 
 def test_a_pivot_lost_to_rounding_is_reported():

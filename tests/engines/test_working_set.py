@@ -1,6 +1,8 @@
 import itertools
 
+import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given, settings
 
 import pdhg
@@ -72,3 +74,25 @@ def test_a_set_that_keeps_missing_rows_is_widened_until_it_converges():
     p = models.public("miplib", "neos-1122047")
     reference.assert_optimal(p, result := pdhg.solve(p, max_iterations=20_000, device="cpu"))
     assert result.objective == pytest.approx(161, rel=1e-3)
+
+
+@pytest.mark.parametrize("preconditioner", ["diagonal", "factored"])
+def test_rows_whose_columns_all_rest_are_left_out(shares, monkeypatch, preconditioner):
+    """Each extra row holds one column on its bound, with a dual that is not zero."""
+    monkeypatch.setattr(Splitting, "_try_whole", lambda *_: iter(()))
+    base, optimum = models.generated(40, 60, 10)
+    extra = 2000
+    p = pdhg.Problem(
+        np.append(base.c, np.ones(extra)),
+        sp.block_diag([base.A, sp.eye_array(extra)]),
+        np.append(base.row_lower, np.zeros(extra)),
+        np.append(base.row_upper, np.zeros(extra)),
+        np.append(base.lower, np.zeros(extra)),
+        np.append(base.upper, np.ones(extra)),
+        offset=base.offset,
+    )
+    start = None, np.append(np.zeros(40), np.full(extra, 0.5))
+    options = {"presolve": False, "preconditioner": preconditioner, "device": "cpu"}
+    result = pdhg.solve(p, tol=1e-8, warm_start=start, **options)
+    reference.assert_optimal(p, result, 1e-8)
+    assert result.objective == pytest.approx(optimum, rel=1e-6) and min(shares) < 0.1

@@ -1,6 +1,9 @@
+import functools
 import os
 import subprocess
 import sys
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -111,3 +114,13 @@ def test_a_program_refuses_two_sums_of_one_name():
         Program(*calls)
     labelled = Program(*(call._replace(label=call.axis) for call in calls * 2))
     assert len(set(labelled.slots.values())) == 4
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_shared_jobs_are_each_done_once_and_their_faults_come_back(threads):
+    done, team = [], Team(threads)
+    team.share(functools.partial(done.append, k) for k in range(100))
+    assert sorted(done) == list(range(100))
+    with pytest.raises(ZeroDivisionError):
+        team.share([lambda: time.sleep(0.01), *[lambda: 1 / 0] * 2])
+    assert not any(thread.name == "pdhg-helper" for thread in threading.enumerate())

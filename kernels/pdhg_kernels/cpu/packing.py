@@ -6,7 +6,9 @@ is cut into pieces that use all eight lanes and that threads can share; what rem
 short row of ones that adds up its pieces.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +34,7 @@ WINDOW = 8192
 ROW_COST = 4  # what updating one element costs, in matrix entries
 BLOCK_COST = 2048
 PATTERN_SHARE = 0.25  # of the groups of eight entries, for a test of each to pay
-RUN = 1 << 20  # the entries that a kernel of the set-up takes in one call
+RUN = 1 << 18  # the entries that a kernel of the set-up takes in one call
 
 
 class Csr(NamedTuple):
@@ -41,18 +43,14 @@ class Csr(NamedTuple):
     values: ConstFloats
 
 
-def never_stop() -> None:
-    pass
-
-
-def runs_of_rows(starts: ConstLongs, watch: Callable[[], None]) -> Iterator[tuple[int, int]]:
-    """Ranges of rows, with a call of `watch` between them, which may raise to abandon the work."""
-    first, rows = 0, len(starts) - 1
-    while starts[rows] - starts[first] > RUN:
-        end = int(np.searchsorted(starts, starts[first] + RUN))
+def runs_of_rows(starts: ConstLongs) -> Iterator[tuple[int, int]]:
+    """Ranges of rows, each with about RUN entries and rows together."""
+    rows = len(starts) - 1
+    first, left = 0, int(starts[rows]) + rows
+    while left > 1.5 * RUN:
+        end = bisect_left(range(rows), starts[first] + first + RUN, key=lambda i: starts[i] + i)
         yield first, end
-        watch()
-        first = end
+        first, left = end, int(starts[rows] - starts[end]) + rows - end
     yield first, rows
 
 
@@ -149,8 +147,8 @@ def _fill(
     slice_starts: ConstLongs,
     descriptor: ConstLongs,
     piece: int,
-) -> int:
-    """Takes the number of the first piece, and returns that of the next."""
+) -> None:
+    """`piece` is the number of the first piece among these rows."""
     d = descriptor
     arrays = d[sweep.STORAGE], d[sweep.INDICES], d[sweep.VALUES], d[sweep.REMAINDERS]
     for i in range(len(slots)):
@@ -166,7 +164,6 @@ def _fill(
         for k in range(first, last):
             put_entry(arrays, place, other_slots[at(indices[at(k)])], values[at(k)])
             place += stride
-    return piece
 
 
 def aligned_zeros(count: int, dtype: Any) -> Any:
@@ -181,21 +178,16 @@ def _blocks(starts: Longs, row_cost: int, forced: int) -> Longs:
 
 
 class PackedAxis:
-    """One axis's packed rows and its fields, with the descriptor that the sweeps read."""
+    """One axis's packed rows and its fields, with the descriptor that the sweeps read.
 
-    def __init__(
-        self,
-        matrix: Csr,
-        order: Order,
-        other_slots: Ints,
-        other_size: int,
-        kind: int,
-        watch: Callable[[], None],
-    ) -> None:
+    It is ready for them after the jobs of `filling`, and then `finish`.
+    """
+
+    def __init__(self, starts: ConstLongs, order: Order, other_size: int, kind: int) -> None:
         self.order, self.kind = order, kind
         piece_starts = np.zeros(order.pieces + 1, np.int64)
         slice_starts = np.zeros(order.size // LANES + 1, np.int64)
-        _place(matrix.starts, order.slots, piece_starts, slice_starts)
+        _place(starts, order.slots, piece_starts, slice_starts)
         short = max(other_size, order.pieces) <= 2**16
         self.entries = entries = int(slice_starts[-1])
         indices = aligned_zeros(entries, np.uint16 if short else np.int32)
@@ -222,16 +214,26 @@ class PackedAxis:
         self._descriptor = words = np.zeros(sweep.WORDS, np.int64)
         for word, array in self._arrays.items():
             words[word] = array.ctypes.data
-        storage = kind + SHORT_INDICES * short
-        words[sweep.STORAGE], words[sweep.LONG_SLICES] = storage, order.long_slices
+        words[sweep.STORAGE] = kind + SHORT_INDICES * short
+        words[sweep.LONG_SLICES] = order.long_slices
         words[sweep.BLOCKS], words[sweep.PIECE_BLOCKS] = len(blocks) - 1, len(piece_blocks) - 1
         self.address = words.ctypes.data
 
-        target, piece = (other_slots, piece_starts, slice_starts, words), 0
-        for first, end in runs_of_rows(matrix.starts, watch):
-            starts, slots = matrix.starts[first : end + 1], order.slots[first:end]
-            piece = _fill(starts, matrix.indices, matrix.values, slots, *target, piece)
-        if find_patterns(storage, words[sweep.INDICES], patterns) >= PATTERN_SHARE * len(patterns):
+    def filling(self, matrix: Csr, other_slots: Ints) -> Iterator[Callable[[], None]]:
+        """Independent jobs, which write the entries of a run of rows each."""
+        places = self._arrays[sweep.PIECE_STARTS], self._arrays[sweep.SLICE_STARTS]
+        target, piece = (other_slots, *places, self._descriptor), 0
+        for first, end in runs_of_rows(matrix.starts):
+            starts, slots = matrix.starts[first : end + 1], self.order.slots[first:end]
+            yield partial(_fill, starts, matrix.indices, matrix.values, slots, *target, piece)
+            if self.order.pieces and end < len(self.order.slots):
+                lengths = np.diff(starts)
+                piece -= int((-lengths[lengths > LONG_ROW] // PIECE).sum())
+
+    def finish(self) -> None:
+        words, patterns = self._descriptor, self._arrays[sweep.PATTERN_WORDS]
+        found = find_patterns(words[sweep.STORAGE], words[sweep.INDICES], patterns)
+        if found >= PATTERN_SHARE * len(patterns):
             words[sweep.STORAGE] += PATTERNS
         else:
             del self._arrays[sweep.PATTERN_WORDS]
@@ -252,6 +254,12 @@ class PackedAxis:
             self.fields = aligned_zeros(fields * old.shape[1], np.float64).reshape(fields, -1)
             self.fields[: len(old)] = old
             self._descriptor[sweep.FIELDS] = self.fields.ctypes.data
+
+    def link(self, whole: "PackedAxis", origins: Ints) -> None:
+        """Let the sweeps find the whole of which this is a set, and each slot's own there."""
+        self._arrays[sweep.ORIGINS] = origins
+        self._descriptor[sweep.WHOLE] = whole.address
+        self._descriptor[sweep.ORIGINS] = origins.ctypes.data
 
     def attach(self, factor: int) -> None:
         """Let the sweeps find the factor whose descriptor has this address."""

@@ -1,40 +1,12 @@
-"""Cuts a submatrix out of a CSR matrix, transposes one, and carries fields between two layouts."""
+"""Cuts a submatrix out of a CSR matrix, and transposes one."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from pdhg_kernels.cpu.packing import Csr, never_stop, runs_of_rows
-from pdhg_kernels.jit import (
-    ConstFloats,
-    ConstInts,
-    ConstLongs,
-    Floats,
-    FloatTable,
-    Ints,
-    Longs,
-    at,
-    kernel,
-)
-from pdhg_kernels.layout import LOWER, PRODUCT, UPPER
-
-
-@kernel
-def _select(marks: ConstFloats, slots: ConstInts, chosen: Ints, places: Ints, numbers: Ints) -> int:
-    count = 0
-    for i in range(len(slots)):
-        keep = marks[at(slots[i])] > 0.0
-        chosen[at(count)], places[at(count)] = i, slots[i]
-        numbers[i] = count if keep else -1
-        count += keep
-    return count
-
-
-def select(marks: ConstFloats, slots: ConstInts) -> tuple[Ints, Ints, Ints]:
-    """The marked elements, their slots, and each element's place among them, or -1."""
-    chosen, places, numbers = (np.empty(len(slots) + 1, np.int32) for _ in range(3))
-    count = _select(marks, slots, chosen, places, numbers)
-    return chosen[:count], places[:count], numbers[:-1]
+from pdhg_kernels.cpu.packing import Csr, runs_of_rows
+from pdhg_kernels.cpu.team import never_stop
+from pdhg_kernels.jit import ConstFloats, ConstInts, ConstLongs, Floats, Ints, Longs, at, kernel
 
 
 @kernel
@@ -96,32 +68,8 @@ def transpose(matrix: Csr, columns: int, watch: Callable[[], None] = never_stop)
         np.empty_like(matrix.indices),
         np.empty_like(matrix.values),
     )
-    for first, end in runs_of_rows(matrix.starts, watch):
+    for first, end in runs_of_rows(matrix.starts):
+        if first:
+            watch()
         _transpose(*matrix, *new, first, end)
     return Csr(new[0][:-1], new[1], new[2])
-
-
-@kernel
-def carry(
-    source: FloatTable,
-    source_slots: ConstInts,
-    target: FloatTable,
-    target_slots: ConstInts,
-    fields: ConstLongs,
-) -> None:
-    for f in range(len(fields)):
-        field = at(fields[f])
-        for i in range(len(source_slots)):
-            target[field, at(target_slots[i])] = source[field, at(source_slots[i])]
-
-
-@kernel
-def fold_into_sides(
-    whole: FloatTable, whole_slots: ConstInts, part: FloatTable, part_slots: ConstInts
-) -> None:
-    """Take off the part's sides what the columns that it lacks add to each row's PRODUCT."""
-    for i in range(len(part_slots)):
-        slot = at(part_slots[i])
-        share = whole[PRODUCT, at(whole_slots[i])] - part[PRODUCT, slot]
-        part[LOWER, slot] = whole[LOWER, at(whole_slots[i])] - share
-        part[UPPER, slot] = whole[UPPER, at(whole_slots[i])] - share

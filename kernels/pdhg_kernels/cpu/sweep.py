@@ -45,7 +45,9 @@ from pdhg_kernels.program import Fields, Pass, Product, Real, Scalars
     PIECE_SUMS,
     BLOCK_SUMS,
     FACTOR,  # the descriptor of one, if the axis has it
-) = range(WORDS := 18)
+    WHOLE,  # in a working set, the descriptor of the same axis of the whole problem
+    ORIGINS,  # and each slot's own there
+) = range(WORDS := 20)
 
 # Replaced in each compiled copy of the templates below.
 BODY: Any = None

@@ -8,9 +8,11 @@ Numba's own threading layers are not used: each is unsafe either across threads 
 and starting a parallel region costs more than a half-step of a medium-sized problem.
 """
 
+import collections
 import contextlib
 import functools
 import threading
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -49,6 +51,10 @@ _THREADS, _POSTED, _DONE, _CLAIMS = 5, 6, 2 * _LINE, 3 * _LINE
 _CLOSED = 1 << 62
 # A leader that gives way to another process stops everyone, so it spins for longer.
 _GRACE, _WORKER_SPINS, _LEADER_SPINS, _YIELDS = 50, 400, 20_000, 20_000
+
+
+def never_stop() -> None:
+    pass
 
 
 @functools.lru_cache(maxsize=256)
@@ -151,6 +157,13 @@ class _Mailbox:
         self._words[_POSTED] = _CLOSED
 
 
+def _take(jobs: collections.deque[Callable[[], object]]) -> Callable[[], object] | None:
+    try:
+        return jobs.popleft()
+    except IndexError:
+        return None
+
+
 class Team:
     """Threads that start when first needed and end at `rest`. One caller at a time."""
 
@@ -166,6 +179,42 @@ class Team:
             self.rest()
             self._start(threads)
         _lead((self._shared if threads > 1 else self._alone).address, table, *memory)
+
+    def share(
+        self, jobs: Iterable[Callable[[], object]], watch: Callable[[], None] = never_stop
+    ) -> None:
+        """Do independent jobs that spend their time in kernels, and take a millisecond or so.
+
+        The caller calls `watch` between its own jobs, which may raise to abandon the rest.
+        """
+        waiting, helpers = collections.deque(jobs), []
+        failures: list[Exception] = []
+
+        def work(between: Callable[[], None]) -> None:
+            while job := _take(waiting):
+                job()
+                if waiting:
+                    between()
+
+        def help_out() -> None:
+            try:
+                work(never_stop)
+            except Exception as failure:
+                failures.append(failure)
+
+        try:
+            for _ in range(1, min(self.size, len(waiting))):
+                self.rest()  # or its workers would spin on the helpers' cores
+                helpers.append(threading.Thread(target=help_out, name="pdhg-helper", daemon=True))
+                with contextlib.suppress(RuntimeError):
+                    helpers[-1].start()
+            work(watch)
+        finally:
+            waiting.clear()
+            for helper in filter(threading.Thread.is_alive, helpers):
+                helper.join()
+        if failures:
+            raise failures[0]
 
     def rest(self) -> None:
         if self._shared is not self._alone:

@@ -114,6 +114,7 @@ def settle_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     inside = where(kept == v[ABOVE, i], v[UPPER, i], v[SLACK_ANCHOR, i] + kept)
     own = where(kept == v[BELOW, i], v[LOWER, i], inside)
     v[SLACK, i] = where(v[RAW, i] == 0.0, slack_of(v, i), own)
+    v[RAW, i] = where(v[RAW, i] == 0.0, v[POINT, i], v[RAW, i])
     v[SCRATCH, i] = abs(v[POINT, i])
 
 

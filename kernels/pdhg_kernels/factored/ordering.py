@@ -58,8 +58,24 @@ def _unlink(nodes: Any, i: int) -> None:
 
 
 @kernel
-def begin(lists: Ints, nodes: IntTable, state: Floats) -> None:
-    """Put each variable's elements first in its list, and chain the variables by degree."""
+def begin(starts: ConstLongs, columns: int, lists: Ints, nodes: IntTable, state: Floats) -> None:
+    """From a graph in `lists`. A node with fewer neighbours than each of those has is an element.
+
+    One at a time, they would each have the long lists of their neighbours read again.
+    """
+    for i in range(len(nodes)):
+        length = starts[i + 1] - starts[i]
+        least = length + (i >= columns)  # a column wins a tie
+        is_variable = False
+        for k in range(starts[i], starts[i + 1]):
+            is_variable |= starts[at(lists[at(k)] + 1)] - starts[at(lists[at(k)])] < least
+        for column in range(NODE_COLUMNS):
+            nodes[i, column] = -1
+        nodes[i, START], nodes[i, LENGTH], nodes[i, DEGREE] = starts[i], length, length
+        nodes[i, SIZE], nodes[i, MARK], nodes[i, TURN] = is_variable, 1, 0
+        state[LEFT] += is_variable
+    state[USED], state[STAMP] = starts[len(nodes)], 2
+    # Put each variable's elements first in its list, and chain the variables by degree.
     for i in range(len(nodes)):
         if nodes[i, SIZE] > 0:
             start, degree, elements = nodes[i, START], 0, 0
@@ -246,6 +262,25 @@ def eliminate(lists: Ints, nodes: IntTable, state: Floats, most: int) -> int:
         state[PRODUCTS] += (float(degree + size) ** 3 - float(degree) ** 3) / 6
         total += read
     return total
+
+
+@kernel
+def list_by_turn(nodes: IntTable, names: ConstInts, places: Ints, order: Ints) -> None:
+    """A merged node goes with its pivot. `places` has a zero for each turn, and two more."""
+    for i in range(len(nodes)):
+        pivot = node = i
+        while nodes[at(pivot), OWNER] >= 0:
+            pivot = nodes[at(pivot), OWNER]
+        while node != pivot:
+            above = nodes[at(node), OWNER]
+            nodes[at(node), OWNER], node = pivot, above
+        nodes[i, TURN] = nodes[at(pivot), TURN]
+        places[at(nodes[i, TURN] + 1)] += 1
+    for turn in range(1, len(places)):
+        places[turn] += places[turn - 1]
+    for i in range(len(nodes)):
+        order[at(places[at(nodes[i, TURN])])] = names[i]
+        places[at(nodes[i, TURN])] += 1
 
 
 @kernel

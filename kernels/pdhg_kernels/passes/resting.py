@@ -1,7 +1,8 @@
 """Finds the elements that can move, right after a check of the whole problem.
 
-Both passes put 1 in SCRATCH for an element to keep. They sum the squared steps that the elements
-left out would take, and then the count and nonzeros of those to keep.
+Both passes mark each element in SCRATCH: 0 if it has room to rest, IDLE if it stands still but
+would follow its neighbours, and else NEEDED. They sum the squared steps that the elements left out
+would take, and then the count and nonzeros of those that are marked.
 
 A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
 axis, the scalars `s` and an integer `k`. PRODUCT is Aᵀy or Ax at POINT, and EARLIER the same at the
@@ -25,20 +26,24 @@ from pdhg_kernels.layout import (
     SCRATCH,
     UPPER,
 )
-from pdhg_kernels.passes.arithmetic import INFINITY, larger, smaller, where
+from pdhg_kernels.passes.arithmetic import INFINITY, larger, paired_bound, smaller, where
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
+IDLE, NEEDED = 1, 2
 
-def mark(v: Fields, i: int, s: Scalars, k: int, room: Real) -> tuple[Real, ...]:
-    """`room` is how far the product may change before the element moves."""
+
+def mark(v: Fields, i: int, s: Scalars, k: int, held: Real, room: Real) -> tuple[Real, ...]:
+    """`room` is how far the product may change before the element moves. Only one that is `held`,
+    on a bound or at y = 0, can have any. A negative room is what moves it now.
+    """
     point, product = v[POINT, i], v[PRODUCT, i]
     rests = (point == v[ANCHOR, i]) & (point == v[CURRENT, i])
     change = abs(product - v[EARLIER, i])
     if s[CHANGE_MEMORY] > 0.0:
         v[CHANGE, i] = change = larger(change, s[CHANGE_MEMORY] * v[CHANGE, i])
-    keep = where(rests & (room >= s[MARGIN] * change), 0.0, 1.0)
+    keep = where(rests & held & (room >= s[MARGIN] * change), 0.0, 1.0)
     v[EARLIER, i] = product
-    v[SCRATCH, i] = keep
+    v[SCRATCH, i] = keep * where(rests & (room >= 0.0), IDLE, NEEDED)
     missed = where(room < 0.0, (1.0 - v[MEMBER, i]) * v[k, i] * room * room, 0.0)
     return missed, keep, keep * v[LENGTH, i]
 
@@ -47,11 +52,21 @@ def mark(v: Fields, i: int, s: Scalars, k: int, room: Real) -> tuple[Real, ...]:
 def mark_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     x, gradient = v[POINT, i], v[COST, i] - v[PRODUCT, i]
     at_lower, at_upper = x == v[LOWER, i], x == v[UPPER, i]
-    room = where(at_lower, where(at_upper, INFINITY, gradient), where(at_upper, -gradient, -1.0))
-    return mark(v, i, s, k, room)
+    off_lower = where(at_upper, -gradient, -abs(gradient))
+    room = where(at_lower, where(at_upper, INFINITY, gradient), off_lower)
+    return mark(v, i, s, k, at_lower | at_upper, room)
 
 
 @fused(Product.NONE, sums="missed elements nonzeros")
 def mark_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
-    above, below = v[PRODUCT, i] - v[LOWER, i], v[UPPER, i] - v[PRODUCT, i]
-    return mark(v, i, s, k, where(v[POINT, i] == 0.0, smaller(above, below), -1.0))
+    y, activity, lower, upper = v[POINT, i], v[PRODUCT, i], v[LOWER, i], v[UPPER, i]
+    off_side = abs(activity - paired_bound(y, lower, upper))
+    room = where(y == 0.0, smaller(activity - lower, upper - activity), -off_side)
+    return mark(v, i, s, k, y == 0.0, room)
+
+
+@fused(Product.DOT)
+def fold_into_sides(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+    """In a new set: take off the sides what the columns left out add to the whole's PRODUCT."""
+    share = v[PRODUCT, i] - product
+    v[LOWER, i], v[UPPER, i] = v[LOWER, i] - share, v[UPPER, i] - share

@@ -1,6 +1,7 @@
 """The engine for one process's CPU cores."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,10 +12,10 @@ from pdhg.engines.base import AXES, Engine, InParts
 from pdhg.model.limits import usable_cores
 from pdhg.model.minimisation import as_csr
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.packing import Csr, PackedAxis, never_stop, order_rows
+from pdhg_kernels.cpu.packing import Csr, PackedAxis, order_rows
 from pdhg_kernels.cpu.product import DOUBLES
 from pdhg_kernels.cpu.storage import kind_of_values
-from pdhg_kernels.cpu.team import Team, encode
+from pdhg_kernels.cpu.team import Team, encode, never_stop
 from pdhg_kernels.jit import LongTable
 from pdhg_kernels.layout import COLUMNS, MOVEMENT, POINT, PRODUCT, ROWS, SCALE, STEP, UPPER
 from pdhg_kernels.program import Program, Sums
@@ -35,7 +36,8 @@ class CpuEngine(Engine):
 
     @classmethod
     def of(cls, matrix: sp.csr_array, fields: int, threads: int | None = None) -> Self:
-        return cls(pack((as_csr(matrix.tocsc()), as_csr(matrix)), fields), team_for(threads))
+        team = team_for(threads)
+        return cls(pack((as_csr(matrix.tocsc()), as_csr(matrix)), fields, team), team)
 
     def expect(self, load: int) -> None:
         """Size the team, and the parts of a long program, for iterations of that much work."""
@@ -91,6 +93,7 @@ def team_for(threads: int | None) -> Team:
 def pack(
     matrices: tuple[Csr, Csr],
     fields: int,
+    team: Team,
     watch: Callable[[], None] = never_stop,
     ghosts: tuple[int, int] = (0, 0),
     kind: int | None = None,
@@ -102,20 +105,27 @@ def pack(
     how the values are stored, if that is known.
     """
     orders = [order_rows(matrix.starts) for matrix in matrices]
-    axes = []
     kind = kind_of_values(matrices[ROWS].values) if kind is None else kind
+    axes: list[PackedAxis] = []
+    jobs: list[Callable[[], None]] = []
     for axis in AXES:
         watch()
         other, size = orders[1 - axis], orders[1 - axis].size + ghosts[1 - axis]
         slots = other.slots
         if size > other.size:
             slots = np.append(slots, np.arange(other.size, size, dtype=np.int32))
-        packed = PackedAxis(matrices[axis], orders[axis], slots, size, kind, watch)
-        packed.allocate(fields, orders[axis].size + ghosts[axis])
-        for field in SCALE, STEP, MOVEMENT:  # padding stays at zero, but passes divide by these
-            watch()
-            packed.fields[field : field + 1] = 1.0
-        if axis == COLUMNS:
-            packed.fields[UPPER] = np.inf
-        axes.append(packed)
+        axes.append(packed := PackedAxis(matrices[axis].starts, orders[axis], size, kind))
+        jobs.append(partial(_give_fields, packed, axis, fields, ghosts[axis]))
+        jobs += packed.filling(matrices[axis], slots)
+    (team if len(matrices[ROWS].values) >= work.WORTH_SHARING else Team(1)).share(jobs, watch)
+    for packed in axes:
+        packed.finish()
     return axes[COLUMNS], axes[ROWS]
+
+
+def _give_fields(packed: PackedAxis, axis: int, fields: int, ghosts: int) -> None:
+    packed.allocate(fields, packed.order.size + ghosts)
+    for field in SCALE, STEP, MOVEMENT:  # padding stays at zero, but passes divide by these
+        packed.fields[field : field + 1] = 1.0
+    if axis == COLUMNS:
+        packed.fields[UPPER] = np.inf

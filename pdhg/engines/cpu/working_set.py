@@ -18,23 +18,31 @@ from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine, pack
 from pdhg.model.validation import Vector
 from pdhg_kernels import layout
-from pdhg_kernels.cpu import submatrix
+from pdhg_kernels.cpu import members, submatrix
+from pdhg_kernels.cpu.members import carry_in, carry_out
 from pdhg_kernels.cpu.packing import ROW_COST, Csr, PackedAxis
 from pdhg_kernels.cpu.team import Team
-from pdhg_kernels.jit import Ints, Longs
-from pdhg_kernels.layout import COLUMNS, MEMBER, POINT, PRODUCT, ROWS, SCRATCH
-from pdhg_kernels.passes.resting import mark_columns, mark_rows
-from pdhg_kernels.passes.vectors import copy, multiply
-from pdhg_kernels.program import Call, Program, Sums
+from pdhg_kernels.jit import Ints
+from pdhg_kernels.layout import COLUMNS, LOWER, MEMBER, POINT, PRODUCT, ROWS, UPPER
+from pdhg_kernels.passes.resting import fold_into_sides, mark_columns, mark_rows
+from pdhg_kernels.program import Call, Pass, Program, Sums
 
 # A set that keeps missing more than it does can cycle for ever, so such a miss widens the margin.
 WIDENING, NARROWING = 2.0, 1.3
 WORTH_REPACKING = 0.6  # of the cost of the set in use
 WORK_BETWEEN_CHECKS = 20  # in iterations of the whole
 
-_JOIN = Program(*(copy(axis, SCRATCH, MEMBER) for axis in AXES))
-_ACTIVITY = Program(Call(multiply, ROWS, POINT, k=PRODUCT))
-_DATA = np.array([layout.COST, layout.LOWER, layout.UPPER, POINT])
+
+def carrying(kernel: Pass, of_columns: Sequence[int], of_rows: Sequence[int]) -> Program:
+    """For a set: carries those fields in from the whole, or out to it."""
+    fields = of_columns, of_rows
+    return Program(*(Call(kernel, axis, k=members.bits_of_fields(*fields[axis])) for axis in AXES))
+
+
+_DATA = Program(
+    *carrying(carry_in, (layout.COST, LOWER, UPPER, POINT), (LOWER, UPPER, PRODUCT)).calls,
+    Call(fold_into_sides, ROWS, POINT),
+)
 
 
 class Use(NamedTuple):
@@ -46,13 +54,13 @@ class Use(NamedTuple):
     largest_share: float  # of the whole's cost
     step: int  # the field of the steps
     fields: int
-    epoch: tuple[Longs, Longs]  # by axis, the fields that a restart changes
-    iterate: tuple[Longs, Longs]  # and those that the iterations change
+    epoch: Program  # carries in the fields that a restart changes
+    iterate: Program  # and out, those that the iterations change
 
 
-_EPOCH = np.array([layout.STEP, layout.ANCHOR, layout.CURRENT])
-_ITERATE = np.array([layout.CURRENT, POINT, layout.MOVE])
-DIAGONAL = Use(1.5, 0.0, 0.2, 0.5, layout.STEP, layout.MOVE + 1, (_EPOCH,) * 2, (_ITERATE,) * 2)
+_EPOCH = carrying(carry_in, *[(layout.STEP, layout.ANCHOR, layout.CURRENT)] * 2)
+_ITERATE = carrying(carry_out, *[(layout.CURRENT, POINT, layout.MOVE)] * 2)
+DIAGONAL = Use(1.5, 0.0, 0.2, 0.5, layout.STEP, layout.MOVE + 1, _EPOCH, _ITERATE)
 
 
 class Marks(NamedTuple):
@@ -69,7 +77,6 @@ class Part(NamedTuple):
     engine: CpuEngine
     matrices: tuple[Csr, Csr] | None  # unpacked; the diagonal has no use for them
     members: tuple[Ints, Ints]
-    slots: tuple[Ints, Ints]  # of those in the whole
 
 
 @dataclass
@@ -140,9 +147,7 @@ class WorkingSetEngine(CpuEngine):
         """Take the set's iterate, which has this fixed-point error, and check it."""
         self._is_ahead, self.choice.error, part = False, error, self.choice.part
         assert part is not None
-        for axis, fields in enumerate(self.choice.use.iterate):
-            source, target = part.engine.axes[axis], self.axes[axis].fields
-            submatrix.carry(source.fields, source.order.slots, target, part.slots[axis], fields)
+        part.engine.run(self.choice.use.iterate)
         return self.run(CHECK).gather(Check)
 
     def _choose(self, omega: float, restarted: bool) -> None:
@@ -165,37 +170,37 @@ class WorkingSetEngine(CpuEngine):
                 self._include_all()
             self._started = True
         elif choice.part is None or woken or cost < WORTH_REPACKING * choice.cost:
-            self._pack(int(columns.nonzeros))
-            choice.cost, restarted = cost, False
+            self._pack()
+            choice.cost, restarted = cost, True
         if choice.part is not None and restarted:
-            self._carry_in(choice.part)
+            choice.part.engine.run(use.epoch)
 
     def _include_all(self) -> None:
         self.choice.part = None
         for axis in AXES:
             self.fill(axis, MEMBER, 1.0)
 
-    def _pack(self, most_nonzeros: int) -> None:
-        self.choice.part, (whole_columns, whole_rows) = None, (axis.fields for axis in self.axes)
-        (columns, column_slots, _), (rows, row_slots, row_numbers) = (
-            submatrix.select(axis.fields[SCRATCH], axis.order.slots) for axis in self.axes
-        )
-        self.run(_JOIN)
-        by_column = submatrix.extract(self.by_column, columns, row_numbers, most_nonzeros)
+    def _pack(self) -> None:
+        self.choice.part, use = None, self.choice.use
+        columns, rows, numbers, most_nonzeros = self._select()
+        by_column = submatrix.extract(self.by_column, columns, numbers, most_nonzeros)
         matrices = by_column, submatrix.transpose(by_column, len(rows))
-        axes = pack(matrices, self.choice.use.fields, kind=self.axes[ROWS].kind)
-        kept = None if self.choice.use is DIAGONAL else matrices
-        part = Part(CpuEngine(axes, self.team), kept, (columns, rows), (column_slots, row_slots))
-        own_columns, own_rows = (axis.fields for axis in axes)
-        submatrix.carry(whole_columns, column_slots, own_columns, axes[COLUMNS].order.slots, _DATA)
-        self._carry_in(part)
+        axes = pack(matrices, use.fields, self.team, kind=self.axes[ROWS].kind)
+        for own, whole, chosen in zip(axes, self.axes, (columns, rows), strict=True):
+            origins = np.empty(own.order.size, np.int32)
+            members.find_origins(chosen, whole.order.slots, own.order.slots, origins)
+            own.link(whole, origins)
+        engine = CpuEngine(axes, self.team)
+        engine.run(_DATA)
+        self.choice.part = Part(engine, None if use is DIAGONAL else matrices, (columns, rows))
 
-        # The resting columns' share moves into the rows' sides.
-        part.engine.run(_ACTIVITY)
-        submatrix.fold_into_sides(whole_rows, row_slots, own_rows, axes[ROWS].order.slots)
-        self.choice.part = part
-
-    def _carry_in(self, part: Part) -> None:
-        for axis, fields in enumerate(self.choice.use.epoch):
-            source, target = self.axes[axis].fields, part.engine.axes[axis]
-            submatrix.carry(source, part.slots[axis], target.fields, target.order.slots, fields)
+    def _select(self) -> tuple[Ints, Ints, Ints, int]:
+        """The columns and the rows, each row's place among them or -1, and the most nonzeros."""
+        (n, m), (by_column, by_row) = self.counts, self.axes
+        columns, rows, numbers = (np.empty(size + 1, np.int32) for size in (n, m, m))
+        n, m, nonzeros = members.select(
+            *self.by_column[:2],
+            *(by_column.fields, by_column.order.slots, by_row.fields, by_row.order.slots),
+            *(np.empty(m, np.uint8), columns, rows, numbers),
+        )
+        return columns[:n], rows[:m], numbers, nonzeros

@@ -1,5 +1,6 @@
 """The factor of [[−T⁻¹, Bᵀ], [B, D]], where B is an engine's matrix. Its arrays stay in here."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pdhg.engines.base import InParts
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.factored.ldl import Ldl
-from pdhg.engines.factored.ordering import order_nodes, symmetric
+from pdhg.engines.factored.ordering import Peeled, minimum_degree, symmetric
 from pdhg.engines.factored.tree import Tree, grow_tree
 from pdhg.engines.work import Cost, Effort
 from pdhg.model import memory
@@ -39,7 +40,7 @@ class Factor:
     cost: Cost
 
     def __init__(self, nodes: int) -> None:
-        self._nodes, self._ranks = nodes, np.empty(0, np.int32)
+        self._nodes, self._order = nodes, np.empty(0, np.int32)
         self._fresh = 0.0  # an epoch's work for each nonzero, with the last new order
         self.release()
 
@@ -62,30 +63,45 @@ class Factor:
             TooDear, MemoryError: as soon as a lower bound on the cost shows it.
         """
         self.release()
-        least = _checked(Cost(len(names), len(matrices[ROWS].values)), affords)
+        free = functools.cache(memory.available)
+
+        def checked(cost: Cost) -> Cost:
+            if not affords(cost):
+                raise TooDear
+            if cost.products > MOST_PRODUCTS:
+                raise MemoryError(f"a factor has too much fill: over {cost.entries:,.0f} entries")
+            memory.require(cost.bytes, "a factor", MemoryError, free)
+            return cost
+
+        least = checked(Cost(len(names), len(matrices[ROWS].values)))
         yield
         graph, columns, tree = symmetric(*matrices), engine.counts[0], None
         yield
-        if len(self._ranks):  # nodes that are new to the set go last
-            order = np.argsort(self._ranks[names], kind="stable").astype(np.int32)
-            tree = yield from grow_tree(graph, columns, order)
+        peeled, spent = Peeled.of(graph), 40.0 * least.nonzeros + 30 * least.nodes
+        effort.work += spent
+        if len(self._order):
+            core = self._as_before(names, peeled.core)
+            tree = yield from grow_tree(graph, columns, peeled.around(core))
             effort.work += TREE_SHARE * least.analysis
         if tree is None or tree.cost.epoch > STALE_ORDER * self._fresh * least.nonzeros:
-            spent, order = 0.0, np.empty(len(names), np.int32)
-            for work, entries, products in order_nodes(graph, columns, order):
+            core = np.empty_like(peeled.core)
+            for work, entries, products in minimum_degree(graph, columns, peeled, core):
                 effort.work, spent = effort.work + work, spent + work
-                _checked(
-                    least._replace(ordering=spent, entries=entries, products=products), affords
-                )
+                checked(least._replace(ordering=spent, entries=entries, products=products))
                 yield
-            tree = yield from grow_tree(graph, columns, order)
+            tree = yield from grow_tree(graph, columns, peeled.around(core))
             effort.work += TREE_SHARE * least.analysis
             tree = tree._replace(cost=tree.cost._replace(ordering=spent))
             self._fresh = tree.cost.epoch / max(least.nonzeros, 1)
-        self.cost = _checked(tree.cost, affords)
-        self._ranks = np.full(self._nodes, self._nodes, np.int32)
-        self._ranks[names[tree.order]] = np.arange(len(names), dtype=np.int32)
+        self.cost, self._order = checked(tree.cost), names[tree.order]
         self.engine, self._plan = engine, (graph, tree)
+
+    def _as_before(self, names: Ints, core: Ints) -> Ints:
+        """Those nodes in the last order, and then the ones that are new."""
+        numbers = np.full(self._nodes, -1, np.int32)
+        numbers[names[core]] = core
+        known, numbers[self._order] = numbers[self._order], -1
+        return np.concatenate([known[known >= 0], numbers[numbers >= 0]])
 
     def refactor(self, effort: Effort) -> InParts[bool]:
         """With the diagonal that the engine's SOLVED holds. Says whether the pivots are sound."""
@@ -99,18 +115,3 @@ class Factor:
         self.engine.expect(int(self.cost.iteration) // 3)  # it has three times the sweeps
         effort.work += self.cost.factorisation
         return (yield from self._ldl.refactor())
-
-
-def _checked(cost: Cost, affords: Callable[[Cost], bool]) -> Cost:
-    if not affords(cost):
-        raise TooDear
-    if cost.products > MOST_PRODUCTS:
-        raise MemoryError(f"a factor has too much fill, with over {cost.entries:,.0f} entries")
-    require_memory(cost.bytes)
-    return cost
-
-
-def require_memory(size: float) -> None:
-    """Raise MemoryError unless that many more bytes are free."""
-    if size > memory.WORTH_ASKING and size > (free := memory.available()):
-        raise MemoryError(f"a factor needs {memory.show(size)}, and {memory.show(free)} is free")

@@ -1,6 +1,7 @@
 """An order of the nodes of [[·, Bᵀ], [B, ·]] with little fill: trees, the rest, and long nodes."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from pdhg.engines import work
 from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cpu.submatrix import extract
 from pdhg_kernels.factored import ordering
-from pdhg_kernels.factored.ordering import DEGREE, LEAST, LEFT, LENGTH, SIZE, TURN, USED
+from pdhg_kernels.factored.ordering import LEAST, LEFT, LENGTH, USED
 from pdhg_kernels.jit import Ints
 
 SHORTEST_LONG = 100  # minimum degree is quick enough beside nodes with fewer neighbours
@@ -38,27 +39,40 @@ def long_nodes(lengths: Ints) -> Ints:
     return nodes[lengths[nodes] >= as_long].astype(np.int32)
 
 
-def order_nodes(graph: Csr, columns: int, order: Ints) -> Portions:
-    """Fills in the order, a portion at a time."""
-    degrees = np.diff(graph.starts).astype(np.int32)
-    long = long_nodes(degrees)
-    order[: len(long)], degrees[long] = long, -1
-    peeled = ordering.peel(*graph[:2], degrees, order, len(long))
-    core, numbers = np.flatnonzero(degrees >= 0).astype(np.int32), np.full_like(degrees, -1)
-    numbers[core] = np.arange(len(core))
-    order[:] = np.concatenate([order[len(long) : peeled], core, long])
-    yield 20.0 * len(graph.indices) + 30 * len(degrees), 0.0, 0.0
-    if len(core):
-        rest = extract(graph, core, numbers, int(degrees[core].sum(dtype=np.int64)))
-        middle = order[peeled - len(long) :][: len(core)]
-        yield from _minimum_degree(rest, int(np.searchsorted(core, columns)), middle)
+class Peeled(NamedTuple):
+    """The nodes that go first, those whose order is still open, and those that go last."""
+
+    trees: Ints
+    core: Ints
+    long: Ints
+    degrees: Ints  # within the core; negative outside it
+
+    @classmethod
+    def of(cls, graph: Csr) -> "Peeled":
+        degrees = np.diff(graph.starts).astype(np.int32)
+        long, order = long_nodes(degrees), np.empty_like(degrees)
+        order[: len(long)], degrees[long] = long, -1
+        end = ordering.peel(*graph[:2], degrees, order, len(long))
+        core = np.flatnonzero(degrees >= 0).astype(np.int32)
+        return cls(order[len(long) : end], core, long, degrees)
+
+    def around(self, core: Ints) -> Ints:
+        """The order of all nodes, for that one of the core."""
+        return np.concatenate([self.trees, core, self.long])
 
 
-def _minimum_degree(graph: Csr, columns: int, names: Ints) -> Portions:
-    """Puts the nodes' names in order."""
-    count = len(graph.starts) - 1
-    lists, nodes, state = _quotient_graph(graph, columns)
-    spent = 30.0 * len(graph.indices) + 300 * count
+def minimum_degree(graph: Csr, columns: int, peeled: Peeled, order: Ints) -> Portions:
+    """Fills in the order of the core, a portion at a time."""
+    core, count, numbers = peeled.core, len(peeled.core), np.full_like(peeled.degrees, -1)
+    if not count:
+        return
+    numbers[core] = np.arange(count, dtype=np.int32)
+    size = int(peeled.degrees[core].sum(dtype=np.int64))
+    starts, lists, _ = extract(graph, core, numbers, size)
+    lists = np.append(lists, np.empty(size // 2 + count, np.int32))
+    nodes, state = np.empty((count, ordering.NODE_COLUMNS), np.int32), np.zeros(ordering.STATE_SIZE)
+    ordering.begin(starts, int(np.searchsorted(core, columns)), lists, nodes, state)
+    spent = 30.0 * size + 300 * count
     while True:
         # The variables that are left have about the least degree among themselves.
         width = min(state[LEAST], state[LEFT])
@@ -70,31 +84,4 @@ def _minimum_degree(graph: Csr, columns: int, names: Ints) -> Portions:
             state[USED] = ordering.compact(full, nodes, lists)
         reads = work.BETWEEN_LOOKS // (4 * work.ORDERING_READ)
         spent = work.ORDERING_READ * ordering.eliminate(lists, nodes, state, reads)
-    pivots = np.where(nodes[:, ordering.OWNER] < 0, np.arange(count), nodes[:, ordering.OWNER])
-    while not np.array_equal(above := pivots[pivots], pivots):
-        pivots = above
-    names[:] = np.sort(nodes[pivots, TURN].astype(np.int64) << 32 | names).astype(np.int32)
-
-
-def _quotient_graph(graph: Csr, columns: int) -> tuple[Ints, Ints, np.ndarray]:
-    """Every node with fewer neighbours than each of those has starts as an element.
-
-    One at a time, they would each have the long lists of their neighbours read again.
-    """
-    lengths = np.diff(graph.starts)
-    count = len(lengths)
-    ranks = (2 * lengths + (np.arange(count) >= columns)).astype(np.int32)  # a column wins a tie
-    first = ranks < np.minimum.reduceat(ranks[graph.indices], graph.starts[:-1])
-
-    nodes = np.full((count, ordering.NODE_COLUMNS), -1, np.int32)
-    nodes[:, ordering.START], nodes[:, LENGTH], nodes[:, DEGREE] = (
-        graph.starts[:-1],
-        lengths,
-        lengths,
-    )
-    nodes[:, SIZE], nodes[:, ordering.MARK], nodes[:, TURN] = ~first, 1, 0
-    lists = np.append(graph.indices, np.empty(len(graph.indices) // 2 + count, np.int32))
-    state = np.zeros(ordering.STATE_SIZE)
-    state[[LEFT, USED, ordering.STAMP]] = count - first.sum(), len(graph.indices), 2
-    ordering.begin(lists, nodes, state)
-    return lists, nodes, state
+    ordering.list_by_turn(nodes, core, np.zeros(int(state[ordering.PIVOTS]) + 2, np.int32), order)

@@ -12,12 +12,14 @@ from pdhg.engines import work
 from pdhg.engines.base import Engine, InParts
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.engines.cpu.working_set import Use, WorkingSetEngine
-from pdhg.engines.factored.factor import Factor, TooDear, require_memory
+from pdhg.engines.cpu.working_set import Use, WorkingSetEngine, carrying
+from pdhg.engines.factored.factor import Factor, TooDear
 from pdhg.engines.factored.ridge import Ridge
 from pdhg.engines.work import Cost, Effort
+from pdhg.model import memory
 from pdhg.model.minimisation import as_csr
 from pdhg_kernels import layout
+from pdhg_kernels.cpu.members import carry_in, carry_out
 from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.factored import steps
 from pdhg_kernels.factored.metric import anchor_columns, anchor_rows
@@ -35,8 +37,8 @@ FACTORED = Use(
     largest_share=math.inf,
     step=SHAPE,
     fields=layout.FACTORED_FIELDS,
-    epoch=(np.array([SHAPE, ANCHOR]), np.array(_ROWS)),
-    iterate=(np.array([POINT, MOVE]), np.array([POINT, MOVE, layout.KEPT, layout.RAW])),
+    epoch=carrying(carry_in, (SHAPE, ANCHOR), _ROWS),
+    iterate=carrying(carry_out, (POINT, MOVE), (POINT, MOVE, layout.KEPT, layout.RAW)),
 )
 
 _ANCHOR = Program(Call(anchor_columns, COLUMNS, k=COLUMNS), Call(anchor_rows, ROWS, SHAPE, ROWS))
@@ -73,7 +75,7 @@ class Splitting:
     def enter(self) -> None:
         """Borrow the engine, and give it the fields that only these steps need."""
         self._release()  # a run that was given up has not
-        require_memory(8 * layout.FACTORED_FIELDS * self._nodes)
+        memory.require(8 * layout.FACTORED_FIELDS * self._nodes, "a factor", MemoryError)
         for axis in self.whole.axes:
             axis.widen(layout.FACTORED_FIELDS)
         self._restore, self.ridge, self._analysed = self.whole.snapshot(), Ridge(), 0

@@ -89,8 +89,9 @@ class MpiEngine(CpuEngine):
         watch()  # not within `pack`: each rank would call it a different number of times
         kind = min(group.gather(kind_of_values(A.data)), key=FROM_WIDEST.index)
         ghosts = len(ghost_columns), len(ghost_rows)
-        axes = pack((columns, rows), fields, ghosts=ghosts, kind=kind)
-        super().__init__(axes, team_for(min(options.threads or 2**31, group.own_cores())))
+        team = team_for(min(options.threads or 2**31, group.own_cores()))
+        axes = pack((columns, rows), fields, team, ghosts=ghosts, kind=kind)
+        super().__init__(axes, team)
         self.counts = A.shape[1], int(row_cuts[-1])
         self._halos = [
             Halo(group, *parts)
