@@ -198,7 +198,7 @@ def test_a_failure_falls_back_to_the_diagonal(fault, monkeypatch, capsys):
 def test_a_factor_that_would_not_fit_is_never_begun(monkeypatch, capsys):
     monkeypatch.setattr(memory, "available", lambda: 1000)
     monkeypatch.setattr(memory, "WORTH_ASKING", 0)
-    monkeypatch.setattr(memory, "require", lambda *_: None)
+    monkeypatch.setattr(memory, "estimate", lambda *_: 0)
     monkeypatch.setattr(ldl.Ldl, "lay_out", lambda *_: pytest.fail("a factor was begun"))
     assert pdhg.solve(storage(), tol=1e-8, verbose=True).status == "optimal"
     assert "Keeping to the diagonal" in capsys.readouterr().err

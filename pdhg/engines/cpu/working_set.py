@@ -199,8 +199,8 @@ class WorkingSetEngine(CpuEngine):
         (n, m), (by_column, by_row) = self.counts, self.axes
         columns, rows, numbers = (np.empty(size + 1, np.int32) for size in (n, m, m))
         n, m, nonzeros = members.select(
-            *self.by_column[:2],
-            *(by_column.fields, by_column.order.slots, by_row.fields, by_row.order.slots),
-            *(np.empty(m, np.uint8), columns, rows, numbers),
-        )
+            self.by_column.starts, self.by_column.indices,
+            by_column.fields, by_column.order.slots, by_row.fields, by_row.order.slots,
+            np.empty(m, np.uint8), columns, rows, numbers,
+        )  # fmt: skip
         return columns[:n], rows[:m], numbers, nonzeros

@@ -28,6 +28,7 @@ from pdhg_kernels.program import Call, Program
 
 ORDERING_SHARE = 0.03  # of the highest price; it is lost if the fill turns out too great
 SETS_PER_TRY = 4  # of the whole, which costs an ordering and seldom wins unless sets keep changing
+DEARER = 1.2  # how much the sets' cost must have grown before the whole is tried again
 
 _ROWS = SHAPE, layout.RAW_ANCHOR, layout.BELOW, layout.ABOVE, layout.GRADIENT, layout.REACH
 FACTORED = Use(
@@ -79,6 +80,7 @@ class Splitting:
         for axis in self.whole.axes:
             axis.widen(layout.FACTORED_FIELDS)
         self._restore, self.ridge, self._analysed = self.whole.snapshot(), Ridge(), 0
+        self._refused = 0.0
         if self._sets:
             self._sets.serve(FACTORED)
 
@@ -150,7 +152,8 @@ class Splitting:
         """The whole needs one order for all its epochs. It has at least the fill of a set."""
         most = of_set.epoch + work.NEW_SETS * (of_set.ordering + of_set.analysis)
         least = of_set._replace(nodes=self._nodes, nonzeros=self._matrix.nnz).epoch
-        if least <= most:
+        if max(least, self._refused) <= most:
+            self._refused = DEARER * most
             with contextlib.suppress(TooDear, MemoryError):
                 yield from self._take_whole(effort, lambda c: max(c.epoch, c.ordering / 3) <= most)
 

@@ -12,7 +12,7 @@ from pdhg.methods.preconditioners.weight import PrimalWeight
 from pdhg.model.scales import Typical
 
 BLOCK = 10  # iterations between two checks
-GROWTH = 100.0  # of an epoch's first error, which only an inaccurate factor can exceed
+BLOW_UP = 100.0  # of an epoch's first error, which only an inaccurate factor can exceed
 # While x or y drifts, the error stays level and only a new metric helps. But after a setback, to
 # that many times the least error, the drift has overshot and needs a longer epoch to settle.
 LONGEST_EPOCH, SETBACK = 20, 3.0
@@ -42,7 +42,7 @@ class Factored:
                 error = epoch.first_error = yield from splitting.iterate(0, 1)
             if left := (count := effort.allowed(BLOCK)) - (not epoch.length):
                 error = yield from splitting.iterate(max(epoch.length, 1), left)
-            if error <= GROWTH * epoch.first_error < math.inf:
+            if error <= BLOW_UP * epoch.first_error < math.inf:
                 break
             splitting.ridge.stiffen("it diverged")
             epoch.length, epoch.error = 0, math.inf
