@@ -26,7 +26,8 @@ from pdhg_kernels.layout import HALPERN_FIELDS
 
 FIRST_TRY = 1800  # iterations; hardly a factor is due before, and finding that out takes work
 RENT, LEAST_RENT = 0.42, 0.32  # of the price: what is waited for, and what will do once it is known
-TURN = 10.0  # times the diagonal's work, after which the factor has lost
+# The factor has lost after that many times the diagonal's work, unless it has had such a lead.
+TURN, LEAD = 10.0, 1e4
 WAIT = 3.5  # times the work of both, after which it is tried again
 
 
@@ -67,6 +68,11 @@ class Default(Method):
         self, diagonal: Run, note: Note, demanded: bool
     ) -> Generator[Check | None, None, float]:
         """Leaves the better point of the two. Returns the diagonal's work for the next try."""
+
+        def factor_has_lost() -> bool:
+            has_led = LEAD * factored.least_error < diagonal.least_error
+            return factored.is_frozen or (factored.work > turn and not has_led)
+
         splitting, effort, before = self._splitting, diagonal.effort, diagonal.effort.work
         turn, wait = math.inf if demanded else TURN * diagonal.work, WAIT
         steps = Factored(splitting, diagonal.typical, turn)
@@ -78,7 +84,7 @@ class Default(Method):
                 return min(RENT * price, WAIT * diagonal.work)
             self._steps, entries = steps, splitting.factor.cost.entries
             note(f"Trying the factored preconditioner, with {entries:,.0f} entries")
-            yield from factored.until(lambda: factored.work > turn or factored.is_frozen)
+            yield from factored.until(factor_has_lost)
         except TooDear:
             pass
         except (FloatingPointError, MemoryError) as error:

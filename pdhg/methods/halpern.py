@@ -58,6 +58,7 @@ class Run:
     def __init__(self, steps: Preconditioner, effort: Effort, typical: Typical) -> None:
         self.steps, self.effort, self.typical = steps, effort, typical
         self.epochs, self.iterations, self.work, self.error = 0, 0, 0.0, math.inf
+        self.least_error = math.inf
 
     @property
     def is_frozen(self) -> bool:
@@ -74,5 +75,6 @@ class Run:
             effort.restarts, self.epochs = effort.restarts + 1, self.epochs + 1
             self.iterations += epoch.length
             self.work, self.error = effort.work - origin, check.typical_error(self.typical)
+            self.least_error = min(self.least_error, self.error)
             if not epoch.frozen:
                 yield from self.steps.learn(epoch, effort)
