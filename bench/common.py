@@ -147,4 +147,4 @@ def count_to_the_first_pass() -> None:
     """Keep small solves from going on past the tolerance, so that iteration counts compare."""
     from pdhg.driver import refinement
 
-    refinement.SPARE_WORK = 0
+    refinement.SPARE_SHARE = 0

@@ -14,7 +14,7 @@ import pdhg
 from bench import common, fused, generated, passes
 from pdhg.engines.cuda import engine as cuda
 from pdhg.engines.cuda.availability import describe_gpu
-from pdhg.model.minimisation import as_csr
+from pdhg.model.matrix import as_csr
 from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program
 

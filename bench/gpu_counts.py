@@ -13,11 +13,11 @@ import pdhg
 from bench import common
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.cuda.engine import block_length
-from pdhg.model.minimisation import as_csr
+from pdhg.model.matrix import as_csr
 from pdhg.verify.verifier import Verifier
-from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cpu.product import DOUBLES, SPLIT
 from pdhg_kernels.cpu.storage import kind_of_values
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda import rows
 from pdhg_kernels.cuda.rows import WARP
 

@@ -33,7 +33,7 @@ ITERATIONS, ROUNDS, TRIALS, THREADS_FROM = 400, 5, 40, 200_000
 def loaded(engine: Engine, p: pdhg.Problem) -> Engine:
     engine.load(model := Model.of(p))
     static.apply_scaling(
-        engine, Default.SCALING, functools.partial(Scales.of, model, Communicator())
+        engine, Default.SCALING, functools.partial(Scales.of, model.matrix, Communicator())
     )
     engine.start_from(np.zeros(len(p.c)).clip(p.lower, p.upper), np.zeros(p.A.shape[0]))
     return engine

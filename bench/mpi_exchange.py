@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from bench import common, generated
 from pdhg.engines.mpi.partition import balanced_cuts, share_columns
-from pdhg_kernels.cpu.packing import ROW_COST
+from pdhg_kernels.csr import ROW_COST
 
 RANKS = 2, 4, 8, 16, 32, 64, 128, 256
 SECONDS_PER_ENTRY, SECONDS_PER_MESSAGE, BYTES_PER_SECOND = 0.6e-9, 2e-6, 1.25e9

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from bench import fused, passes
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.cuda.availability import why_unusable
-from pdhg.model.minimisation import as_csr
+from pdhg.model.matrix import as_csr
 from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program
 

@@ -13,7 +13,6 @@ from pdhg.engines.mpi.engine import MpiEngine
 from pdhg.engines.mpi.group import Group
 from pdhg.errors import InputError
 from pdhg.model import memory
-from pdhg.model.minimisation import describe_size
 from pdhg.options import Options
 from pdhg.problem import Problem, require_problem
 from pdhg.result import Progress, Result
@@ -65,7 +64,7 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     if group.any(options.callback):
         options = dataclasses.replace(options, callback=_shared(options.callback, group))
     size = group.total(part.A.shape[0]), part.A.shape[1], group.total(part.A.nnz)
-    with opened_log(describe_size(*size), options, group.rank == 0) as log, interrupts.deferred():
+    with opened_log(size, options, group.rank == 0) as log, interrupts.deferred():
         build = functools.partial(MpiEngine, group)
         return phases.solve(part, Session(options, group, log), build, start)[0]
 

@@ -80,10 +80,10 @@ class Options:
     verbose: bool = False
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if value is not None or field.default is not None:
-                object.__setattr__(self, field.name, _checked(field.name, value))
+        given = vars(self)
+        for name, default in _DEFAULTS.items():
+            if given[name] is not default:
+                given[name] = _checked(name, given[name])
         online = online_rule(self)
         if online not in ONLINE[self.method]:
             fitting = " or ".join(repr(m) for m, rules in ONLINE.items() if online in rules)
@@ -111,11 +111,13 @@ class Options:
 
     @classmethod
     def _from_keywords(cls, keywords: dict[str, Any]) -> Self:
-        known = [field.name for field in fields(cls)]
         for name in keywords:
-            if name not in known:
-                raise InputError(f"unknown option {name!r}. {suggest(name, known)}")
+            if name not in _DEFAULTS:
+                raise InputError(f"unknown option {name!r}. {suggest(name, list(_DEFAULTS))}")
         return cls(**keywords)
+
+
+_DEFAULTS = {field.name: field.default for field in fields(Options)}
 
 
 def online_rule(options: Options) -> str:
@@ -133,7 +135,7 @@ def _checked(name: str, value: Any) -> Any:
     if name == "warm_start":  # needs the problem
         return value
     flag = isinstance(value, bool | np.bool_)
-    real = isinstance(value, numbers.Real) and not flag
+    real = isinstance(value, float | int | numbers.Real) and not flag
     convert: Callable[[Any], Any] = float
     if name in ("tol", "feasibility_tol"):
         good, wanted = real and 0 < value < 1, "a number between 0 and 1"

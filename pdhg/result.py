@@ -3,8 +3,9 @@
 import enum
 import functools
 import os
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +16,10 @@ from pdhg.model.validation import Vector
 from pdhg.problem import Problem
 from pdhg.report.plotting import draw
 from pdhg.vertex.ranging import Ranges, ranges_of
+
+# Gives the standard deviations of log10 T and log10 Σ, for whoever reads them.
+Spread = Callable[[], tuple[float, float]]
+_EXTRAS = "history", "primal_steps", "dual_steps"
 
 
 class Status(enum.StrEnum):
@@ -118,6 +123,24 @@ class Result:
     col_names: tuple[str, ...] | None
     basis: Basis | None = None
     relaxed: bool = False
+
+    @classmethod
+    def _with_extras(cls, extras: Callable[[], dict[str, Any]], **others: Any) -> "Result":
+        """`extras` gives the history and the steps, when one of them is first read."""
+        result = object.__new__(cls)
+        vars(result).update(others, _extras=extras)
+        return result
+
+    if not TYPE_CHECKING:  # which would take any name for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _EXTRAS and (extras := vars(self).get("_extras")):
+                vars(self).update(extras())
+                vars(self).pop("_extras", None)
+            return object.__getattribute__(self, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def value(self, name: Any) -> float:
         """The value of the variable of that name, or label: a number, a date or a tuple."""

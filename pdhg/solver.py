@@ -1,6 +1,9 @@
 """`solve` and `Solver`."""
 
 import contextlib
+import functools
+import math
+import operator
 from dataclasses import replace
 from typing import Any
 
@@ -15,18 +18,21 @@ from pdhg.driver.session import Session
 from pdhg.driver.workspace import Workspace
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.choice import build_engine, require_device
+from pdhg.engines.cpu.engine import team_for
 from pdhg.model import memory
 from pdhg.model.communicator import Communicator
+from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import describe_size
 from pdhg.model.start import Start
 from pdhg.options import Options
 from pdhg.problem import Problem, aligned_vectors, assemble, require_problem
 from pdhg.result import Basis, Result, Status
 from pdhg.vertex import library
+from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.jit import compiling
 
 # The options that a workspace is built for.
-_SET_UP = (
+_set_up = operator.attrgetter(
     *("method", "online", "preconditioner", "precision", "scaling", "presolve", "working_set"),
     *("learning_rate", "update_every", "normalize", "device", "threads"),
 )
@@ -69,6 +75,8 @@ class Solver:
         self._additions: reshaping.Additions | None = None
         self._workspace: Workspace | None = None
         self._paused: Driver | None = None
+        self._matrix: Matrix | None = None
+        self._team: Team | None = None
         self._built_for = self._options
         require_means(self._options)
 
@@ -88,7 +96,7 @@ class Solver:
         basis = state.get("_basis")
         stale = state.get("_is_stale", False)
         self._from = Start(state["_start"], basis and basis._statuses(), is_stale=stale)
-        self._additions = self._workspace = self._paused = None
+        self._additions = self._workspace = self._paused = self._matrix = self._team = None
         self._built_for = self._options
 
     @property
@@ -113,7 +121,7 @@ class Solver:
         given = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
         changes = {name: value for name, value in given.items() if value is not None}
         self._problem = assemble(**vars(self.problem) | aligned_vectors(self.problem, **changes))
-        self._from, self._paused = replace(self._from, is_stale=True), None
+        self._from, self._paused = self._from._replace(is_stale=True), None
 
     def add_columns(
         self,
@@ -149,31 +157,36 @@ class Solver:
         if "warm_start" in options:
             start = warm_start.resolve(problem, chosen.warm_start)
             self._workspace = self._paused = None
-        elif any(getattr(chosen, name) != getattr(self._built_for, name) for name in _SET_UP):
+        elif chosen is not self._built_for and _set_up(chosen) != _set_up(self._built_for):
             start, self._workspace, self._paused = self._with_learned(), None, None
         elif self._workspace and self._workspace.reduction.stages and not self._paused:
             start = self._with_learned()  # it is built again, without presolve
-        size: tuple[int, int, int] = *problem.A.shape, problem.A.nnz
+        self._matrix = matrix = self._matrix or Matrix.of(problem.A)
+        size = *matrix.shape, matrix.nnz
         if self._workspace is None and self._paused is None:
-            memory.require(memory.estimate(*size), f"solving this problem ({describe_size(*size)})")
-        with opened_log(describe_size(*size), chosen) as log:
+            if (needed := memory.estimate(*size)) > memory.WORTH_ASKING:
+                memory.require(needed, f"solving this problem ({describe_size(*size)})")
+        if self._team is None or chosen.threads != self._built_for.threads:
+            self._team = team_for(chosen.threads)
+        build = functools.partial(build_engine, self._team)
+        with opened_log(size, chosen) as log:
             if self._paused:
                 session = self._paused.go_on(chosen, log)
             else:
-                session = Session(chosen, Communicator(), log)
-            result, driver = phases.solve(problem, session, build_engine, start, self._take_kept())
-        self._remember(start, result, driver)
+                session = Session(chosen, Communicator(self._team), log)
+            result, driver = phases.solve(problem, session, build, start, self._take_kept(), matrix)
+        self._remember(start, result, driver, has_run=bool(session.history))
         self._built_for = chosen
         return result
 
-    def _remember(self, start: Start, result: Result, driver: Driver | None) -> None:
-        basis = result.basis._statuses() if result.basis else start.basis
-        self._from, stopped = replace(start, basis=basis, note=""), result.status in _STOPPED
+    def _remember(self, start: Start, result: Result, driver: Driver | None, has_run: bool) -> None:
+        basis = driver.basis if driver and result.basis else start.basis
+        self._from, stopped = start._replace(basis=basis, note=""), result.status in _STOPPED
         if stopped and driver and not driver.has_polished:
             self._paused = driver
-        if np.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
+        if math.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
             self._workspace = driver.workspace if driver else None
-            if result.history or not stopped:
+            if has_run or not stopped:
                 y = -result.y if self._problem.maximize else result.y.copy()
                 self._from = Start((result.x.copy(), y), basis, start.learned)
 
@@ -181,12 +194,12 @@ class Solver:
         """The start, with the steps that the workspace holds."""
         with contextlib.suppress(DeviceFailure):  # they are not worth an error
             if learned := self._workspace and self._workspace.learned():
-                return replace(self._from, learned=learned)
+                return self._from._replace(learned=learned)
         return self._from
 
     def _reshape(self, problem: Problem, start: Start) -> None:
-        self._problem, self._from = problem, replace(start, is_stale=True)
-        self._workspace = self._paused = None
+        self._problem, self._from = problem, start._replace(is_stale=True)
+        self._workspace = self._paused = self._matrix = None
 
     def _take_kept(self) -> Driver | Workspace | None:
         """A solve that fails must not leave a half-changed workspace for the next."""

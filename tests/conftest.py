@@ -1,7 +1,6 @@
 import functools
 import importlib.util
 import shutil
-from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -31,10 +30,9 @@ def offline_compiler():
     if importlib.util.find_spec("numba_cuda_mlir") is None:
         pytest.skip("needs the cuda12 or cuda13 extra")
 
-    def capability(as_type=str):
-        return (8, 0) if as_type is tuple else "sm_80"
+    from pdhg_kernels.cuda.build import without_a_device
 
-    with mock.patch("numba_cuda_mlir.tools.get_gpu_compute_capability", capability):
+    with without_a_device():
         yield
 
 
@@ -64,4 +62,4 @@ def gpu(request):
 @pytest.fixture
 def at_tolerance(monkeypatch):
     """Stop at the first point that passes, as on a large model."""
-    monkeypatch.setattr("pdhg.driver.refinement.SPARE_WORK", 0)
+    monkeypatch.setattr("pdhg.driver.refinement.SPARE_SHARE", 0)

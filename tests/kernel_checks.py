@@ -8,6 +8,7 @@ import pkgutil
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 
 import pdhg
@@ -20,7 +21,7 @@ from pdhg.methods.preconditioners import diagonal, gradient, static
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, Typical
-from pdhg.verify.criterion import Assessment, MeasuredModel, Norms
+from pdhg.verify.criterion import Assessment, MeasuredModel
 from pdhg_kernels import layout, passes
 from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
 from pdhg_kernels.passes.movement import LEAST_SHARE
@@ -102,7 +103,7 @@ def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     ):
         close(actual, expected, rtol)
     check, expected = sums.gather(Check), reference.measures(p, *point)
-    errors = check.errors(Norms.of(Model.of(p), Communicator()), p.offset)
+    errors = check.errors(MeasuredModel(Model.of(p), Communicator()).norms, p.offset)
     close(errors, [expected[name] for name in errors._fields], rtol)
     close(check.coupling, dy @ (p.A @ dx), rtol)
     close(
@@ -125,12 +126,12 @@ def check_screen(make, p):
     engine, x, y = prepared(make, p)
     check = engine.run(CHECK).gather(Check)
     measured = MeasuredModel(Model.of(p), Communicator())
-    measured.scales = Scales(*engine.pair(SCALE))
+    measured.model.matrix.known["scales"] = Scales(*engine.pair(SCALE))
     point = Assessment(measured, x, y)
-    found, tests = screen.screen(engine, check, Typical(1.0, 1e-30, 0.0), 0.01), point.unit_free
-    for actual, expected in (found.rows, tests.rows), (found.columns, tests.columns):
-        assert 0.999 <= 0.01 * actual / expected <= 1.3
-    assert 0.01 * max(found.gap, found.plateau) >= 0.999 * tests.objective > 0
+    found, host = screen.screen(engine, check, Typical(1.0, 1e-30, 0.0), 0.01), point.strict
+    for actual, expected in (found.rows, host.rows), (found.columns, host.columns):
+        assert 0.999 <= actual / expected <= 1.3
+    assert found.worst_row > 0 and found.gap == pytest.approx(host.gap, rel=1e-3) and host.gap > 0
 
 
 def check_movement(make, p):
@@ -163,7 +164,7 @@ def check_movement(make, p):
         metric.spread,
         measures.spread(engine.run(Program(*measures.SPREAD_CALLS)), engine),
     ):
-        np.testing.assert_allclose(spread, [np.log10(T).std(), np.log10(S).std()], atol=0.03)
+        np.testing.assert_allclose(spread(), [np.log10(T).std(), np.log10(S).std()], atol=0.03)
 
 
 def check_rays(make, p):

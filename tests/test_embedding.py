@@ -76,7 +76,7 @@ def test_importing_and_solving_load_no_optional_library():
 
 
 def test_an_install_with_nowhere_to_write_still_runs():
-    """Root can write anywhere, so Numba's probes of its cache folders are made to fail."""
+    """Root can write anywhere, so the probes of the cache's folders are made to fail."""
     code = """
 import errno, tempfile
 def refuse(*_, **__):
@@ -84,7 +84,7 @@ def refuse(*_, **__):
 tempfile.TemporaryFile = refuse
 import pdhg, pdhg_kernels.jit
 print(pdhg.solve(pdhg.Problem([1], [[2]], 1, 2), presolve=False).objective)
-print(type(pdhg_kernels.cpu.sweep.sweep(pdhg_kernels.passes.checks.check_rows)._cache).__name__)
+print(pdhg_kernels.cache.writable_folder())
 """
     objective, cache = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert float(objective) == pytest.approx(0.5, rel=1e-3) and cache == "NullCache"
+    assert float(objective) == pytest.approx(0.5, rel=1e-3) and cache == "None"

@@ -4,12 +4,13 @@ import contextlib
 import functools
 import hashlib
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CellType, FunctionType
-from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
+from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_type_hints
 
 import llvmlite
 import numba
@@ -17,7 +18,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from pdhg_kernels.numba_private import compiler_lock, flush_cache, target, through_quick_cache
+from pdhg_kernels.numba_private import compiler_lock, target, through_own_cache
 from pdhg_kernels.program import Pass, attributes_of, called_functions, globals_of
 
 P = ParamSpec("P")
@@ -35,11 +36,13 @@ Longs = Annotated[NDArray[np.int64], _vector(types.int64)]
 Ints = Annotated[NDArray[np.int32], _vector(types.int32)]
 Shorts = Annotated[NDArray[np.uint16], _vector(types.uint16)]
 Bytes = Annotated[NDArray[np.uint8], _vector(types.uint8)]
+Codes = Annotated[NDArray[np.int8], _vector(types.int8)]
 Flags = Annotated[NDArray[np.bool_], _vector(types.boolean)]
 ConstFloats = Annotated[NDArray[np.float64], _vector(types.float64, True)]
 ConstLongs = Annotated[NDArray[np.int64], _vector(types.int64, True)]
 ConstInts = Annotated[NDArray[np.int32], _vector(types.int32, True)]
 ConstBytes = Annotated[NDArray[np.uint8], _vector(types.uint8, True)]
+ConstCodes = Annotated[NDArray[np.int8], _vector(types.int8, True)]
 FloatTable = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "C")]
 IntTable = Annotated[NDArray[np.int32], types.Array(types.int32, 2, "C")]
 LongTable = Annotated[NDArray[np.int64], types.Array(types.int64, 2, "C")]
@@ -58,6 +61,15 @@ if hasattr(os, "register_at_fork"):
     )
 
 _local = threading.local()
+_for_kernels: dict[Any, Any] = {}  # the compiled forms of the plain functions that they call
+# By folder, those whose functions its kernels inline.
+_INLINED = {
+    "cpu": ["passes"],
+    "cuda": ["passes"],
+    "factored": ["cpu"],
+    "model": ["cpu", "passes"],
+    "verify": ["passes"],
+}
 
 
 def compile_seconds() -> float:
@@ -78,8 +90,7 @@ def compiling() -> Iterator[None]:
 def source_digest(folder: Path) -> str:
     """Numba only watches a function's own file; this covers those that it inlines from."""
     root = Path(__file__).parent
-    inlined = {"cpu": "passes", "cuda": "passes", "factored": "cpu"}.get(folder.name)
-    shared = root.glob(f"{inlined}/*.py") if inlined else ()
+    shared = [path for name in _INLINED.get(folder.name, ()) for path in root.glob(f"{name}/*.py")]
     digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
     for path in sorted({*root.glob("*.py"), *folder.glob("*.py"), *shared}):
         digest.update(path.read_bytes())
@@ -88,8 +99,8 @@ def source_digest(folder: Path) -> str:
 
 @functools.cache
 def machine_digest() -> str:
-    """Numba names its data files by neither its version nor the processor, so ours are."""
-    key = numba.__version__, llvmlite.__version__, target()
+    """Of the compilers and the processor."""
+    key = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, target()
     return hashlib.sha256(repr(key).encode()).hexdigest()[:8]
 
 
@@ -147,41 +158,41 @@ def compile_cached(
     A file holds one signature for one machine, so processes that compile at once write the same.
     """
     with compiling():
-        tag = source_digest(Path(function.__code__.co_filename).parent)
-        copy = specialise(function, f"{name}_{tag}_{machine_digest()}", names)
-        with contextlib.suppress(Exception):  # a damaged file can raise nearly anything
-            return through_quick_cache(copy, signature, OPTIONS | options)
-        with contextlib.suppress(Exception):
-            return _compiled(copy, signature, True, OPTIONS | options)
-        try:
-            flush_cache(copy)
-            return _compiled(copy, signature, True, OPTIONS | options)
-        except Exception:  # nowhere to write; or a fault in the code, which is then raised again
-            return _compiled(copy, signature, False, OPTIONS | options)
+        path, options = Path(function.__code__.co_filename), OPTIONS | options
+        name = f"{name}_{source_digest(path.parent)}_{machine_digest()}"
+        copy = specialise(function, name, names)
+        with contextlib.suppress(Exception):  # this Numba may lack the private names
+            return through_own_cache(copy, signature, options, f"{path.stem}.{name}.kernel")
+        with contextlib.suppress(Exception):  # or have nowhere to write
+            return _compiled(copy, signature, True, options)
+        return _compiled(copy, signature, False, options)  # a fault in the code is raised here
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
-    """Compile on first call, for the annotated types. The kernel releases the GIL."""
+    """Compile on first call, or at `prepare()`, for the annotated types. It releases the GIL.
 
-    @functools.cache
-    def compiled() -> Any:
-        hints = get_type_hints(function, include_extras=True)
-        hints.pop("return")
-        signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
-        return compile_cached(
-            function,
-            signature,
-            function.__name__,
-            {},
-            nogil=True,
-            no_cfunc_wrapper=True,
-        )
+    The plain functions that it calls are compiled with it.
+    """
+    compiled = None
+
+    def prepare() -> Any:
+        nonlocal compiled
+        with compiling():
+            hints = get_type_hints(function, include_extras=True)
+            hints.pop("return")
+            signature = tuple(_SCALARS.get(h) or h.__metadata__[0] for h in hints.values())
+            called = called_functions(function).items()
+            names = {name: translate(value, inline, _for_kernels) for name, value in called}
+        options = {"nogil": True, "no_cfunc_wrapper": True}
+        compiled = compile_cached(function, signature, function.__name__, names, **options)
+        return compiled
 
     @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        return compiled()(*args, **kwargs)
+    def call(*args: Any) -> Any:
+        return (compiled or prepare())(*args)
 
-    return call
+    call.prepare = prepare  # type: ignore[attr-defined]
+    return cast(Callable[P, T], call)
 
 
 def inline(function: Callable[P, T]) -> Callable[P, T]:

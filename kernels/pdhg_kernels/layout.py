@@ -80,7 +80,7 @@ def _scalar(count: int = 1) -> int:
 STEP_SIZE = _scalar(2)  # by axis: η/ω and ηω
 GENERAL = _scalar(2)  # by axis: 0 if no column has an upper bound, or all rows are equalities
 EXPONENT = _scalar(2)  # by axis: the power in a scaling pass
-MEAN_MOVE = _scalar(2)  # by axis: mean scaled movement over the epoch
+MEAN_MOVE = _scalar(2)  # by axis: mean scaled movement over a factored epoch
 EPOCH_LENGTH = _scalar()
 MEMORY = _scalar()  # the share of MOVEMENT that a restart keeps
 ETA = _scalar()
@@ -125,8 +125,7 @@ MAX_SUMS = 8  # that one pass may return
 # A bound this far out on its own side is taken for a stand-in for infinity until it is approached.
 FAR = 1e12
 
-# The strict criterion's constants, which the screen shares with the host. Allowances are multiples
-# of the tolerance. The floor is the share of the mean terms that every row and column may count on.
-WORST_ROW_ALLOWANCE, PLATEAU_ALLOWANCE = 100.0, 0.1
-ELEMENT_ALLOWANCE, GAP_ALLOWANCE = 20.0, 10.0
-TERMS_FLOOR, GAP_FLOOR = 0.003, 0.01
+ROUNDING = 1e-14  # of a sum's terms
+
+# The share of the mean terms that every row and column may count on, in the strict criterion.
+TERMS_FLOOR = 0.003

@@ -1,8 +1,11 @@
 """All that rests on Numba's private names. A Numba that lacks them only starts more slowly."""
 
+import pickle
 import platform
 import threading
 from typing import Any
+
+from pdhg_kernels import cache
 
 try:
     from numba.core.compiler_lock import global_compiler_lock as compiler_lock
@@ -20,32 +23,43 @@ def target() -> Any:
         return platform.machine()
 
 
-def through_quick_cache(function: Any, signature: Any, options: dict[str, Any]) -> Any:
-    """Before it loads from its cache, Numba imports all that it can compile, which takes half a
-    second. Kernels that are compiled already need none of it.
+class _Cache:
+    """What Numba asks of a cache. Its own cannot be read from a folder that cannot be written.
+
+    Before it loads, it also imports all that Numba can compile, which takes half a second.
     """
+
+    def __init__(self, name: str) -> None:
+        self.cache_path = name
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
+        if (stored := cache.read(self.cache_path)) is None:
+            return None
+        return CompileResult._rebuild(context, *pickle.loads(stored))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
+
+        if not result.library.has_dynamic_globals:  # addresses, which hold in this process alone
+            cache.write(self.cache_path, dumps(result._reduce()))
+
+
+def through_own_cache(function: Any, signature: Any, options: dict[str, Any], name: str) -> Any:
     from numba import njit
-    from numba.core.caching import FunctionCache
     from numba.core.ccallback import CFunc
 
-    cache = FunctionCache(function)
-    cache.load_overload = cache._load_overload
     if isinstance(signature, tuple):
         compiled = njit(**options)(function)
     else:
         compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
     if not hasattr(compiled, "_cache"):
         raise AttributeError("_cache")
-    compiled._cache = cache
+    compiled._cache = _Cache(name)
     if isinstance(signature, tuple):
         compiled.compile(signature)
         compiled.disable_compile()
     else:
         compiled.compile()
     return compiled
-
-
-def flush_cache(function: Any) -> None:
-    from numba.core.caching import FunctionCache
-
-    FunctionCache(function).flush()

@@ -109,7 +109,10 @@ class Program:
             )
             for kernel, axis, source, k, label in calls
         )
-        self._getters: dict[Hashable, Any] = {}
+        # The scalars that hold its sums, and each sum's place among those.
+        self.span = slice(min(self.slots.values(), default=0), max([-1, *self.slots.values()]) + 1)
+        self.places = {name: slot - self.span.start for name, slot in self.slots.items()}
+        self.getters: dict[Any, Any] = {}
 
     def _place(self, kernel: Pass, label: Hashable) -> int:
         free = max([SUMS - 1, *self.slots.values()]) + 1
@@ -122,24 +125,28 @@ class Program:
         return first
 
     def getter(self, kind: Any, label: Hashable) -> Any:
-        if (kind, label) not in self._getters:
-            names = kind._fields if label is None else [(label, name) for name in kind._fields]
-            self._getters[kind, label] = operator.itemgetter(*(self.slots[key] for key in names))
-        return self._getters[kind, label]
+        names = kind._fields if label is None else [(label, name) for name in kind._fields]
+        self.getters[kind, label] = getter = operator.itemgetter(
+            *map(self.places.__getitem__, names)
+        )
+        return getter
 
 
 class Sums:
     """What one run of a program added up."""
 
+    __slots__ = "_program", "_values"
+
     def __init__(self, program: Program, scalars: Any) -> None:
-        self._program, self._values = program, scalars[:BLENDS].tolist()
+        self._program, self._values = program, scalars[program.span].tolist()
 
     def __getitem__(self, name: Sum) -> float:
-        return self._values[self._program.slots[name]]
+        return self._values[self._program.places[name]]
 
     def gather(self, kind: type[Record], label: Hashable = None) -> Record:
         """A named tuple, of the sums that its fields name."""
-        return kind(*self._program.getter(kind, label)(self._values))
+        getter = self._program.getters.get((kind, label)) or self._program.getter(kind, label)
+        return tuple.__new__(kind, getter(self._values))  # type: ignore[type-var]
 
 
 def globals_of(function: Any) -> dict[str, Any]:

@@ -84,6 +84,14 @@ def parse(argv: list[str]) -> argparse.Namespace:
     convert = commands.add_parser("convert", help="write a model in another format")
     convert.add_argument("file", help="an MPS or LP file, or - for standard input")
     convert.add_argument("target", help=".mps or .lp, and then .gz, .bz2 or .xz if wanted")
+    ahead = commands.add_parser("compile", help="compile every kernel now, and not on first use")
+    ahead.add_argument(
+        "--gpu",
+        nargs="+",
+        metavar="SM",
+        help="compute capabilities such as 90, or none [this machine's GPUs; or else all]",
+    )
+    ahead.add_argument("--quiet", action="store_true", help="print no progress")
     info = commands.add_parser("info", help="describe a model file, or else this machine")
     info.add_argument("file", nargs="?")
     if argv and argv[0] not in (*commands.choices, "-h", "--help", "--version"):

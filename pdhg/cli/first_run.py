@@ -1,6 +1,6 @@
 """While the first run compiles: tells the user why, and has a second process take half the work.
 
-Numba compiles one function at a time. The second process starts from the passes that a solve needs
+Numba compiles one function at a time. The second process starts from the kernels that a solve needs
 last, and leaves them in the disk cache, where the solve finds them.
 """
 
@@ -13,32 +13,22 @@ from typing import Any
 from numba.core import event
 
 from pdhg.model.limits import usable_cores
-from pdhg_kernels.cpu.sweep import sweep
-from pdhg_kernels.passes import (
-    checks,
-    halpern,
-    mixed,
-    movement,
-    rays,
-    resting,
-    scaling,
-    vectors,
-)
+from pdhg.report import notices
 
-# The default method's passes. The rest are for larger or harder models.
-_FROM_LAST_TO_FIRST = (
-    *(movement.learn_movement, movement.measure_movement),
-    *(mixed.mixed_dual_kept, mixed.mixed_primal_kept, mixed.mixed_dual, mixed.mixed_primal),
-    *(mixed.shift_rows, mixed.shift_columns),
-    *(halpern.halpern_dual_kept, halpern.halpern_primal_kept),
-    *(checks.check_columns, checks.check_rows, halpern.drop_anchor),
-    *(movement.share_steps, scaling.uniform_metric, scaling.scale_by_sum),
-    vectors.copy_field,
-)
-_THE_REST = (
-    *(halpern.halpern_dual, halpern.halpern_primal, rays.test_ray, rays.form_ray),
-    *(vectors.epoch_distance, resting.fold_into_sides, resting.mark_rows, resting.mark_columns),
-)
+# Those of the default method. The rest are for larger or harder models.
+_FROM_LAST_TO_FIRST = """
+    sums.judge_columns sums.judge_rows sums.dot sums.sweep_columns sums.price_columns
+    sums.sweep_rows replay.restore_duals movement.learn_movement movement.measure_movement
+    halpern.halpern_dual halpern.halpern_primal halpern.halpern_dual_kept
+    halpern.halpern_primal_kept checks.check_columns checks.check_rows halpern.drop_anchor
+    sums.place sizes.add_ordinary_squares sizes.count_exponents sizes.find_room
+    movement.share_steps scaling.uniform_metric scaling.scale_by_sum vectors.copy_field
+""".split()
+_THE_REST = """
+    rays.test_ray rays.form_ray mixed.mixed_dual_kept mixed.mixed_primal_kept mixed.mixed_dual
+    mixed.mixed_primal mixed.shift_rows mixed.shift_columns vectors.epoch_distance
+    members.carry_out members.carry_in resting.fold_into_sides members.select
+""".split()
 
 
 class _FirstCompile(event.Listener):
@@ -70,7 +60,7 @@ class _FirstCompile(event.Listener):
 
 @contextlib.contextmanager
 def attended(quiet: bool) -> Iterator[None]:
-    listener = _FirstCompile(quiet)
+    listener, notices.silent = _FirstCompile(quiet), notices.silent or quiet
     try:
         with event.install_listener("numba:compile", listener):
             yield
@@ -81,5 +71,8 @@ def attended(quiet: bool) -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    for kernel in *_FROM_LAST_TO_FIRST, *_THE_REST:
-        sweep(kernel)
+    from pdhg_kernels.catalogue import for_the_cpu
+
+    builds = for_the_cpu()
+    for name in *_FROM_LAST_TO_FIRST, *_THE_REST:
+        builds[name]()

@@ -68,6 +68,10 @@ def _dispatch(parsed: Any) -> int:
         from pdhg.cli import demo
 
         return demo.run(parsed.seed)
+    if parsed.command == "compile":
+        from pdhg.cli import compile
+
+        return compile.run(parsed.gpu, parsed.quiet)
     if parsed.command == "convert":
         from pdhg.cli import convert
 

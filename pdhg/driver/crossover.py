@@ -1,10 +1,11 @@
 """The way to a vertex: HiGHS's simplex where that is cheap, or else the iteration and crossover."""
 
+import math
 from dataclasses import replace
 
 from pdhg.driver.goal import Goal
 from pdhg.driver.loop import Driver, refined
-from pdhg.driver.refinement import EXACT, SPARE_WORK, find_optimum
+from pdhg.driver.refinement import EXACT, find_optimum
 from pdhg.driver.session import Stop, reason_of
 from pdhg.model.statuses import Statuses
 from pdhg.model.validation import Point
@@ -18,9 +19,7 @@ ROUGH, PATIENCE = 1e-4, 2.0  # from there, LOOSEST may cost this many times the 
 
 
 def find_vertex(driver: Driver, goal: Goal, start: Point | None, basis: Statuses | None) -> Outcome:
-    """HiGHS's tolerances could hide a slight conflict or ray. So unless its answer is exact, the
-    iteration has the last word, as it has without the option.
-    """
+    """Where HiGHS has no vertex that passes, the iteration has the last word."""
     found = _by_simplex(driver, basis)
     if isinstance(found, NoVertex):
         near = _approach(driver, goal, start)
@@ -36,41 +35,37 @@ def find_vertex(driver: Driver, goal: Goal, start: Point | None, basis: Statuses
             return Stopped(near.point, reason_of(stop))
     if isinstance(found, NoVertex):
         if found.infeasible:  # go on until that is proved, or a point disproves it
-            goal = replace(goal, tol=min(goal.tol, LOOSEST))
+            goal = goal._replace(tol=min(goal.tol, LOOSEST))
         outcome = find_optimum(driver, goal, start)
         return replace(outcome, remark=found.why) if isinstance(outcome, Optimal) else outcome
-    if (
-        isinstance(found, Optimal)
-        and found.point.error(True) > EXACT
-        and driver.verifier.model.A.nnz <= SMALL
-    ):
-        outcome = find_optimum(
-            driver, replace(goal, budget=SPARE_WORK), (found.point.x, found.point.y)
-        )
-        return refined(found, outcome, goal)
     return found
 
 
 def _approach(driver: Driver, goal: Goal, start: Point | None) -> Outcome:
-    rough = replace(goal, tol=ROUGH)
+    rough = goal._replace(tol=ROUGH)
     if not isinstance(answer := driver.pursue(rough, start), Optimal):
         return answer
-    closer = replace(goal, tol=LOOSEST, budget=PATIENCE * driver.session.effort.work)
+    closer = goal._replace(tol=LOOSEST, budget=PATIENCE * driver.session.effort.work)
     return refined(answer, driver.resume(answer, closer), rough)
 
 
 def _by_simplex(driver: Driver, basis: Statuses | None) -> Optimal | Infeasible | NoVertex:
     """From the last basis, or on a small model."""
     session, verifier = driver.session, driver.verifier
-    small, rows = verifier.model.A.nnz <= SMALL, verifier.model.A.shape[0]
-    if basis is None and not small and len(verifier.model.c):
+    model, kept = verifier.model, verifier.model.matrix.known.pop("simplex", None)
+    small = model.matrix.nnz <= SMALL
+    if basis is None and not small and len(model.c):
         return NoVertex("the model is large")
     who = "HiGHS's simplex" + (" alone" if basis is None else ", from the last basis,")
     session.note(f"Trying {who.rstrip(',')}")
-    simplex = Simplex(verifier.model, verifier.scales, session.watch)
-    if basis is not None:
-        simplex.start_from(basis)
-    return _finish(driver, simplex, f"{who} took", LEAST_PIVOTS + int(PIVOTS_PER_ROW[small] * rows))
+    if basis is not None and (simplex := kept) is not None and simplex.basis is basis:
+        simplex.update(model, session.watch)
+    else:
+        simplex = Simplex(model, verifier.scales, session.watch)
+        if basis is not None:
+            simplex.start_from(basis)
+    most_pivots = LEAST_PIVOTS + int(PIVOTS_PER_ROW[small] * len(model.row_lower))
+    return _finish(driver, simplex, f"{who} took", most_pivots)
 
 
 def _by_crossover(driver: Driver, near: Outcome) -> Optimal | Infeasible | NoVertex:
@@ -89,11 +84,13 @@ def _by_crossover(driver: Driver, near: Outcome) -> Optimal | Infeasible | NoVer
 def _finish(
     driver: Driver, simplex: Simplex, who: str, most_pivots: int = 2**31 - 1
 ) -> Optimal | Infeasible | NoVertex:
-    found = checked_vertex(driver.verifier, simplex, driver.session.options, most_pivots)
+    """A simplex that has found a vertex is kept with the matrix, for the next solve."""
+    matrix, options = driver.verifier.model.matrix, driver.session.options
+    exact = EXACT if matrix.nnz <= SMALL else math.inf
+    found = checked_vertex(driver.verifier, simplex, options, most_pivots, exact)
     if isinstance(found, Optimal):
-        found = replace(
-            found, remark=f"{who} {simplex.pivots:,} pivot" + "s" * (simplex.pivots != 1)
-        )
+        matrix.known["simplex"], pivots = simplex, simplex.pivots
+        found = Optimal(found.point, found.basis, f"{who} {pivots:,} pivot" + "s" * (pivots != 1))
     driver.session.note(
         found.why if isinstance(found, NoVertex) else found.remark or "HiGHS found a conflict"
     )

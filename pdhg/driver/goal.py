@@ -1,14 +1,12 @@
 """What a run of the method is after."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pdhg.verify.criterion import Assessment, Errors
 
 
-@dataclass(frozen=True)
-class Goal:
+class Goal(NamedTuple):
     """An optimum, a point that meets the constraints, or duals that meet theirs.
 
     Attributes:

@@ -5,15 +5,20 @@ from collections.abc import Iterator
 
 from pdhg._version import __version__
 from pdhg.driver.session import Log
+from pdhg.model.minimisation import describe_size
 from pdhg.options import Options, online_rule
 from pdhg.report import log_file
 
 
+def opened_log(
+    size: tuple[int, int, int], options: Options, wanted: bool = True
+) -> contextlib.AbstractContextManager[Log | None]:
+    is_read = wanted and (options.verbose or log_file.is_open())
+    return _opened(describe_size(*size), options) if is_read else contextlib.nullcontext()
+
+
 @contextlib.contextmanager
-def opened_log(size: str, options: Options, wanted: bool = True) -> Iterator[Log | None]:
-    if not (wanted and (options.verbose or log_file.is_open())):
-        yield None
-        return
+def _opened(size: str, options: Options) -> Iterator[Log]:
     from pdhg.report.log import IterationLog
 
     with contextlib.closing(IterationLog(options.verbose)) as log:

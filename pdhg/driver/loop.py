@@ -9,6 +9,7 @@ from pdhg.driver.workspace import EngineBuilder, Workspace
 from pdhg.methods.base import Checks, is_alive
 from pdhg.model.minimisation import Model
 from pdhg.model.start import Start
+from pdhg.model.statuses import Statuses
 from pdhg.model.validation import Point
 from pdhg.options import Options
 from pdhg.presolve.reduction import Reduction
@@ -41,7 +42,7 @@ def refined(answer: Optimal, attempt: Outcome, goal: Goal) -> Outcome:
     point, tol = attempt.point, goal.tol
     as_literal = point.ignores_far_bounds(tol) <= answer.point.ignores_far_bounds(tol)
     if answer.basis is None and as_literal and goal.error(point) <= tol:
-        answer = replace(answer, point=point)
+        return Optimal(point, None, answer.remark, attempt.stop)
     return replace(answer, stop=attempt.stop)
 
 
@@ -51,6 +52,7 @@ class Driver:
     After a limit it can be given the same phases again, and goes on with the run that was paused.
 
     Attributes:
+        basis: Of the answer, if that is a vertex.
         descent: A ray that has been found, while a feasible point is sought.
         users: The verifier of the user's model. `verifier` may have wider rows.
         has_polished: The workspace may hold other data, so the run cannot go on.
@@ -67,6 +69,7 @@ class Driver:
         self.session, self.verifier, self.workspace = session, verifier, workspace
         self.users, self.widening = verifier, Widening(verifier)
         self.descent: Descent | None = None
+        self.basis: Statuses | None = None
         self._build, self._learned, self._is_stale = build, start.learned, start.is_stale
         self._checks: Checks | None = None
         self._goal: Goal | None = None
@@ -139,7 +142,7 @@ class Driver:
             if (ray := verifier.prove(axis, reduction.restore_ray(axis, candidate))) is not None:
                 return verifier.certified(axis, ray)
             reduction = Reduction(model)
-        if reduction.stages:
+        if reduction.stages and session.log:
             session.note(f"Presolve leaves {reduction.model.describe()}")
         self.workspace = Workspace(reduction, verifier, session, self._build)
         if self._learned is not None and model is verifier.model:

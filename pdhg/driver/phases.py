@@ -13,6 +13,7 @@ from pdhg.driver.session import Session, Stop, reason_of
 from pdhg.driver.workspace import EngineBuilder, Workspace
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.cuda.availability import refusal
+from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import Model
 from pdhg.model.start import Start
 from pdhg.problem import Problem
@@ -74,20 +75,26 @@ def solve(
     build: EngineBuilder,
     start: Start,
     kept: Workspace | Driver | None = None,
+    matrix: Matrix | None = None,
 ) -> tuple[Result, Driver | None]:
     """`kept` is the workspace of an earlier solve with this matrix, or a driver that was paused.
+    `matrix` is the problem's own, if the caller keeps one.
 
     If a GPU fails that was not demanded, the CPU goes on from what the host holds.
     """
     if start.note:
         session.note(start.note)
     with np.errstate(all="ignore"):
-        model, uncrossed = rounding.uncrossed(Model.of(problem), session.comm)
-        sign, driver = -1.0 if problem.maximize else 1.0, None
-        verifier = kept.users if isinstance(kept, Driver) else Verifier(model, session.comm, sign)
+        comm, sign, driver, uncrossed = session.comm, -1.0 if problem.maximize else 1.0, None, False
+        verifier = Verifier(Model.of(problem, matrix), comm, sign)
+        if verifier.has_crossed:
+            model, uncrossed = rounding.uncrossed(verifier.model, comm)
+            verifier = Verifier(model, comm, sign)
+        verifier = kept.users if isinstance(kept, Driver) else verifier
         outcome: Outcome
         try:
-            if crossed := explanations.crossed_bounds(problem, model, session.comm):
+            if verifier.has_crossed:
+                crossed = explanations.crossed_bounds(problem, verifier.model, comm)
                 outcome = Infeasible(verifier.assess(), None, crossed)
             else:
                 _reserve_time(session, verifier)
@@ -103,8 +110,10 @@ def solve(
             warnings.warn(f"using the CPU, because {failure}", stacklevel=2)
             session.options = replace(session.options, device="cpu")
             return solve(
-                problem, session, build, replace(start, point=session.saved or start.point)
+                problem, session, build, start._replace(point=session.saved or start.point)
             )
+        if driver and isinstance(outcome, Optimal):
+            driver.basis = outcome.basis
         workspace = driver.workspace if driver else None
         learned = (workspace.engine.device, workspace.steps()) if workspace else ("cpu", None)
         history = session.history.entries()
@@ -117,7 +126,11 @@ def solve(
 
 def _reserve_time(session: Session, verifier: Verifier) -> None:
     timed = session.options.time_limit is not None
-    if timed and not session.reserve and session.comm.any(verifier.model.A.nnz > SLOW_TO_VERIFY):
+    if (
+        timed
+        and not session.reserve
+        and session.comm.any(verifier.model.matrix.nnz > SLOW_TO_VERIFY)
+    ):
         session.watch()
         before = session.seconds()
         verifier.assess()

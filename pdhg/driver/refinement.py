@@ -6,14 +6,16 @@ import numpy as np
 
 from pdhg.driver.goal import Goal
 from pdhg.driver.loop import Driver, refined
+from pdhg.engines import work
 from pdhg.model.validation import Point
 from pdhg.verify.outcomes import Infeasible, Optimal, Outcome, Reason, Stopped
 
-# A small model goes on towards EXACT for some milliseconds. It then gives a textbook's figures, and
-# a conflict below the tolerance comes to light.
-EXACT, SPARE_WORK = 1e-12, 12_000_000
-LEAST_SPARE_ITERATIONS, LEAST_SPARE_SHARE = 200, 1 / 3  # that SPARE_WORK must cover, to be of use
-AFTER_FACTORING = 4  # times as much: those steps are dear, and usually get there in a few epochs
+# After a quick solve, a small model goes on towards EXACT for a share of what that has cost. It
+# then gives a textbook's figures, and a conflict below the tolerance comes to light.
+EXACT, SPARE_SHARE = 1e-12, 2 / 3
+SMALL = 60_000  # the work of an iteration
+# Up to this work a solve is quick. At a tight tolerance less is left to gain, and so it is lower.
+QUICK, TIGHT, QUICK_IF_TIGHT = 6e7, 1e-7, 2e6
 POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 
 
@@ -30,12 +32,13 @@ def _past_the_tolerance(driver: Driver, goal: Goal, answer: Optimal) -> Outcome:
     workspace, effort = driver.workspace, driver.session.effort
     assert workspace is not None
     driver.session.saved = answer.point.x, answer.point.y
-    spare = SPARE_WORK * (AFTER_FACTORING if effort.has_factored else 1)
-    is_small = SPARE_WORK >= LEAST_SPARE_ITERATIONS * workspace.engine.work
-    cheap = is_small and spare >= LEAST_SPARE_SHARE * effort.work
-    if not (goal.strict and cheap) or answer.point.error(True) <= EXACT:
+    is_quick = effort.work <= (QUICK if goal.tol > TIGHT else QUICK_IF_TIGHT)
+    spare = SPARE_SHARE * (effort.work + work.PYTHON_PER_SOLVE)
+    if not (goal.strict and spare and is_quick and workspace.engine.work <= SMALL):
         return answer
-    attempt = driver.resume(answer, replace(goal, tol=EXACT, budget=spare))
+    if answer.point.error(True) <= EXACT:
+        return answer
+    attempt = driver.resume(answer, goal._replace(tol=EXACT, budget=spare))
     if isinstance(attempt, Stopped) and attempt.stop is not Reason.INTERRUPTED:
         attempt = Optimal(attempt.point)  # nobody asked for this stretch, so its end is no news
     return refined(answer, attempt, goal)
@@ -59,7 +62,7 @@ def polish(driver: Driver, goal: Goal, answer: Optimal, target: float) -> Outcom
         attempt = primal = driver.pursue(part, (point.x, np.zeros_like(point.y)))
         if isinstance(primal, Optimal):
             workspace.load(model.without_sides())
-            attempt = driver.pursue(replace(part, seeks="dual"), (np.zeros_like(point.x), point.y))
+            attempt = driver.pursue(part._replace(seeks="dual"), (np.zeros_like(point.x), point.y))
         if isinstance(attempt, Optimal):
             joined = driver.verifier.assess(primal.point.x, attempt.point.y)
             if joined.is_polished(target) and goal.error(joined) <= goal.tol:
@@ -68,7 +71,7 @@ def polish(driver: Driver, goal: Goal, answer: Optimal, target: float) -> Outcom
             return refined(answer, primal, goal)
         workspace.load(model)
         tol = max(tol / 10, target)
-        closer = replace(goal, tol=tol, phase="polish", budget=4 * budget)
+        closer = goal._replace(tol=tol, phase="polish", budget=4 * budget)
         if not isinstance(attempt := driver.pursue(closer, (point.x, point.y)), Optimal):
             return refined(answer, replace(attempt, point=answer.point), goal)
         point = attempt.point

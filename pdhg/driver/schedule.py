@@ -3,7 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from pdhg.verify.criterion import Errors
+
 GAIN = 0.9  # an error has gained when it falls to this share
+LEAST_STALL, STALL_SHARE = 500_000, 0.9  # without a gain: in iterations, and as a share of the run
+RAY_STALL = 0.15  # the share of the run without a gain after which a ray is suspected
 
 
 @dataclass
@@ -26,11 +30,24 @@ class Backoff:
 
 @dataclass
 class Gains:
-    """When an error last gained on all its earlier values. A run has stalled while none does."""
+    """When the error, or an objective, last gained on all its earlier values."""
 
-    least: float = math.inf
-    last: int = 0
+    least_error: float = math.inf
+    most_growth: float = 0.0
+    of_error: int = 0
+    of_either: int = 0
 
-    def record(self, now: int, error: float) -> None:
-        if error < GAIN * self.least:
-            self.least, self.last = error, now
+    def record(self, now: int, error: float, errors: Errors) -> None:
+        """An objective that outgrows its residual, as along a ray, is a gain too."""
+        objective, dual_objective, primal, dual, _, _ = errors
+        if error < GAIN * self.least_error:
+            self.least_error, self.of_error, self.of_either = error, now, now
+        growth = max(abs(objective) / (1 + primal), abs(dual_objective) / (1 + dual))
+        if GAIN * growth > self.most_growth:
+            self.most_growth, self.of_either = growth, now
+
+    def suggests_a_ray(self, now: int) -> bool:
+        return now - self.of_error >= RAY_STALL * now
+
+    def has_stalled(self, now: int) -> bool:
+        return (idle := now - self.of_either) >= LEAST_STALL and idle >= STALL_SHARE * now

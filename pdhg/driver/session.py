@@ -1,7 +1,6 @@
 """A solve's clock, effort and record, shared by all its phases."""
 
 import time
-from dataclasses import replace
 from typing import Protocol, Self
 
 from pdhg.driver import interrupts
@@ -10,8 +9,10 @@ from pdhg.model.communicator import Communicator
 from pdhg.model.validation import Point
 from pdhg.options import Options
 from pdhg.report.history import History
-from pdhg.result import Progress
+from pdhg.result import Progress, Spread
+from pdhg.verify.criterion import Errors
 from pdhg.verify.outcomes import Reason
+from pdhg.verify.verdict import Entry, progress_of
 from pdhg_kernels.jit import compile_seconds
 
 
@@ -41,8 +42,9 @@ class Session:
     def begin(self, options: Options, log: Log | None) -> Self:
         """Each call has its own limits and record, also when it goes on with a paused run."""
         self._start = time.perf_counter() - compile_seconds()
-        self.options, self.log, self.history = options, log, History[Progress]()
-        self._before = replace(self.effort)
+        self.options, self.log = options, log
+        self.history: History[Entry] = History()
+        self._before = self.effort.iterations, self.effort.restarts
         self.effort.most_iterations = self.effort.iterations + options.max_iterations
         self.saved: Point | None = None  # where to go on from if the device fails
         self._asked_to_stop = False
@@ -50,11 +52,7 @@ class Session:
 
     @property
     def iterations(self) -> int:
-        return self.effort.iterations - self._before.iterations
-
-    @property
-    def restarts(self) -> int:
-        return self.effort.restarts - self._before.restarts
+        return self.effort.iterations - self._before[0]
 
     def seconds(self) -> float:
         return time.perf_counter() - compile_seconds() - self._start
@@ -63,23 +61,26 @@ class Session:
         if self.log:
             self.log.note(text)
 
-    def report(self, progress: Progress) -> None:
-        self.history.add(progress)
+    def report(self, phase: str, sign: float, errors: Errors, spread: Spread) -> None:
+        """Record a check. It becomes a `Progress` only for whoever reads it."""
+        effort, (iterations, restarts) = self.effort, self._before
+        counts = effort.iterations - iterations, effort.restarts - restarts
+        self.history.add(entry := (counts, self.seconds(), phase, sign, errors, spread))
         if self.log:
-            self.log.show(progress)
-        if self.options.callback is not None and self.options.callback(progress):
+            self.log.show(progress_of(entry))
+        if self.options.callback is not None and self.options.callback(progress_of(entry)):
             self._asked_to_stop = True
 
     def limit(self, iterations: bool = True) -> Reason | None:
         """The limit that has been reached in any process, if one has. Collective."""
-        seconds = self.options.time_limit
+        seconds, asked = self.options.time_limit, self._asked_to_stop or interrupts.is_pending()
         late = seconds is not None and self.seconds() + self.reserve >= seconds
-        everyone = self.comm.gather((self._asked_to_stop or interrupts.is_pending(), late))
-        if any(asked for asked, _ in everyone):
-            return Reason.REQUESTED
-        if any(late for _, late in everyone):
-            return Reason.TIME_LIMIT
-        return Reason.ITERATION_LIMIT if iterations and not self.effort.allowed(1) else None
+        if not self.comm.alone:
+            asked, late = map(any, zip(*self.comm.gather((asked, late)), strict=True))
+        if asked or late:
+            return Reason.REQUESTED if asked else Reason.TIME_LIMIT
+        is_spent = iterations and self.effort.iterations >= self.effort.most_iterations
+        return Reason.ITERATION_LIMIT if is_spent else None
 
     def watch(self) -> None:
         if reason := self.limit(iterations=False):

@@ -11,7 +11,6 @@ from pdhg.engines.check import Check
 from pdhg.engines.screen import screen
 from pdhg.model.validation import Point
 from pdhg.report.tracing import traced
-from pdhg.result import Progress
 from pdhg.verify.criterion import Errors, is_clearly_better
 from pdhg.verify.outcomes import Optimal, Outcome, Reason, Stopped
 from pdhg.verify.verifier import Verifier
@@ -21,8 +20,6 @@ DIVERGED = 1e100
 HOPELESS, ROUNDED = 1e-5, 1e-13  # a reduced problem is spent at this share of tol, or this error
 MISSES = 1.2, 1e3  # a failed verification is repeated once the error has fallen by its miss
 FIRST_AUDIT = 2000  # iterations
-LEAST_STALL, STALL_SHARE = 500_000, 0.9  # without a gain: in iterations, and as a share of the run
-RAY_STALL = 0.15  # the share of the run without a gain after which a ray is suspected
 
 
 class Termination:
@@ -32,34 +29,37 @@ class Termination:
         self, session: Session, workspace: Workspace, verifier: Verifier, goal: Goal
     ) -> None:
         self._session, self._workspace, self._verifier = session, workspace, verifier
-        self._goal = goal
-        self._reduced = Verifier(workspace.reduction.model, verifier.comm)
+        self._goal, self._norms = goal, verifier.norms
+        self._offset = workspace.reduction.model.offset
+        self._reduced: Verifier | None = None
         self._most_work = session.effort.work + goal.budget
         self._retry = Backoff(share=0.15, least=40)  # after a failed verification
         self._retry_below = math.inf
-        self._rays = Backoff(share=0.2, least=80)  # a search costs about ten iterations
+        self._rays = Backoff(share=0.2, least=80, due=80)  # a search costs about ten iterations
         # A check may be stricter than the criterion, by rounding or through presolve. So now and
         # then the host verifies a point that looks short, and keeps it in case the device fails.
         self._audit = Backoff(share=1.0, least=0, due=FIRST_AUDIT)
         # A few far bounds soon get reduced costs of the right sign. Many never do at once.
         self._literal = Backoff(share=0.5, least=400)
-        self._error, self._objective = Gains(), Gains()
+        self._progress = Gains()
 
     def decide(self, check: Check | None) -> Outcome | None:
         if check is None:  # a pause within long work
             return (reason := self._session.limit()) and self.stopped(reason)
-        workspace, now = self._workspace, self._session.effort.age - self._workspace.began
-        errors = check.errors(self._verifier.norms, workspace.reduction.model.offset)
-        error = self._goal.estimate(errors)
-        if self._goal.strict:  # small units would make the start look best for ever
+        workspace, goal, session = self._workspace, self._goal, self._session
+        now, errors = session.effort.age - workspace.began, check.errors(self._norms, self._offset)
+        estimate = error = goal.estimate(errors)
+        if goal.strict:  # small units would make the start look best for ever
             error = max(error, check.typical_error(workspace.typical))
         workspace.rank(error, errors)
-        self._record(errors, error, now)
-        if self._is_worth_verifying(check, errors, error, now):
+        self._progress.record(now, error, errors)
+        session.report(goal.phase, self._verifier.sign, errors, workspace.method.spread)
+        looks_met = estimate <= goal.tol and (error < self._retry_below or now >= self._retry.due)
+        if self._is_audited(errors, now) or (looks_met and self._passes_the_screen(check)):
             if outcome := self._verify(check, error, now):
                 return outcome
-        diverged = not max(errors.worst(strict=True), abs(errors.objective)) < DIVERGED
-        if diverged or self._ray_is_likely(now):
+        diverged = not sum(map(abs, errors)) < DIVERGED
+        if diverged or (self._progress.suggests_a_ray(now) and self._rays.take(now)):
             if outcome := self._certificate(now):
                 return outcome
         reason = Reason.DIVERGED if diverged else self._limit(now)
@@ -74,36 +74,29 @@ class Termination:
         earlier = not workspace.ranked or is_clearly_better(*workspace.ranked, self._goal.tol)
         return workspace.restored(BEST if earlier else POINT)
 
-    def _is_worth_verifying(self, check: Check, errors: Errors, error: float, now: int) -> bool:
+    def _is_audited(self, errors: Errors, now: int) -> bool:
+        if not self._audit.take(now):
+            return False
+        if self._workspace.engine.is_remote and self._goal.phase == "main":
+            self._session.saved = self._chosen()
+        return max(errors.primal, errors.dual) <= self._goal.tol
+
+    def _passes_the_screen(self, check: Check) -> bool:
+        """On a device that is costly to reach, this spares the host a failure."""
         goal, workspace = self._goal, self._workspace
-        if audit := self._audit.take(now):
-            if workspace.engine.is_remote and goal.phase == "main":
-                self._session.saved = self._chosen()
-        if audit and max(errors.primal, errors.dual) <= goal.tol:
+        if not (workspace.engine.is_remote and goal.strict):
             return True
-        if error >= self._retry_below and now < self._retry.due:
-            return False
-        if goal.estimate(errors) > goal.tol:
-            return False
-        if workspace.engine.is_remote and goal.strict:  # spare the host a failure
-            found = screen(workspace.engine, check, workspace.typical, goal.tol)
-            return (max(found) if goal.seeks == "optimum" else found.rows) <= 1
-        return True
-
-    def _ray_is_likely(self, now: int) -> bool:
-        return now - self._error.last >= RAY_STALL * now and self._rays.take(now)
-
-    def _has_stalled(self, now: int) -> bool:
-        idle = now - max(self._error.last, self._objective.last)
-        return idle >= max(LEAST_STALL, STALL_SHARE * now)
+        found = screen(workspace.engine, check, workspace.typical, goal.tol)
+        return max(found if goal.seeks == "optimum" else (found.worst_row, found.rows)) <= goal.tol
 
     def _verify(self, check: Check, error: float, now: int) -> Outcome | None:
         goal, workspace = self._goal, self._workspace
         with traced("verify"):
             point = self._verifier.assess(*workspace.restored(POINT))
-            if goal.strict and goal.seeks == "optimum" and goal.error(point) > goal.tol:
-                point = self._verifier.at_its_limit(point, goal.tol)
-        if (miss := goal.error(point) / goal.tol) <= 1:
+            miss = goal.error(point) / goal.tol
+            if miss > 1 and goal.strict and goal.seeks == "optimum":
+                miss = goal.error(point := self._verifier.at_its_limit(point, goal.tol)) / goal.tol
+        if miss <= 1:
             if not self._literal.due:
                 self._literal.postpone(now)
             waits = point.ignores_far_bounds(goal.tol) and now < self._literal.due
@@ -115,6 +108,7 @@ class Termination:
 
     def _certificate(self, now: int) -> Outcome | None:
         workspace, verifier = self._workspace, self._verifier
+        self._reduced = self._reduced or Verifier(workspace.reduction.model, verifier.comm)
         for axis, reduced in proved_rays(workspace.engine, self._reduced, now, self._session.watch):
             ray = verifier.prove(axis, workspace.reduction.restore_ray(axis, reduced))
             if ray is not None:
@@ -124,29 +118,7 @@ class Termination:
         return None
 
     def _limit(self, now: int) -> Reason | None:
-        if self._has_stalled(now):
+        if self._progress.has_stalled(now):
             return Reason.STALLED
         spent = self._session.effort.work >= self._most_work
         return self._session.limit() or (Reason.BUDGET if spent else None)
-
-    def _record(self, errors: Errors, error: float, now: int) -> None:
-        """An objective that outgrows its residual, as along a ray, is a gain too."""
-        primal = abs(errors.objective) / (1 + errors.primal)
-        dual = abs(errors.dual_objective) / (1 + errors.dual)
-        self._error.record(now, error)
-        self._objective.record(now, 1 / (max(primal, dual) or math.nan))
-        session, sign = self._session, self._verifier.sign
-        session.report(
-            Progress(
-                iterations=session.iterations,
-                seconds=session.seconds(),
-                phase=self._goal.phase,
-                objective=sign * errors.objective,
-                dual_objective=sign * errors.dual_objective,
-                primal=errors.primal,
-                dual=errors.dual,
-                gap=errors.gap,
-                restarts=session.restarts,
-                step_spread=self._workspace.method.spread,
-            )
-        )

@@ -18,9 +18,9 @@ from pdhg.model.scales import Scales, Typical
 from pdhg.model.start import Learned
 from pdhg.model.validation import Point
 from pdhg.options import Options
-from pdhg.presolve.reduction import Reduction
+from pdhg.presolve.reduction import Reduction, spread
 from pdhg.report.tracing import traced
-from pdhg.verify.criterion import Errors, with_allowed_signs
+from pdhg.verify.criterion import Errors, placed
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import BEST, POINT, SCALE, STEP
 from pdhg_kernels.passes.vectors import copy
@@ -44,19 +44,20 @@ class Workspace:
 
         def sinkhorn(rounds: int) -> Scales:
             start = reduction.kept(*verifier.balance(session.watch))[0]
-            return Scales.of(model, session.comm, rounds, start, session.watch)
+            return Scales.of(model.matrix, session.comm, rounds, start, session.watch)
 
         with traced("pack"):
             self.engine = engine = build(model, kind.FIELDS, options, session.watch)
         with engine.working(session.watch), traced("scale"):
             engine.load(model)
             apply_scaling(engine, options.scaling or kind.SCALING, sinkhorn)
-            self.method = kind(engine, options, model.A)
+            self.method = kind(engine, options, model.matrix)
+            self._scales = Scales(*engine.pair(SCALE))
 
     def load(self, model: Model, keep_steps: bool = False) -> None:
         """Switch to other costs and bounds for this matrix."""
+        self.engine.load(model, self._loaded)
         self._loaded = model
-        self.engine.load(model)
         if not keep_steps:
             with self.engine.working():
                 self.method.reset()
@@ -74,10 +75,10 @@ class Workspace:
         the cold start, which costs little beside the error that it has already.
         """
         model, engine = self._loaded, self.engine
-        zero = np.clip(0.0, model.lower, model.upper)
+        zero = np.minimum(np.maximum(model.lower, 0.0), model.upper)
         x, y = self.reduction.reduce(*point) if point else (zero, np.zeros(len(model.row_lower)))
-        self.typical = Typical.of(model, session.comm, Scales(*engine.pair(SCALE)), zero)
-        x, y = np.clip(x, model.lower, model.upper), with_allowed_signs(y, model)
+        self.typical = Typical.of(model, session.comm, self._scales, zero)
+        x, y = placed(model, x, y)
         engine.start_from(x, y)
         if stale and (error := engine.run(CHECK).gather(Check).typical_error(self.typical)) > tol:
             keep = 1 - min(error, 1.0) ** 2
@@ -86,7 +87,7 @@ class Workspace:
         self.began = session.effort.age
         self._least_error = math.inf
         self.ranked: tuple[float, Errors, Errors] | None = None  # BEST's two, then POINT's
-        self._floor = 0.0 if session.comm.any(y.any()) else WITHOUT_DUALS
+        self._floor = 0.0 if session.comm.any(np.count_nonzero(y)) else WITHOUT_DUALS
         return self.method.checks(session.effort, self.typical, session.note)
 
     def rank(self, error: float, errors: Errors) -> None:
@@ -106,19 +107,19 @@ class Workspace:
             return None
         if (learned := self.method.diagonal.learned()) is None:
             return None
-        columns, rows = (np.nan_to_num(v, nan=1.0) for v in self.reduction.spread(*learned[:2]))
+        moved = spread(self.reduction.places(), learned.columns, learned.rows)
+        columns, rows = (np.nan_to_num(values, nan=1.0) for values in moved)
         return Learned(columns, rows, learned.weight)
 
     def recall(self, learned: Learned) -> None:
         if isinstance(self.method, Default):
             self.method.diagonal.recall(Learned(*self.reduction.kept(*learned[:2]), learned.weight))
 
-    def steps(self) -> Point | None:
-        """T and Σ on the scaled problem, in the user's order."""
+    def steps(self) -> Callable[[], Point] | None:
+        """Gives T and Σ as they are now, on the scaled problem and in the user's order."""
         try:
-            x, y = (
-                self.engine.get(axis, STEP) / self.engine.get(axis, SCALE) ** 2 for axis in AXES
-            )
+            (T, Sigma), (C, R) = self.engine.pair(STEP), self._scales
         except DeviceFailure:  # the answer is on the host already
             return None
-        return self.reduction.spread(x, y)
+        places = self.reduction.places()
+        return lambda: spread(places, T / C**2, Sigma / R**2)

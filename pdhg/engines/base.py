@@ -1,9 +1,9 @@
 """The seam between the methods and the hardware."""
 
 import abc
-import contextlib
-from collections.abc import Callable, Generator, Iterator
-from typing import TypeVar
+import functools
+from collections.abc import Callable, Generator
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -11,15 +11,25 @@ from pdhg.engines import work
 from pdhg.engines.check import Check
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.team import never_stop
+from pdhg_kernels.csr import never_stop
 from pdhg_kernels.layout import BLENDS, COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
 from pdhg_kernels.program import Program, Sums
 
 AXES = COLUMNS, ROWS
+_DATA = (
+    *((COLUMNS, COST, "c"), (COLUMNS, LOWER, "lower"), (COLUMNS, UPPER, "upper")),
+    *((ROWS, LOWER, "row_lower"), (ROWS, UPPER, "row_upper")),
+)
 
 T = TypeVar("T")
 # Long work that yields between its parts, so that the driver can pause there and go on later.
 InParts = Generator[None, None, T]
+
+
+@functools.lru_cache(maxsize=256)
+def _blends(done: int, iterations: int) -> Vector:
+    counts = np.arange(done, done + iterations + 2.0)
+    return counts[:-1] / counts[1:]
 
 
 class DeviceFailure(Exception):
@@ -48,7 +58,7 @@ class Engine(abc.ABC):
         self.scalars = np.zeros(SCALARS)
         self.watch: Callable[[], None] = never_stop
 
-    @property
+    @functools.cached_property
     def work(self) -> float:
         """Of one iteration, with the driver's share. The same in every process."""
         return self.cost + work.PYTHON_PER_ITERATION
@@ -88,35 +98,31 @@ class Engine(abc.ABC):
     def rest(self) -> None:  # noqa: B027
         """Let go of threads until the next `run`."""
 
-    @contextlib.contextmanager
-    def working(self, watch: Callable[[], None] = never_stop) -> Iterator[None]:
-        """Heed `watch` within the block, and let go of it and of threads afterwards."""
+    def working(self, watch: Callable[[], None] = never_stop) -> Self:
+        """Heed `watch` within a `with` block, and let go of it and of threads afterwards."""
         self.watch = watch
-        try:
-            yield
-        finally:
-            self.watch = never_stop
-            self.rest()
+        return self
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.watch = never_stop
+        self.rest()
 
     def set_by_axis(self, scalar: int, for_columns: float, for_rows: float) -> None:
         self.scalars[scalar + COLUMNS], self.scalars[scalar + ROWS] = for_columns, for_rows
 
     def set_blends(self, done: int, iterations: int) -> None:
         """Halpern's weights, for a block that follows that many iterations of its epoch."""
-        counts = np.arange(done, done + iterations + 2.0)
-        np.divide(counts[:-1], counts[1:], out=self.scalars[BLENDS : BLENDS + iterations + 1])
+        self.scalars[BLENDS : BLENDS + iterations + 1] = _blends(done, iterations)
 
-    def load(self, model: Model) -> None:
-        """Take the costs and bounds of a model with this matrix."""
-        for axis, field, values in (
-            (COLUMNS, COST, model.c),
-            (COLUMNS, LOWER, model.lower),
-            (COLUMNS, UPPER, model.upper),
-            (ROWS, LOWER, model.row_lower),
-            (ROWS, UPPER, model.row_upper),
-        ):
-            self.watch()
-            self.put(axis, field, values)
+    def load(self, model: Model, held: Model | None = None) -> None:
+        """Take the costs and bounds of a model with this matrix, bar those shared with `held`."""
+        for axis, field, name in _DATA:
+            if (values := getattr(model, name)) is not getattr(held, name, None):
+                self.watch()
+                self.put(axis, field, values)
 
     def start_from(self, x: Vector, y: Vector) -> None:
         self.put(COLUMNS, POINT, x)

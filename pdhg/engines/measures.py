@@ -1,9 +1,11 @@
 """What the methods measure on an engine to set their steps: distances, norms and spreads."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from pdhg.engines.base import AXES, Engine
+from pdhg.result import Spread
 from pdhg.verify.criterion import Norms
 from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.passes import vectors
@@ -31,11 +33,17 @@ def scaled_norms(engine: Engine) -> Norms:
     return Norms(math.sqrt(sums[ROWS, "bounds"]), math.sqrt(sums[COLUMNS, "costs"]))
 
 
-def spread(sums: Sums, engine: Engine) -> tuple[float, float]:
-    """The standard deviations of log10 T and log10 Σ."""
+def spread(sums: Sums, engine: Engine) -> Spread:
+    return partial(_deviations, sums, engine.counts)
 
+
+def no_spread() -> tuple[float, float]:
+    return 0.0, 0.0
+
+
+def _deviations(sums: Sums, counts: tuple[int, int]) -> tuple[float, float]:
     def deviation(axis: int) -> float:
-        count = max(engine.counts[axis], 1)
+        count = max(counts[axis], 1)
         variance = sums[axis, "log_squares"] / count - (sums[axis, "logarithms"] / count) ** 2
         return math.sqrt(max(variance, 0.0)) / math.log(10)
 

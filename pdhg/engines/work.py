@@ -6,13 +6,13 @@ The unit is one matrix entry in one pass of a diagonal iteration. The prices wer
 from dataclasses import dataclass
 from typing import NamedTuple
 
-PYTHON_PER_ITERATION = 3000  # the driver's share of a diagonal iteration
+PYTHON_PER_SOLVE = 1_500_000  # to set up a small model, and to verify its answer
+PYTHON_PER_ITERATION = 2000  # the driver's share of a diagonal iteration
 PYTHON_PER_ITERATION_ON_SET = 5000
 PYTHON_PER_EPOCH = 600_000  # of the factored steps
 PYTHON_PER_ANALYSIS = 2_000_000
 MIXED_SHARE = 0.8  # of an iteration in float64
 PER_THREAD = 30_000  # in an iteration, which makes one more thread worth waiting for
-WORTH_SHARING = 200_000  # nonzeros, from which a step of the set-up is worth starting threads for
 BETWEEN_LOOKS = 20_000_000  # long work is cut into parts of about this much, to stay responsive
 ORDERING_READ = 9  # for each entry that minimum degree reads
 FACTORED_AGE = 8  # the diagonal iterations that a factored one usually costs, with its restart
@@ -32,10 +32,6 @@ class Effort:
     restarts: int = 0
     work: float = 0.0
     age: int = 0  # iterations, where a dear one counts for several; the driver's waits go by it
-
-    @property
-    def has_factored(self) -> bool:
-        return self.age > self.iterations
 
     def allowed(self, iterations: int) -> int:
         return max(min(iterations, self.most_iterations - self.iterations), 0)

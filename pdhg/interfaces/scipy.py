@@ -14,7 +14,7 @@ from pdhg.interfaces._common import has_point
 from pdhg.model import labels, validation
 from pdhg.model.validation import Vector
 from pdhg.options import Options
-from pdhg.problem import Problem
+from pdhg.problem import Problem, assemble, checked_vectors
 from pdhg.result import Progress, Result
 from pdhg.solver import solve
 
@@ -64,20 +64,28 @@ def linprog(
         _rows(kind, matrix, sides, len(costs), order)
         for kind, matrix, sides in (("ub", A_ub, b_ub), ("eq", A_eq, b_eq))
     )
-    problem = Problem(
-        costs,
-        sp.vstack([upper_rows, equalities], "csr"),
-        np.append(np.full(len(b_ub), -np.inf), b_eq),
-        np.append(b_ub, b_eq),
-        *_bounds(bounds, len(costs)),
-    )
+    problem = _problem(costs, upper_rows, equalities, b_ub, b_eq, bounds)
     chosen: dict[str, Any] = {"tol": 1e-8, "callback": callback}
     if x0 is not None:
         chosen["warm_start"] = x0, None
     if method is not None and str(method).lower() not in _SCIPY_METHODS:
         chosen["method"] = method
-    result = solve(problem, **chosen | _translated(options or {}) | keywords)
+    result = solve(problem, **chosen | (_translated(options) if options else {}) | keywords)
     return _as_scipy_result(problem, result, b_ub, b_eq)
+
+
+def _problem(c: Vector, A_ub: Any, A_eq: Any, b_ub: Vector, b_eq: Vector, bounds: Any) -> Problem:
+    """From matrices that have been checked, and need not be again."""
+    if isinstance(A_ub, np.ndarray) and isinstance(A_eq, np.ndarray):
+        A = validation.from_dense(np.concatenate([A_ub, A_eq]))
+    else:
+        A = validation.canonical("A", sp.vstack([sp.csr_array(A_ub), sp.csr_array(A_eq)], "csr"))
+    (lower, upper), row_upper = _bounds(bounds, len(c)), np.concatenate([b_ub, b_eq])
+    row_lower = row_upper.copy()
+    row_lower[: len(b_ub)] = -np.inf
+    vectors = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+    plain = dict(offset=0.0, maximize=False, relaxed=False, row_names=None, col_names=None)
+    return assemble(A=A, **checked_vectors(A, **vectors), **plain)
 
 
 def _order_of_variables(c: Any, A_ub: Any, A_eq: Any) -> labels.Names:
@@ -89,12 +97,15 @@ def _order_of_variables(c: Any, A_ub: Any, A_eq: Any) -> labels.Names:
 
 def _rows(
     kind: str, matrix: Any, sides: Any, columns: int, order: labels.Names
-) -> tuple[sp.csr_array, Vector]:
+) -> tuple[Any, Vector]:
+    """The matrix stays dense if it is given so."""
+    if matrix is None and sides is None:
+        return np.empty((0, columns)), np.empty(0)
     if (axis := labels.axes(matrix)[0]) is not None:
         sides = labels.align(axis, None, {f"b_{kind}": sides})[0][f"b_{kind}"]
     if order is not None:
         matrix = labels.ordered_columns(f"A_{kind}", matrix, order)
-    rows = validation.matrix(f"A_{kind}", [] if matrix is None else matrix, columns)
+    rows = validation.dense_or_canonical(f"A_{kind}", [] if matrix is None else matrix, columns)
     if rows.shape[1] != columns:
         raise InputError(f"A_{kind} has shape {rows.shape}, but c has {columns} entries")
     b = validation.numbers(f"b_{kind}", [] if sides is None else sides)
@@ -109,7 +120,7 @@ def _bounds(bounds: Any, columns: int) -> tuple[Vector, Vector]:
     if pairs.size == 0:
         pairs = np.array([0.0, np.inf])
     if pairs.shape in ((2,), (1, 2), (2, 1)):
-        pairs = np.broadcast_to(pairs.ravel(), (columns, 2))
+        pairs = pairs.reshape(1, 2).repeat(columns, 0)
     if pairs.shape != (columns, 2):
         raise InputError(f"bounds has shape {pairs.shape}; give one pair, or {columns} of them")
     lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
@@ -132,18 +143,18 @@ def _as_scipy_result(problem: Problem, result: Result, b_ub: Vector, b_eq: Vecto
     from scipy.optimize import OptimizeResult
 
     def shown(value: Any) -> Any:
-        return value if has_point(result) else None
+        return value if is_shown else None
 
-    x, reduced, split = result.x, result.reduced_costs, [len(b_ub)]
-    slack, con = np.split(np.append(b_ub, b_eq) - result.row_activities, split)
-    of_inequalities, of_equalities = np.split(result.y, split)
+    x, y, reduced, split = result.x, result.y, result.reduced_costs, len(b_ub)
+    is_shown, room = has_point(result), np.concatenate([b_ub, b_eq]) - result.row_activities
+    slack, con, of_inequalities, of_equalities = room[:split], room[split:], y[:split], y[split:]
     with np.errstate(invalid="ignore"):  # x is infinite only where a bound makes it infeasible
         above, below = x - problem.lower, problem.upper - x
     parts = {
         "ineqlin": (slack, of_inequalities),
         "eqlin": (con, of_equalities),
-        "lower": (above, np.where(problem.lower > -np.inf, reduced.clip(0, None), 0.0)),
-        "upper": (below, np.where(problem.upper < np.inf, reduced.clip(None, 0), 0.0)),
+        "lower": (above, np.where(problem.lower > -np.inf, np.maximum(reduced, 0.0), 0.0)),
+        "upper": (below, np.where(problem.upper < np.inf, np.minimum(reduced, 0.0), 0.0)),
     }
     return OptimizeResult(
         x=shown(x),

@@ -4,13 +4,13 @@ import inspect
 from collections.abc import Callable, Generator
 from typing import ClassVar, Protocol
 
-import scipy.sparse as sp
-
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check
 from pdhg.engines.work import Effort
+from pdhg.model.matrix import Matrix
 from pdhg.model.scales import Typical
 from pdhg.options import Options
+from pdhg.result import Spread
 
 Note = Callable[[str], None]  # writes a line to the log
 Checks = Generator[Check | None, None, None]  # None marks a place to pause within long work
@@ -24,9 +24,9 @@ def is_alive(checks: Checks) -> bool:
 class Method(Protocol):
     FIELDS: ClassVar[int]  # that its engine must have
     SCALING: ClassVar[str]  # its default
-    spread: tuple[float, float]  # of its steps, as in `Progress`
+    spread: Spread  # of its steps
 
-    def __init__(self, engine: Engine, options: Options, matrix: sp.csr_array) -> None:
+    def __init__(self, engine: Engine, options: Options, matrix: Matrix) -> None:
         """Set up the steps on an engine that holds this matrix, and is loaded and scaled."""
 
     def reset(self) -> None:

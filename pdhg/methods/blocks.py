@@ -1,6 +1,7 @@
 """The programs of Halpern's iteration, in either precision."""
 
 import functools
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from pdhg.engines.base import AXES, Engine
@@ -26,12 +27,21 @@ MIXED = Passes(
 )
 
 
-def iteration(halves: tuple[Pass, Pass], source: int, k: int) -> list[Call]:
-    return [Call(half, axis, source, k) for axis, half in enumerate(halves)]
+class Step(NamedTuple):
+    """The sums that a kept step's length follows from."""
+
+    primal_move: float
+    dual_move: float
+    coupling: float
 
 
+def iteration(halves: tuple[Pass, Pass], source: int, k: int, label: Hashable = None) -> list[Call]:
+    return [Call(half, axis, source, k, label) for axis, half in enumerate(halves)]
+
+
+FIRST = "first"  # the label of an epoch's first step
 BEGIN_EPOCH = Program(*(Call(halpern.drop_anchor, axis) for axis in AXES))
-FIRST_STEP = Program(*iteration(DOUBLE.kept, CURRENT, 0), check_calls()[0])
+FIRST_STEP = Program(*iteration(DOUBLE.kept, CURRENT, 0, FIRST), check_calls(FIRST)[0])
 _SHIFT = Program(
     Call(mixed.shift_columns, COLUMNS, ANCHOR, label=COLUMNS),
     Call(mixed.shift_rows, ROWS, ANCHOR, label=ROWS),
@@ -39,13 +49,15 @@ _SHIFT = Program(
 
 
 @functools.lru_cache(maxsize=128)
-def block(passes: Passes, iterations: int, checked: bool = True) -> Program:
-    """Iterations and a check; or only the half of one that the fixed-point error needs."""
-    steps = [
-        step for k in range(iterations - 1) for step in iteration(passes.plain, passes.source, k)
-    ]
+def block(passes: Passes, iterations: int, checked: bool = True, opens: bool = False) -> Program:
+    """Iterations and a check; or only the half of one that the fixed-point error needs.
+
+    If it `opens` an epoch, the first of them is FIRST_STEP.
+    """
+    middle = range(opens, iterations - 1)
     return Program(
-        *steps,
+        *(FIRST_STEP.calls if opens else ()),
+        *(step for k in middle for step in iteration(passes.plain, passes.source, k)),
         *iteration(passes.kept, passes.source, iterations - 1),
         *check_calls()[: 1 + checked],
     )

@@ -8,8 +8,6 @@ a share of it. After a try that comes to nothing, the diagonal runs for several 
 import math
 from collections.abc import Generator
 
-import scipy.sparse as sp
-
 from pdhg.engines.base import Engine
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.factored.factor import TooDear
@@ -20,8 +18,10 @@ from pdhg.methods.base import Checks, Method, Note
 from pdhg.methods.halpern import Preconditioner, Run
 from pdhg.methods.preconditioners.diagonal import Diagonal
 from pdhg.methods.preconditioners.factored import Factored
+from pdhg.model.matrix import Matrix
 from pdhg.model.scales import Typical
 from pdhg.options import Options, online_rule
+from pdhg.result import Spread
 from pdhg_kernels.layout import HALPERN_FIELDS
 
 FIRST_TRY = 1800  # iterations; hardly a factor is due before, and finding that out takes work
@@ -35,7 +35,7 @@ class Default(Method):
     FIELDS = HALPERN_FIELDS
     SCALING = "sinkhorn:40,pock-chambolle:1"
 
-    def __init__(self, engine: Engine, options: Options, matrix: sp.csr_array) -> None:
+    def __init__(self, engine: Engine, options: Options, matrix: Matrix) -> None:
         self._engine, self.diagonal = engine, Diagonal(engine, options)
         self._steps: Preconditioner = self.diagonal
         self._by_name, self._first_due = options.preconditioner == "factored", math.inf
@@ -45,7 +45,7 @@ class Default(Method):
             self._first_due = 0.0 if self._by_name else RENT * LEAST_PRICE
 
     @property
-    def spread(self) -> tuple[float, float]:  # type: ignore[override]
+    def spread(self) -> Spread:  # type: ignore[override]
         return self._steps.spread
 
     def reset(self) -> None:
@@ -70,7 +70,7 @@ class Default(Method):
         """Leaves the better point of the two. Returns the diagonal's work for the next try."""
 
         def factor_has_lost() -> bool:
-            has_led = LEAD * factored.least_error < diagonal.least_error
+            has_led = LEAD * steps.least_error < diagonal.error
             return factored.is_frozen or (factored.work > turn and not has_led)
 
         splitting, effort, before = self._splitting, diagonal.effort, diagonal.effort.work

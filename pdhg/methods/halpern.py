@@ -10,6 +10,7 @@ from pdhg.engines.check import Check
 from pdhg.engines.work import Effort
 from pdhg.methods.base import Checks
 from pdhg.model.scales import Typical
+from pdhg.result import Spread
 
 # An epoch ends at this share of its first error, or at the second once the error rises.
 SUFFICIENT, NECESSARY = 0.23, 0.6
@@ -17,7 +18,7 @@ LONG_EPOCH = 0.1  # as a share of the run; it also ends an epoch, so that the st
 LEARNING_EPOCHS = 500  # the convergence proof needs a last change of the steps
 
 
-@dataclass
+@dataclass(slots=True)
 class Epoch:
     """The iterations from one anchor. Its errors are fixed-point errors, ‖ẑ − z‖."""
 
@@ -43,7 +44,7 @@ class Epoch:
 
 
 class Preconditioner(Protocol):
-    spread: tuple[float, float]
+    spread: Spread
 
     def advance(self, epoch: Epoch, effort: Effort) -> InParts[Check]:
         """Iterate to the next check. A new epoch is anchored at the last point that was checked."""
@@ -57,8 +58,13 @@ class Run:
 
     def __init__(self, steps: Preconditioner, effort: Effort, typical: Typical) -> None:
         self.steps, self.effort, self.typical = steps, effort, typical
-        self.epochs, self.iterations, self.work, self.error = 0, 0, 0.0, math.inf
-        self.least_error = math.inf
+        self.epochs, self.iterations, self.work = 0, 0, 0.0
+        self._last: Check | None = None
+
+    @property
+    def error(self) -> float:
+        """At the end of the last epoch."""
+        return self._last.typical_error(self.typical) if self._last else math.inf
 
     @property
     def is_frozen(self) -> bool:
@@ -68,13 +74,12 @@ class Run:
         """From the point that has just been checked. Asks after each epoch."""
         effort, origin, first = self.effort, self.effort.work - self.work, self.epochs
         while self.epochs == first or not is_over():
-            epoch = Epoch(self.iterations, frozen=self.is_frozen)
+            epoch = Epoch(self.iterations, self.is_frozen)
             while not epoch.is_over:
                 epoch.check = check = yield from self.steps.advance(epoch, effort)
                 yield check
             effort.restarts, self.epochs = effort.restarts + 1, self.epochs + 1
             self.iterations += epoch.length
-            self.work, self.error = effort.work - origin, check.typical_error(self.typical)
-            self.least_error = min(self.least_error, self.error)
+            self.work, self._last = effort.work - origin, check
             if not epoch.frozen:
                 yield from self.steps.learn(epoch, effort)

@@ -2,8 +2,6 @@
 
 import math
 
-import scipy.sparse as sp
-
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_calls
@@ -12,6 +10,7 @@ from pdhg.methods.base import Checks, Method, Note
 from pdhg.methods.preconditioners import gradient
 from pdhg.methods.preconditioners.static import largest_entry
 from pdhg.methods.preconditioners.weight import carried
+from pdhg.model.matrix import Matrix
 from pdhg.model.scales import Typical
 from pdhg.options import Options
 from pdhg_kernels.layout import ALL_FIELDS
@@ -45,7 +44,7 @@ class Pdlp(Method):
     FIELDS = ALL_FIELDS
     SCALING = "ruiz:10,pock-chambolle:1"
 
-    def __init__(self, engine: Engine, options: Options, matrix: sp.csr_array) -> None:
+    def __init__(self, engine: Engine, options: Options, matrix: Matrix) -> None:
         self.engine = engine
         self.stepper = gradient.Stepper(engine, options, gradient.Defaults(1e-5, 20), adaptive=True)
         self.reset()

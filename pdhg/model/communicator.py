@@ -1,16 +1,35 @@
 """Who holds the rows: this process alone, or (in `pdhg.mpi`) a group of them."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pdhg.model.validation import Vector
+from pdhg_kernels.cpu.team import WORTH_SHARING, Team
 
 
 class Communicator:
     """One process. Every method is collective in a subclass: all ranks call it, in one order."""
 
     alone = True
+    team = Team(1)  # the threads of this process
+
+    def __init__(self, team: Team | None = None) -> None:
+        self.team = team or self.team
+
+    def share(self, nonzeros: int, *jobs: Callable[[], Any]) -> list[Any]:
+        """The outcomes of independent jobs on a matrix of that size. Not collective."""
+        if self.team.size == 1 or nonzeros < WORTH_SHARING:
+            return [job() for job in jobs]
+        outcomes: dict[int, Any] = {}
+
+        def do(place: int) -> None:
+            outcomes[place] = jobs[place]()
+
+        self.team.share([partial(do, place) for place in range(len(jobs))])
+        return [outcomes[place] for place in range(len(jobs))]
 
     def total(self, value: Any) -> Any:
         """The sum over all processes of a number or an array."""
@@ -20,11 +39,21 @@ class Communicator:
         """Every process's value, in order."""
         return [value]
 
+    def combined(self, values: tuple[float, ...], maxima: int = 0) -> Sequence[float]:
+        """The totals of those numbers over all processes; but of the last few, the largest."""
+        if self.alone:
+            return values
+        table, sums = np.array(self.gather(values)), len(values) - maxima
+        return [*table[:, :sums].sum(axis=0).tolist(), *table[:, sums:].max(axis=0).tolist()]
+
     def largest(self, values: Vector) -> float:
         return float(np.max(self.gather(values.max(initial=0.0))))
 
     def any(self, flag: Any) -> bool:
-        return any(self.gather(bool(flag)))
+        return bool(flag) if self.alone else any(self.gather(bool(flag)))
+
+
+ALONE = Communicator()
 
 
 def dot(a: Vector, b: Vector) -> float:

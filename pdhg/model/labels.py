@@ -21,6 +21,8 @@ def _as_pandas(value: Any) -> Any:
 
 
 def _as_series(value: Any) -> Any:
+    if value is None or type(value) is np.ndarray:
+        return None
     value = _as_pandas(value)
     if _is(value, "pandas", "DataFrame") and 1 in value.shape:
         return value.iloc[:, 0] if value.shape[1] == 1 else value.iloc[0]

@@ -1,6 +1,5 @@
 """What a solve may take over from an earlier one."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from pdhg.model.statuses import Statuses
@@ -17,8 +16,7 @@ class Learned(NamedTuple):
     weight: float
 
 
-@dataclass(frozen=True)
-class Start:
+class Start(NamedTuple):
     """All in the order of the user's problem.
 
     Attributes:

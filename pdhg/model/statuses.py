@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pdhg.model.validation import Vector
+from pdhg_kernels.jit import Codes
+from pdhg_kernels.verify.vertex import BASIC, LOWER, UPPER, ZERO
 
 NAMES = np.array(["lower", "basic", "upper", "zero"])  # in the order of HiGHS's codes
-LOWER, BASIC, UPPER, ZERO = range(4)
-Codes = NDArray[np.int8]
 
 
 class Statuses(NamedTuple):

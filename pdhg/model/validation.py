@@ -26,6 +26,8 @@ def frozen(array: Any) -> Any:
 
 def numbers(name: str, value: Any) -> Vector:
     """A float64 copy, of any shape."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value.copy()
     value = on_host(value)
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries")
@@ -49,8 +51,10 @@ def vector(name: str, value: Any, size: int, counted: str, *, finite: bool) -> V
         array = array.ravel()
     if array.shape != (size,):
         raise InputError(f"{name} has shape {array.shape}, but A has {size} {counted}")
+    if np.count_nonzero(abs(array) < INFINITE_BOUND) == size:
+        return frozen(array)
     bad = ~np.isfinite(array) if finite else np.isnan(array)
-    if bad.any():
+    if np.count_nonzero(bad):
         index = int(bad.argmax())
         hint = "" if finite else "; use np.inf or -np.inf for no bound"
         raise InputError(f"{name}[{index}] is {array[index]}{hint}")
@@ -62,18 +66,37 @@ def vector(name: str, value: Any, size: int, counted: str, *, finite: bool) -> V
 
 def matrix(name: str, value: Any, columns_if_empty: int = 0) -> sp.csr_array:
     """Canonical CSR: sorted, with duplicates added up and zeros left out."""
+    value = dense_or_canonical(name, value, columns_if_empty)
+    return from_dense(value) if isinstance(value, np.ndarray) else value
+
+
+def dense_or_canonical(name: str, value: Any, columns_if_empty: int = 0) -> Any:
+    """A checked copy, which is dense if the value is. Converting costs a small model most."""
     value = on_host(value)
-    if not sp.issparse(value):
-        value = numbers(name, value)
-        if value.shape == (0,):
-            value = value.reshape(0, columns_if_empty)
-    elif value.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers: got {value.dtype}")
-    require_shape(name, value.shape)
     if sp.issparse(value):
+        if value.dtype.kind not in "biuf":
+            raise InputError(f"{name} must hold real numbers: got {value.dtype}")
+        require_shape(name, value.shape)
         # A copy in the same format, so that small integers cannot overflow when duplicates add up.
-        value = _checked_copy(name, value)
-    return canonical(name, sp.csr_array(value))
+        return canonical(name, sp.csr_array(_checked_copy(name, value)))
+    value = numbers(name, value)
+    if value.shape == (0,):
+        value = value.reshape(0, columns_if_empty)
+    require_shape(name, value.shape)
+    if np.count_nonzero(finite := np.isfinite(value)) < value.size:
+        row, column = np.unravel_index(finite.argmin(), value.shape)
+        raise InputError(f"{name}[{row}, {column}] is {value[row, column]}")
+    return value
+
+
+def from_dense(table: Vector) -> sp.csr_array:
+    rows, columns = table.nonzero()
+    kind = np.int32 if len(rows) < 2**31 else np.int64
+    starts = rows.searchsorted(np.arange(len(table) + 1)).astype(kind)
+    array = sp.csr_array((table[rows, columns], columns.astype(kind), starts), table.shape)
+    for part in array.data, array.indices, array.indptr:
+        frozen(part)
+    return array
 
 
 def require_shape(name: str, shape: tuple[int, ...]) -> None:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model.minimisation import Model, as_csr, as_scipy
+from pdhg.model.matrix import Matrix
+from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, tightest
-from pdhg_kernels.cpu.packing import ROW_COST, Csr
+from pdhg_kernels.csr import ROW_COST, Csr
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import FAR
 from pdhg_kernels.presolve import merging
@@ -42,7 +43,7 @@ class Substitution(Stage):
 
     def restore_y(self, y: Vector, ray: bool) -> None:
         p = self._pairs
-        gradient = (0.0 if ray else self.before.c) - self.before.A.T @ y
+        gradient = (0.0 if ray else self.before.c) - self.before.matrix.transposed_times(y)
         y[p.rows] = gradient[p.going] / p.pivots
         merged = gradient + np.bincount(p.staying, p.factors * gradient[p.going], len(gradient))
         # A reduced cost that rests on a bound taken from the going column goes back to it.
@@ -51,26 +52,17 @@ class Substitution(Stage):
             y[p.rows[owners]] -= merged[p.staying[owners]] / (p.factors * p.pivots)[owners]
 
 
-def _find_pairs(model: Model, ordinary: Flags) -> Pairs:
-    A, equal = model.A, (model.row_lower == model.row_upper) & (abs(model.row_lower) < FAR)
-    rows = np.flatnonzero(equal & (np.diff(A.indptr) == 2))
-    first = A.indptr[rows]
+def _find_pairs(model: Model, rows: Longs, ordinary: Flags) -> Pairs:
+    (starts, indices, values), sides = model.matrix.rows, model.row_lower
     # The shorter column goes, which moves the fewest entries.
-    counts = np.diff(model.by_column().starts) if len(rows) else first
-    swap = counts[A.indices[first]] > counts[A.indices[first + 1]]
+    first, counts = starts[rows], model.matrix.column_lengths
+    swap = counts[indices[first]] > counts[indices[first + 1]]
     going, staying = first + swap, first + ~swap
-    pivots = A.data[going]
-    factors, constants = -A.data[staying] / pivots, model.row_lower[rows] / pivots
-    pairs = Pairs(
-        rows,
-        A.indices[going].astype(np.int32),
-        A.indices[staying].astype(np.int32),
-        pivots,
-        factors,
-        constants,
-    )
-    pairs = pairs.only((abs(factors) <= LARGEST_RATIO) & (abs(factors) >= 1 / LARGEST_RATIO))
-    pairs = pairs.only(ordinary[pairs.going] & ordinary[pairs.staying])
+    pivots = values[going]
+    factors, constants = -values[staying] / pivots, sides[rows] / pivots
+    pairs = Pairs(rows, indices[going], indices[staying], pivots, factors, constants)
+    fair = (abs(factors) <= LARGEST_RATIO) & (abs(factors) >= 1 / LARGEST_RATIO)
+    pairs = pairs.only(fair & ordinary[pairs.going] & ordinary[pairs.staying])
     chosen = np.empty(len(pairs.rows), bool)
     if len(chosen):
         merging.choose_pairs(pairs.going, pairs.staying, np.zeros(len(model.c), np.int32), chosen)
@@ -89,8 +81,12 @@ def _less(sides: Vector, shares: Vector | float) -> Vector:
 
 def substitute(model: Model, terms: Terms) -> Reduction:
     least_gain, dearest, watch = terms
-    p = _find_pairs(model, abs(model.c) <= dearest)
-    if len(p.rows) * (4 + 2 * ROW_COST) <= least_gain * size(model):
+    starts, sides = model.matrix.rows.starts, model.row_lower
+    (found,) = ((starts[1:] - starts[:-1] == 2) & (sides == model.row_upper)).nonzero()
+    if len(found) <= (fewest := least_gain * size(model) / (4 + 2 * ROW_COST)):
+        return Reduction(model)
+    p = _find_pairs(model, found[abs(sides[found]) < FAR], abs(model.c) <= dearest)
+    if len(p.rows) <= fewest:
         return Reduction(model)
     lower, upper, owners = _merged_bounds(model, p)
     if (crossed := lower > upper).any():  # left for the iteration to prove, or for rounding's sake
@@ -100,7 +96,7 @@ def substitute(model: Model, terms: Terms) -> Reduction:
         lower, upper, owners = _merged_bounds(model, p)
 
     watch()
-    m, n = model.A.shape
+    m, n = model.matrix.shape
     rows, _ = kept_and_numbers(np.bincount(p.rows, minlength=m) == 0)
     columns, targets = kept_and_numbers(np.bincount(p.going, minlength=n) == 0)
     factors, constants = np.ones(n), np.zeros(n)
@@ -109,15 +105,19 @@ def substitute(model: Model, terms: Terms) -> Reduction:
         p.factors,
         p.constants,
     )
-    new = np.empty(len(rows) + 1, np.int64), np.empty(model.A.nnz, np.int32), np.empty(model.A.nnz)
-    count = merging.merge_columns(*as_csr(model.A), rows, targets, factors, np.full(n, -1), *new)
-    shares = model.A @ constants if p.constants.any() else 0.0
+    new = (
+        np.empty(len(rows) + 1, np.int64),
+        np.empty(model.matrix.nnz, np.int32),
+        np.empty(model.matrix.nnz),
+    )
+    count = merging.merge_columns(*model.matrix.rows, rows, targets, factors, np.full(n, -1), *new)
+    shares = model.matrix.times(constants) if p.constants.any() else 0.0
     c, sizes = (
         np.bincount(targets, costs) for costs in (model.c * factors, abs(model.c * factors))
     )
     reduced = Model(
         np.where(abs(c) <= 1e-13 * sizes, 0.0, c),
-        as_scipy(Csr(new[0], new[1][:count], new[2][:count]), len(columns)),
+        Matrix(Csr(new[0], new[1][:count], new[2][:count]), len(columns)),
         _less(model.row_lower, shares)[rows],
         _less(model.row_upper, shares)[rows],
         lower[columns],

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from pdhg.model.minimisation import Model, as_csr, as_scipy
+from pdhg.model.matrix import Matrix
+from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, unit_ray
-from pdhg_kernels.cpu.packing import ROW_COST
 from pdhg_kernels.cpu.submatrix import extract
+from pdhg_kernels.csr import ROW_COST
 from pdhg_kernels.jit import FloatTable, Ints, LongTable
 from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.presolve import elimination, replay
@@ -28,11 +29,11 @@ class Elimination(Stage):
         self._log = log
         slack = log[0][:, 0] == SLACK
         self._slacks = log[0][slack], log[1][slack]
-        columns, starts = self._slacks[0][:, 2].astype(np.int32), before.by_column().starts
+        columns, starts = self._slacks[0][:, 2].astype(np.int32), before.matrix.by_column().starts
         self._slack_columns = extract(
-            before.by_column(),
+            before.matrix.by_column(),
             columns,
-            np.arange(before.A.shape[0], dtype=np.int32),
+            np.arange(before.matrix.shape[0], dtype=np.int32),
             int((starts[columns + 1] - starts[columns]).sum()),
         )
 
@@ -44,15 +45,19 @@ class Elimination(Stage):
         else:
             np.copyto(x, self._values, where=self._gone != KEPT)
         if len(log):
-            replay.restore_slacks(*self._slack_columns, log, numbers, self.before.A @ x, x)
+            replay.restore_slacks(
+                *self._slack_columns, log, numbers, self.before.matrix.times(x), x
+            )
 
     def restore_y(self, y: Vector, ray: bool) -> None:
         if not ray:
             y += self._shifts
         if len(self._log[0]) > len(self._slacks[0]):
-            gradient = (0.0 if ray else self.before.c) - self.before.A.T @ y
+            gradient = (0.0 if ray else self.before.c) - self.before.matrix.transposed_times(y)
             vast = np.inf if ray else 10 * abs(self.before.c).max()
-            replay.restore_duals(*as_csr(self.before.A), *self._log, self._gone, gradient, y, vast)
+            replay.restore_duals(
+                *self.before.matrix.rows, *self._log, self._gone, gradient, y, vast
+            )
 
     def reduce_y(self, y: Vector) -> Vector:
         return (y - self._shifts)[self.rows]
@@ -60,7 +65,7 @@ class Elimination(Stage):
 
 def eliminate(model: Model, terms: Terms) -> Reduction:
     least_gain, dearest, watch = terms
-    (m, n), by_row, by_column = model.A.shape, as_csr(model.A), model.by_column(watch)
+    (m, n), by_row, by_column = model.matrix.shape, model.matrix.rows, model.matrix.by_column(watch)
     rows, columns = np.zeros((4, m)), np.array([model.lower, model.upper, model.c, dearest])
     rows[LOWER], rows[UPPER] = model.row_lower, model.row_upper
     rows_gone, columns_gone = np.zeros(m, bool), np.full(n, KEPT, np.int32)
@@ -77,9 +82,12 @@ def eliminate(model: Model, terms: Terms) -> Reduction:
         watch()
         logged, column, sign, constant = elimination.reduce_columns(*for_columns, logged, moved)
         offset += constant
-        if column >= 0 or not (rows_awake.any() or columns_awake.any()):
+        if column >= 0 or not (np.count_nonzero(rows_awake) or np.count_nonzero(columns_awake)):
             break
 
+    is_untouched = not (np.count_nonzero(rows_gone) or np.count_nonzero(columns_gone != KEPT))
+    if row < 0 and column < 0 and is_untouched:
+        return Reduction(model)
     watch()
     kept_rows, row_numbers = kept_and_numbers(~rows_gone)
     kept_columns, column_numbers = kept_and_numbers(columns_gone == KEPT)
@@ -87,15 +95,15 @@ def eliminate(model: Model, terms: Terms) -> Reduction:
         witness = unit_ray(ROWS, len(kept_rows), row_numbers[row], row_sign)
     elif column >= 0:
         witness = unit_ray(COLUMNS, len(kept_columns), column_numbers[column], sign)
-    most = int(np.diff(by_row.starts)[kept_rows].sum())
-    entries = min(most, np.diff(by_column.starts)[kept_columns].sum())
+    most = int((by_row.starts[1:] - by_row.starts[:-1])[kept_rows].sum())
+    entries = min(most, model.matrix.column_lengths[kept_columns].sum())
     left = 2 * entries + ROW_COST * (len(kept_rows) + len(kept_columns))
     if witness is None and left >= (1 - least_gain) * size(model):
         return Reduction(model)
     watch()
     reduced = Model(
         columns[COST, kept_columns],
-        as_scipy(extract(by_row, kept_rows, column_numbers, most), len(kept_columns)),
+        Matrix(extract(by_row, kept_rows, column_numbers, most), len(kept_columns)),
         rows[LOWER, kept_rows],
         rows[UPPER, kept_rows],
         columns[LOWER, kept_columns],

@@ -5,14 +5,23 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from pdhg.model.minimisation import Model, as_csr, as_scipy
+from pdhg.model.matrix import Matrix
+from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, tightest
-from pdhg_kernels.cpu.packing import ROW_COST
+from pdhg.presolve.reduction import (
+    Reduction,
+    Stage,
+    Terms,
+    kept_and_numbers,
+    probes,
+    size,
+    tightest,
+)
 from pdhg_kernels.cpu.submatrix import extract
+from pdhg_kernels.csr import ROW_COST
 from pdhg_kernels.jit import Ints, Longs
+from pdhg_kernels.presolve.merging import confirm_twins
 
 
 class Twins(NamedTuple):
@@ -47,14 +56,15 @@ class RowMerge(Stage):
 
 def _candidates(model: Model, watch: Callable[[], None]) -> Twins:
     """Parallel rows agree in the ratio of their products with any two vectors."""
-    first, second = (
-        model.A @ probe for probe in np.random.default_rng(0).random((2, len(model.c)))
-    )
+    first, second = map(model.matrix.times, probes(len(model.c)))
     keys = first / second
     watch()
-    order = np.argsort(keys).astype(np.int32)
+    order = keys.argsort().astype(np.int32)
     watch()
-    same = np.append(False, abs(np.diff(keys[order])) <= 1e-12 * abs(keys[order][1:]))
+    keys, same = keys[order], np.zeros(len(keys), bool)
+    same[1:] = abs(keys[1:] - keys[:-1]) <= 1e-12 * abs(keys[1:])
+    if not np.count_nonzero(same):
+        return Twins(order[:0], order[:0], keys[:0])
     # The lowest row of each group stays, whatever order the sort left it in.
     leaders = np.minimum.reduceat(order, np.flatnonzero(~same))[(~same).cumsum() - 1]
     going, staying = order[order != leaders], leaders[order != leaders]
@@ -62,24 +72,18 @@ def _candidates(model: Model, watch: Callable[[], None]) -> Twins:
 
 
 def _confirmed(model: Model, twins: Twins) -> Twins:
-    going, staying = model.A[twins.going], model.A[twins.staying]
-    # Ratios of entries, unlike ratios of sums, are exact for rows that are copies or negatives.
-    ratios = np.sign(twins.ratios) * _largest(going) / _largest(staying)
-    excess = abs(going - staying.multiply(ratios[:, None])) - 1e-14 * abs(going)
-    good = excess.max(axis=1).toarray().ravel() <= 0
-    return Twins(twins.going[good], twins.staying[good], ratios[good])
-
-
-def _largest(rows: sp.csr_array) -> Vector:
-    return abs(rows).max(axis=1).toarray().ravel()
+    ratios = twins.ratios.copy()
+    confirm_twins(*model.matrix.rows, twins.going, twins.staying, ratios, np.zeros(len(model.c)))
+    return Twins(twins.going[good := ratios != 0], twins.staying[good], ratios[good])
 
 
 def merge_parallel_rows(model: Model, terms: Terms) -> Reduction:
     least_gain, _, watch = terms
-    if not model.A.nnz:
+    if not model.matrix.nnz:
         return Reduction(model)
     twins = _candidates(model, watch)
-    gain = 2 * np.diff(model.A.indptr)[twins.going].sum() + ROW_COST * len(twins.going)
+    starts, going = model.matrix.rows.starts, twins.going
+    gain = len(going) and 2 * (starts[going + 1] - starts[going]).sum() + ROW_COST * len(going)
     if gain <= least_gain * size(model):
         return Reduction(model)
     watch()
@@ -96,8 +100,10 @@ def merge_parallel_rows(model: Model, terms: Terms) -> Reduction:
         twins = Twins(twins.going[agree], twins.staying[agree], twins.ratios[agree])
     if not len(twins.going):
         return Reduction(model)
-    m, n = model.A.shape
+    m, n = model.matrix.shape
     rows, _ = kept_and_numbers(np.bincount(twins.going, minlength=m) == 0)
-    matrix = as_scipy(extract(as_csr(model.A), rows, np.arange(n, dtype=np.int32), model.A.nnz), n)
-    reduced = replace(model, A=matrix, row_lower=lower[rows], row_upper=upper[rows])
+    matrix = Matrix(
+        extract(model.matrix.rows, rows, np.arange(n, dtype=np.int32), model.matrix.nnz), n
+    )
+    reduced = replace(model, matrix=matrix, row_lower=lower[rows], row_upper=upper[rows])
     return Reduction(reduced, (RowMerge(model, rows, twins, owners),))

@@ -2,16 +2,23 @@
 
 import abc
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.packing import ROW_COST
+from pdhg_kernels.csr import ROW_COST
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import COLUMNS
+
+
+def _random_pairs(count: int) -> Vector:
+    return np.random.default_rng(0).random((2, count))
+
+
+_PROBES = _random_pairs(4096)  # making a generator costs a small model more than using it
 
 
 class Terms(NamedTuple):
@@ -26,7 +33,7 @@ class Stage(abc.ABC):
     """Takes the model `before` to one that keeps only the given rows and columns."""
 
     def __init__(self, before: Model, rows: Ints, columns: Ints) -> None:
-        self.before, self.rows, self.columns = replace(before), rows, columns
+        self.before, self.rows, self.columns = before, rows, columns
 
     @abc.abstractmethod
     def restore_x(self, x: Vector, ray: bool) -> None:
@@ -48,12 +55,23 @@ class Stage(abc.ABC):
 
 
 def _widened(values: Vector, kept: Ints, size: int, filling: float = 0.0) -> Vector:
-    wide = np.full(size, filling)
+    wide = np.full(size, filling) if filling else np.zeros(size)
     wide[kept] = values
     return wide
 
 
-@dataclass(frozen=True)
+Places = list[tuple[Ints, Ints, tuple[int, int]]]
+
+
+def spread(places: Places, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
+    """Put values in their original places, with NaN for what was removed."""
+    for columns, rows, (m, n) in reversed(places):
+        by_column = _widened(by_column, columns, n, np.nan)
+        by_row = _widened(by_row, rows, m, np.nan)
+    return by_column, by_row
+
+
+@dataclass
 class Reduction:
     """`witness` is the axis and vector of a ray of `model` that presolve came across."""
 
@@ -79,13 +97,9 @@ class Reduction:
             by_column, by_row = by_column[stage.columns], by_row[stage.rows]
         return by_column, by_row
 
-    def spread(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
-        """Put values in their original places, with NaN for what was removed."""
-        for stage in reversed(self.stages):
-            rows, columns = stage.before.A.shape
-            by_column = _widened(by_column, stage.columns, columns, np.nan)
-            by_row = _widened(by_row, stage.rows, rows, np.nan)
-        return by_column, by_row
+    def places(self) -> Places:
+        """All that `spread` needs, without the stages' matrices."""
+        return [(stage.columns, stage.rows, stage.before.matrix.shape) for stage in self.stages]
 
     def _restore_x(self, x: Vector, ray: bool) -> Vector:
         for stage in reversed(self.stages):
@@ -105,13 +119,20 @@ class Reduction:
 
 def size(model: Model) -> int:
     """The work of one iteration, in matrix entries."""
-    return 2 * model.A.nnz + ROW_COST * sum(model.A.shape)
+    return 2 * model.matrix.nnz + ROW_COST * (len(model.c) + len(model.row_lower))
+
+
+def probes(count: int) -> Vector:
+    """Two random vectors, which are always the same."""
+    return _PROBES[:, :count] if count <= _PROBES.shape[1] else _random_pairs(count)
 
 
 def kept_and_numbers(keep: Flags) -> tuple[Ints, Ints]:
     """The indices to keep, and each index's place among them, or -1."""
-    numbers = np.where(keep, keep.cumsum(dtype=np.int32) - 1, -1)
-    return np.flatnonzero(keep).astype(np.int32), numbers
+    kept, numbers = keep.nonzero()[0], np.empty(len(keep), np.int32)
+    numbers.fill(-1)
+    numbers[kept] = np.arange(len(kept), dtype=np.int32)
+    return kept.astype(np.int32), numbers
 
 
 def unit_ray(axis: int, size: int, index: int, sign: float) -> tuple[int, Vector]:

@@ -1,7 +1,6 @@
 """Applies the stages in rounds, while they pay."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, largest_ordinary_cost
@@ -18,7 +17,9 @@ LEAST_GAIN = 0.01
 
 def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reduction:
     dearest = largest_ordinary_cost(model, scales.columns) / scales.columns
-    reduction = shear_columns(replace(model), Terms(LEAST_GAIN, dearest, watch))
+    reduction = shear_columns(model, Terms(LEAST_GAIN, dearest, watch))
+    if reduction.stages:
+        model.matrix.forget_columns()
     for round_ in range(MOST_ROUNDS):
         before = size(reduction.model)
         for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:
@@ -27,6 +28,7 @@ def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reducti
             reduction = reduction.then(step)
             for done in step.stages:
                 dearest = dearest[done.columns]
+                done.before.matrix.forget_columns()
             if reduction.witness is not None:
                 return reduction
             if stage is eliminate:

@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg.model.minimisation import Model, as_scipy
+from pdhg.model.matrix import Matrix
+from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.presolve.reduction import Reduction, Stage, Terms
+from pdhg.presolve.reduction import Reduction, Stage, Terms, probes
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.jit import Longs
 
 # Of a column's entries: what is left of a nearly parallel one, and of a parallel one by rounding.
@@ -25,7 +27,9 @@ class Shear(Stage):
     def __init__(
         self, before: Model, pivots: Longs, shear: sp.csr_array, by_pivot: sp.csr_array
     ) -> None:
-        super().__init__(before, *(np.arange(count, dtype=np.int32) for count in before.A.shape))
+        super().__init__(
+            before, *(np.arange(count, dtype=np.int32) for count in before.matrix.shape)
+        )
         self._pivots, self._shear, self._by_pivot = pivots, shear, by_pivot
 
     def restore_x(self, x: Vector, ray: bool) -> None:
@@ -42,33 +46,31 @@ class Shear(Stage):
         return x + self._shear @ x
 
 
-def _alike(columns: sp.csr_array) -> tuple[Longs, Longs]:
+def _alike(by_column: Csr, rows: int, free: Longs) -> tuple[Longs, Longs]:
     """Those that have the pattern of an earlier one, and for each the first with that pattern."""
-    probe = np.random.default_rng(0).random(columns.shape[1])
-    keys = np.add.reduceat(probe[columns.indices], columns.indptr[:-1])
-    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-    later = np.flatnonzero(firsts[groups] != np.arange(len(keys)))
-    return later, firsts[groups[later]]
+    patterns = Matrix(by_column._replace(values=np.ones(len(by_column.values))), rows)
+    keys = patterns.times(probes(rows)[0])[free]
+    order = keys.argsort(kind="stable")
+    firsts = order[keys[order].searchsorted(keys)]
+    (later,) = (firsts != np.arange(len(keys))).nonzero()
+    return free[later], free[firsts[later]]
 
 
 def shear_columns(model: Model, terms: Terms) -> Reduction:
-    free = np.flatnonzero((model.lower == -np.inf) & (model.upper == np.inf))
-    if len(free) < 2:
+    (free,) = ((model.lower == -np.inf) & (model.upper == np.inf)).nonzero()
+    if len(free) < 2 or len(free := free[model.matrix.column_lengths[free] >= SHORTEST]) < 2:
         return Reduction(model)
-    (m, n), by_column = model.A.shape, model.by_column(terms.watch)
-    if len(free := free[np.diff(by_column.starts)[free] >= SHORTEST]) < 2:
-        return Reduction(model)
-    columns = as_scipy(by_column, m)
-    sheared, pivots = (free[found] for found in _alike(columns[free]))
-    firsts = by_column.values[by_column.starts[[sheared, pivots]]]
-    lasts = by_column.values[by_column.starts[[sheared + 1, pivots + 1]] - 1]
-    ratios = firsts[0] / firsts[1]
-    likely = abs(lasts[0] - ratios * lasts[1]) <= NEARLY * abs(lasts[0])
-    if not likely.any():
+    (m, n), by_column = model.matrix.shape, model.matrix.by_column(terms.watch)
+    sheared, pivots = _alike(by_column, m, free)
+    starts, _, values = by_column
+    ratios = values[starts[sheared]] / values[starts[pivots]]
+    lasts = values[starts[sheared + 1] - 1]
+    likely = abs(lasts - ratios * values[starts[pivots + 1] - 1]) <= NEARLY * abs(lasts)
+    if not np.count_nonzero(likely):
         return Reduction(model)
     terms.watch()
     sheared, pivots, ratios = sheared[likely], pivots[likely], ratios[likely]
-    own = columns[sheared]
+    own = (columns := Matrix(by_column, m).scipy)[sheared]
     left = abs(own - columns[pivots].multiply(ratios[:, None])).multiply(abs(own).power(-1))
     shares = left.max(axis=1).toarray().ravel()
     if not (good := (shares > ROUNDING) & (shares <= NEARLY)).any():
@@ -76,5 +78,5 @@ def shear_columns(model: Model, terms: Terms) -> Reduction:
     shear = sp.csr_array((ratios[good], (pivots[good], sheared[good])), (n, n))
     matrix, pivots = sp.csr_array(model.A - model.A @ shear), np.unique(pivots[good])
     matrix.sort_indices()
-    reduced = replace(model, A=matrix, c=model.c - shear.T @ model.c)
+    reduced = replace(model, matrix=Matrix.of(matrix), c=model.c - shear.T @ model.c)
     return Reduction(reduced, (Shear(model, pivots, shear, columns[pivots]),))

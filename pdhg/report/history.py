@@ -23,5 +23,8 @@ class History(Generic[T]):
                 self._keep_every *= 2
         self._count += 1
 
+    def __bool__(self) -> bool:
+        return self._count > 0
+
     def entries(self) -> tuple[T, ...]:
         return (*self._kept, *(last for last in self._last if last is not self._kept[-1]))

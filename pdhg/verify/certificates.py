@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import Model, magnitudes
-from pdhg.model.scales import ROUNDING
+from pdhg.model.matrix import magnitudes
+from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.verify.criterion import MeasuredModel, paired_bounds, with_allowed_signs
+from pdhg_kernels.layout import ROUNDING
 
 TOLERANCE = 1e-8
 MARGIN = 1e-12  # of the sum of the objective's terms, so that rounding cannot pass

@@ -1,21 +1,30 @@
 """What `optimal` means. Everything here is float64 arithmetic on the user's own problem."""
 
-import functools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import Model, magnitudes
+from pdhg.model.communicator import Communicator
+from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
-from pdhg.verify.unit_free import Pair, UnitFree, relative
-from pdhg_kernels.layout import FAR, PLATEAU_ALLOWANCE, WORST_ROW_ALLOWANCE
+from pdhg.verify.dense_columns import dense_error
+from pdhg.verify.unit_free import (
+    WORST_ROW_ALLOWANCE,
+    Pair,
+    PlainRows,
+    StrictErrors,
+    UnitFree,
+    column_floor,
+)
+from pdhg_kernels.csr import never_stop
+from pdhg_kernels.model.sizes import survey
+from pdhg_kernels.verify import sums
 
-# A reduced cost of this share of its terms is rounding, and a bound this many times x is distant.
-NEGLIGIBLE, DISTANT = 1e-11, 1e3
+_NO_SCALES = np.empty(0)
 PLATEAU = 10.0  # an earlier point's dual residual over the latest's; a swing is smaller
 
 
@@ -25,32 +34,29 @@ class Norms(NamedTuple):
     sides: float
     costs: float
 
-    @classmethod
-    def of(cls, model: Model, comm: Communicator) -> "Norms":
-        return cls(
-            math.sqrt(comm.total(dot(model.sides, model.sides))), math.sqrt(dot(model.c, model.c))
-        )
-
 
 class MeasuredModel:
-    """A model, who holds its rows, and the sizes that errors are measured against."""
+    """A model, who holds its rows, and the sizes that errors are measured against.
+
+    Attributes:
+        has_crossed: Whether no value can satisfy some variable or row, in any process.
+    """
 
     def __init__(self, model: Model, comm: Communicator) -> None:
         self.model, self.comm = model, comm
+        sides, costs, crossed = survey(
+            model.c, model.lower, model.upper, model.row_lower, model.row_upper
+        )
+        sides, crossed_anywhere = comm.combined((sides, crossed))
+        self.norms, self.has_crossed = Norms(sides**0.5, costs**0.5), crossed_anywhere > 0
 
-    @functools.cached_property
-    def norms(self) -> Norms:
-        return Norms.of(self.model, self.comm)
+    def balance(self, watch: Callable[[], None] = never_stop) -> Scales:
+        """Sinkhorn's scales, which the matrix keeps."""
+        if "scales" not in (known := self.model.matrix.known):
+            known["scales"] = Scales.of(self.model.matrix, self.comm, watch=watch)
+        return known["scales"]
 
-    @functools.cached_property
-    def scales(self) -> Scales:
-        return Scales.of(self.model, self.comm)
-
-    def balance(self, watch: Callable[[], None]) -> Scales:
-        """`scales`, found with an eye on the clock."""
-        if "scales" not in vars(self):
-            self.scales = Scales.of(self.model, self.comm, watch=watch)
-        return self.scales
+    scales = property(balance)
 
 
 class Errors(NamedTuple):
@@ -99,16 +105,11 @@ def with_allowed_signs(y: Vector, model: Model) -> Vector:
     return np.where(np.isfinite(paired_bounds(y, model.row_lower, model.row_upper)), y, 0.0)
 
 
-def _is_rounding(
-    measured: MeasuredModel, x: Vector, y: Vector, gradient: Vector, bounds: Vector
-) -> np.ndarray:
-    """The reduced costs that are only rounding, which a distant bound would blow up into a gap."""
-    distant = abs(bounds) > DISTANT * (1 + abs(x))
-    if not distant.any():
-        return distant
-    terms = measured.comm.total(magnitudes(measured.model.A).T @ abs(y))
-    shares = relative(abs(gradient), terms, measured.scales.columns, Communicator())
-    return distant & (shares <= NEGLIGIBLE)
+def placed(model: Model, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+    """x within its bounds, and y with the signs that its rows allow."""
+    new = np.empty(len(x)), np.empty(len(x)), np.empty(len(y))
+    sums.place(x, model.lower, model.upper, y, model.row_lower, model.row_upper, *new)
+    return new[0], new[2]
 
 
 def is_clearly_better(error: float, earlier: Errors, latest: Errors, tol: float) -> bool:
@@ -126,72 +127,61 @@ class Assessment:
     """A point, moved onto its bounds and signs, and how good it is."""
 
     def __init__(self, measured: MeasuredModel, x: Vector, y: Vector) -> None:
-        model, comm = measured.model, measured.comm
-        self._measured, self._comm = measured, comm
-        self.x = x = np.clip(x, model.lower, model.upper)
-        self.y = y = with_allowed_signs(y, model)
-        self.activities = model.A @ x
-        self.gradient = gradient = model.c - comm.total(model.A.T @ y)
-        slacks = np.minimum(self.activities - model.row_lower, model.row_upper - self.activities)
-        self.violations = violations = np.maximum(-slacks, 0.0)
-
-        sides = paired_bounds(y, model.row_lower, model.row_upper)
-        far = sides[np.where(y > 0, -sides, sides) >= FAR]
-        bounds = paired_bounds(gradient, model.lower, model.upper)
-        absorbed = (abs(bounds) < FAR) | (abs(x - bounds) <= abs(x))
-        absorbed &= ~_is_rounding(measured, x, y, gradient, np.where(absorbed, bounds, x))
-        self.residuals = residuals = np.where(absorbed, 0.0, abs(gradient))
-        by_rows = (
-            dot(violations, violations),
-            dot(y, sides),
-            dot(far, far),
-            dot(abs(y), violations),
+        model, comm, self._measured = measured.model, measured.comm, measured
+        (m, n), A = model.matrix.shape, model.matrix.rows
+        bounds, sides = (model.lower, model.upper), (model.row_lower, model.row_upper)
+        e, products = np.empty, np.zeros(n)
+        p = Pair(e(n), e(m), e(n), e(m), e(m), e(m), e(n), e(n), np.zeros(n))
+        sums.place(x, *bounds, y, *sides, p.x, p.moves, p.y)
+        by_row = p.activities, p.row_terms, p.row_sizes
+        rows, _ = comm.share(
+            model.matrix.nnz,
+            partial(sums.sweep_rows, *A, *sides, p.x, p.moves, p.y, *by_row),
+            partial(sums.price_columns, *A, p.y, products, p.column_terms),
         )
-        squares, dual, far_squares, drift = comm.total(np.array(by_rows)).tolist()
-        dual += dot(gradient, np.where(absorbed, bounds, 0.0))
+        if not comm.alone:
+            products, p.column_terms[:] = comm.total(products), comm.total(p.column_terms)
+        squares, dual, far_squares, *plain, largest, worst = comm.combined(rows, maxima=2)
+        self._plain, self._pair = PlainRows._make([*plain, worst]), p
+        self.max_violation = math.nan if math.isnan(squares) else largest
+        self.x, self.y, self.activities = p.x, p.y, p.activities
+        self.gradient, self.residuals, self.column_terms = p.gradient, p.residuals, p.column_terms
+
+        sweep = partial(sums.sweep_columns, model.c, *bounds, p.x, products, p.column_terms)
+        *columns, distant = sweep(0.0, _NO_SCALES, p.gradient, p.residuals)
+        if distant:
+            scales = measured.scales
+            *columns, _ = sweep(column_floor(p, scales), scales.columns, p.gradient, p.residuals)
+        residual_squares, of_columns, drift, cost, self._far_share = columns
         self.errors = Errors.relative(
             measured.norms,
-            (dot(model.c, x) + model.offset, dual + model.offset),
-            (squares, dot(residuals, residuals)),
+            (cost + model.offset, dual + of_columns + model.offset),
+            (squares, residual_squares),
             far_squares,
-            drift + dot(abs(x), residuals),
+            self._plain.drift + drift,
         )
-        unreached = np.flatnonzero(~absorbed & np.isfinite(bounds))
-        self._far_share = dot(gradient[unreached], bounds[unreached])
-        self._row_drift = drift / (1 + abs(self.errors.objective))
-        self._pair = Pair(
-            x, y, gradient, residuals, bounds, violations, slacks, self.activities - sides
-        )
+        self._unit_free: UnitFree | None = None
+        self._strict: StrictErrors | None = None
+        self._dense: float | None = None
 
-    @functools.cached_property
+    @property
+    def violations(self) -> Vector:
+        model = self._measured.model
+        return abs(self.activities - self.activities.clip(model.row_lower, model.row_upper))
+
+    @property
     def unit_free(self) -> UnitFree:
-        measured = self._measured
-        return UnitFree(measured.model, measured.comm, measured.scales, self._pair)
+        if self._unit_free is None:
+            m, rows = self._measured, self._plain.number
+            self._unit_free = UnitFree(m.model, m.comm, m.scales, self._pair, rows)
+        return self._unit_free
 
-    @functools.cached_property
-    def max_violation(self) -> float:
-        return self._comm.largest(self.violations)
-
-    @functools.cached_property
-    def _relative_violations(self) -> Vector:
-        """Against the size of each row's own terms."""
-        return self.violations / (1 + self.unit_free.row_sizes)
-
-    @functools.cached_property
-    def worst_row(self) -> float:
-        return self._comm.largest(self._relative_violations) / WORST_ROW_ALLOWANCE
-
-    @functools.cached_property
-    def row_error(self) -> float:
-        """The strict criterion's tests on the rows, on the scale of the tolerance.
-
-        The drift prices violations at today's multipliers, which on a plateau can be a thousand
-        times too small. So it must pass with room to spare, unless the typical row does.
-        """
-        shares = self._relative_violations
-        squares, rows = self._comm.total(np.array([dot(shares, shares), len(shares)]))
-        typical = math.sqrt(squares / max(rows, 1))
-        return max(self.worst_row, min(typical, self._row_drift) / PLATEAU_ALLOWANCE)
+    @property
+    def strict(self) -> StrictErrors:
+        if self._strict is None:
+            free, objective = self.unit_free, self.errors.objective
+            self._strict = StrictErrors.of(objective, self._plain, free.rows, free.columns)
+        return self._strict
 
     def ignores_far_bounds(self, tol: float) -> bool:
         """Whether the gap passes only because bounds that x is far from are taken for infinite."""
@@ -199,19 +189,21 @@ class Assessment:
         return self.errors.gap <= tol < abs(primal - dual) / (1 + abs(primal) + abs(dual))
 
     def infeasibility(self, strict: bool) -> float:
-        return max(self.errors.primal, self.worst_row, self.unit_free.rows if strict else 0.0)
+        worst_row = self._plain.worst_share / WORST_ROW_ALLOWANCE
+        return max(self.errors.primal, worst_row, self.strict.rows if strict else 0.0)
 
     def error(self, strict: bool, enough: float = math.inf) -> float:
         """The least tolerance at which the point is optimal, or some value above `enough`."""
         error = self.errors.worst(strict)
         if strict and error <= enough and error < math.inf:
-            tests = self.unit_free
-            error = float(
-                np.max([error, self.row_error, tests.rows, tests.columns, tests.objective])
-            )
-            if error <= enough:
-                error = max(error, tests.dense_columns)
-        return math.inf if math.isnan(error) else error
+            if math.isnan(sum(tests := self.strict)):
+                return math.inf
+            if (error := max(error, *tests)) <= enough:
+                if self._dense is None:
+                    m = self._measured
+                    self._dense = dense_error(m.model, m.comm, m.scales.rows, self._pair)
+                error = max(error, self._dense)
+        return error
 
     def is_polished(self, target: float) -> bool:
         return max(self.infeasibility(False), self.errors.dual) <= target

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.model.communicator import Communicator
-from pdhg.model.minimisation import Model, magnitudes
+from pdhg.model.matrix import magnitudes
+from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem, describe_column, describe_row
 from pdhg.verify.criterion import Assessment
@@ -13,9 +14,9 @@ WIDE_RANGE = 1e4
 ROUNDING_LEVEL = 1e-12
 
 
-def crossed_bounds(problem: Problem, model: Model, comm: Communicator) -> str | None:
+def crossed_bounds(problem: Problem, model: Model, comm: Communicator) -> str:
     """Name a variable or row that no value can satisfy, if any process has one."""
-    return next(filter(None, comm.gather(_crossed_bounds(problem, model))), None)
+    return next(filter(None, comm.gather(_crossed_bounds(problem, model))), "")
 
 
 def first_crossed(lower: Vector, upper: Vector) -> int | None:

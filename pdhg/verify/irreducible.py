@@ -11,7 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.model.communicator import Communicator
-from pdhg.model.minimisation import Model, magnitudes
+from pdhg.model.matrix import Matrix, magnitudes
+from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
 from pdhg.verify.certificates import TOLERANCE, Combination, without_noise
@@ -44,9 +45,8 @@ def _restricted(model: Model, members: Members) -> Model:
         )
         for sign, ends in zip((1, -1), pair, strict=True)
     ]
-    return Model(
-        np.zeros(len(columns)), model.A[rows][:, columns], row_lower, row_upper, lower, upper
-    )
+    matrix = Matrix.of(model.A[rows][:, columns])
+    return Model(np.zeros(len(columns)), matrix, row_lower, row_upper, lower, upper)
 
 
 def of_certificate(verifier: Verifier, y: Vector) -> tuple[Members, bool]:
@@ -104,7 +104,7 @@ def _shifted(model: Model, known: Members, watch: Callable[[], None]) -> Model:
         for signs, move, pair in zip(known, moves, ends, strict=True)
         for sign, end in zip((1, -1), pair, strict=True)
     )
-    return Model(model.c, model.A, row_lower, row_upper, lower, upper)
+    return Model(model.c, model.matrix, row_lower, row_upper, lower, upper)
 
 
 def _vertices(
@@ -113,8 +113,7 @@ def _vertices(
     """The supports of the certificate of least weight, from the most cleared of noise on."""
     (m, n), columns = model.A.shape, np.unique(model.A[rows].indices)
     block, none = model.A[rows][:, columns], np.zeros(len(columns))
-    zeros = np.zeros(len(rows))
-    C, R = Scales.of(Model(none, block, zeros, zeros, none, none), Communicator())
+    C, R = Scales.of(Matrix.of(block), Communicator())
     K, units = sp.vstack([block, sp.eye_array(len(columns))], "csr"), np.append(1 / R, C)
     lower = np.append(model.row_lower[rows], model.lower[columns])
     upper = np.append(model.row_upper[rows], model.upper[columns])
@@ -124,9 +123,9 @@ def _vertices(
     places, signs = np.append(below, above), np.append(np.ones(len(below)), -np.ones(len(above)))
     G, h = sp.diags_array(signs) @ K[places], np.append(lower[below], -upper[above])
     sides, zeros = np.append(none, 1.0), np.zeros(len(h))
-    matrix = sp.csr_array(sp.vstack([G.T, sp.csr_array(h[None])]))
+    matrix = Matrix.of(sp.csr_array(sp.vstack([G.T, sp.csr_array(h[None])])))
     farkas = Model(units[places], matrix, sides, sides, zeros, zeros + np.inf)
-    for scales in Scales.of(farkas, Communicator()), None:
+    for scales in Scales.of(matrix, Communicator()), None:
         simplex = Simplex(farkas, scales, watch)
         for tolerance in _TOLERANCES:
             if (vertex := simplex.finish(tolerance)) is None:

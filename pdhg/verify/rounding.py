@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import Model, magnitudes
-from pdhg.model.scales import ROUNDING, Scales, count_by_exponent, quantile
+from pdhg.model.matrix import magnitudes
+from pdhg.model.minimisation import Model
+from pdhg.model.scales import Scales, count_by_exponent, quantile
 from pdhg.model.validation import Vector
 from pdhg.verify.certificates import MARGIN, Combination, without_noise
 from pdhg.verify.criterion import MeasuredModel, paired_bounds
 from pdhg.verify.digits import is_single, is_typed, is_whole
+from pdhg_kernels.layout import ROUNDING
 
 PRECISION = 2.5e-7  # two units in the last place of a float32
 COMPUTED = (
@@ -31,7 +33,7 @@ def _near_sizes(values: Vector, model: Model, comm: Communicator) -> Vector:
     """
     counts = comm.total(count_by_exponent(np.append(model.row_lower, model.row_upper)))
     counts = counts + count_by_exponent(np.append(model.lower, model.upper))
-    ladder, sizes = np.append(0.0, np.ldexp(1.0, np.flatnonzero(counts) - 1021)), abs(values)
+    ladder, sizes = np.append(0.0, np.ldexp(1.0, np.flatnonzero(counts[1:-1]) - 1021)), abs(values)
     below = ladder[np.searchsorted(ladder, sizes / GAP, "right") - 1]
     return np.where(
         is_single(values) | (below <= MARGIN * sizes), sizes, np.minimum(sizes, 100 * below)
@@ -42,7 +44,7 @@ def uncrossed(model: Model, comm: Communicator) -> tuple[Model, bool]:
     """Make bounds and sides that cross in their last digits equal. Also says if any did."""
     if not comm.any((model.lower > model.upper).any() or (model.row_lower > model.row_upper).any()):
         return model, False
-    C, R = Scales.of(model, comm)
+    C, R = Scales.of(model.matrix, comm)
     start = np.clip(0.0, model.lower, model.upper)
     activities = model.A @ np.where(np.isfinite(start), start, 0.0)
     sides = np.append((model.row_lower - activities) * R, (model.row_upper - activities) * R)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import magnitudes
+from pdhg.model.matrix import magnitudes
 from pdhg.model.validation import Vector
 from pdhg.verify.criterion import paired_bounds
 from pdhg.verify.verifier import Verifier

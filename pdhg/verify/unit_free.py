@@ -1,145 +1,157 @@
 """The tests of the strict criterion that hold in any units, and from any origin."""
 
-import functools
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import Model, as_csr, magnitudes
-from pdhg.model.scales import ROUNDING, Scales, mean, origin, quantile
+from pdhg.model.communicator import Communicator
+from pdhg.model.matrix import magnitudes
+from pdhg.model.minimisation import Model
+from pdhg.model.scales import Scales, quantile
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.magnitudes import add_up_terms
-from pdhg_kernels.layout import (
-    ELEMENT_ALLOWANCE,
-    GAP_ALLOWANCE,
-    GAP_FLOOR,
-    PLATEAU_ALLOWANCE,
-    TERMS_FLOOR,
-)
+from pdhg_kernels.layout import ROUNDING, TERMS_FLOOR
+from pdhg_kernels.verify import sums
 
+# What each test allows, in multiples of the tolerance.
+WORST_ROW_ALLOWANCE, PLATEAU_ALLOWANCE = 100.0, 0.1
+ELEMENT_ALLOWANCE, GAP_ALLOWANCE = 20.0, 10.0
+GAP_FLOOR = 0.01  # the share of the objective's terms that counts towards its size
 # A free variable this many times the typical size is taken to have a far origin, and to be known
 # to this share of its value.
 FAR_ORIGIN, FAR_ROUNDING = 300, 1e-11
-DENSE_SHARE, MOST_DENSE = 1 / 8, 64
 
 
 class Pair(NamedTuple):
-    """x and y, and what they leave over."""
+    """x and y, and the vectors that follow from them."""
 
     x: Vector
     y: Vector
+    moves: Vector  # x − x⁰
+    activities: Vector  # Ax
+    row_terms: Vector  # |A||x − x⁰|
+    row_sizes: Vector  # |A||x|
     gradient: Vector  # c − Aᵀy
     residuals: Vector  # s
-    bounds: Vector  # the one that each column's gradient selects
-    violations: Vector  # v
-    slacks: Vector  # each row's distance from its nearer side, negative if it is violated
-    off_sides: Vector  # Ax less the side that y selects
+    column_terms: Vector  # |A|ᵀ|y|
 
 
-def relative(errors: Vector, terms: Vector, scales: Vector, comm: Communicator) -> Vector:
-    """The floor serves rows and columns whose terms all tend to zero."""
-    sizes = terms + TERMS_FLOOR * mean(terms * scales, comm) / scales
-    return np.where(errors > 0, errors / sizes, 0.0)
+class PlainRows(NamedTuple):
+    """Sums over the rows that need no scales. w is a violation v over 1 + |A||x|."""
+
+    drift: float  # |y|ᵀv
+    share_squares: float  # of w
+    number: float
+    worst_share: float
+
+
+class FreeRows(NamedTuple):
+    """Here a share is a violation over the row's terms t."""
+
+    gap: float
+    rounding: float  # that could explain so much of the gap or the drift
+    share_squares: float
+    worst_share: float
+
+
+class FreeColumns(NamedTuple):
+    """Here a share is a residual s over the column's terms p, and d is |x − x⁰|."""
+
+    worst_share: float
+    gap: float
+    drift: float  # dᵀs
+    gain: float  # cᵀ(x − x⁰)
+    cost_terms: float  # |c|ᵀd
+    least_terms: float  # the least scaled cost times the mean scaled d
+
+
+class StrictErrors(NamedTuple):
+    """Each is on the scale of the tolerance. The host and a device's screen both end here."""
+
+    worst_row: float
+    rows: float
+    columns: float
+    plateau: float
+    gap: float
+
+    @classmethod
+    def of(
+        cls, objective: float, plain: PlainRows, rows: FreeRows, columns: FreeColumns
+    ) -> "StrictErrors":
+        """The drift prices violations at today's multipliers, which on a plateau can be a thousand
+        times too small. So it must pass with room to spare, unless the typical row does.
+        """
+        count, gap = plain.number or 1.0, 0.0
+        plateau = min(math.sqrt(plain.share_squares / count), plain.drift / (1 + abs(objective)))
+        error = max(abs(rows.gap + columns.gap), plain.drift + columns.drift) - rows.rounding
+        if not error <= 0:
+            size = abs(columns.gain) + GAP_FLOOR * (columns.cost_terms + columns.least_terms)
+            gap = error / size if size and not math.isnan(error + size) else math.inf
+            drift = (plain.drift - rows.rounding) / size if size else math.inf
+            plateau = max(plateau, min(math.sqrt(rows.share_squares / count), drift))
+        return cls(
+            plain.worst_share / WORST_ROW_ALLOWANCE,
+            rows.worst_share / ELEMENT_ALLOWANCE,
+            columns.worst_share / ELEMENT_ALLOWANCE,
+            plateau / PLATEAU_ALLOWANCE,
+            gap / GAP_ALLOWANCE,
+        )
+
+
+def column_floor(pair: Pair, scales: Scales) -> float:
+    return TERMS_FLOOR * sums.dot(pair.column_terms, scales.columns) / max(len(pair.x), 1)
 
 
 class UnitFree:
-    """Each error is on the scale of the tolerance."""
+    """The sums of those tests, for one pair on one model."""
 
-    def __init__(self, model: Model, comm: Communicator, scales: Scales, pair: Pair) -> None:
-        self._model, self._comm, self._scales, self._pair = model, comm, scales, pair
-        self._moves = moves = pair.x - origin(model, pair.x)
-        far = self._shorten_far_moves()
-        m, n = model.A.shape
-        self._terms, self.row_sizes, prices = np.empty(m), np.empty(m), np.zeros(n)
-        add_up_terms(*as_csr(model.A), moves, pair.x, pair.y, self._terms, self.row_sizes, prices)
-        self._prices = comm.total(prices)
-        self._rounding = ROUNDING * self.row_sizes
-        if far.any():
-            self._rounding += FAR_ROUNDING * (magnitudes(model.A) @ abs(pair.x * far))
+    def __init__(
+        self, model: Model, comm: Communicator, scales: Scales, pair: Pair, rows: float
+    ) -> None:
+        self._model, self._comm, self._scales, self._count = model, comm, scales, rows
+        usual, farthest = self._measure(pair)
+        if farthest > FAR_ORIGIN * usual and (nearer := self._with_far_origins(usual, farthest)):
+            self._measure(nearer)
 
-    def _shorten_far_moves(self) -> np.ndarray:
+    def worst_row_within(self, lower: Vector, upper: Vector) -> float:
+        """The test on each row, for other sides than its own."""
+        worst = self._judge_rows(lower, upper)[-1:]
+        return self._comm.combined(worst, maxima=1)[0] / ELEMENT_ALLOWANCE
+
+    def _measure(self, p: Pair) -> tuple[float, float]:
+        """Returns the mean scaled move of the bounded variables, and the largest of a free one."""
+        model, comm, scales, self._pair = self._model, self._comm, self._scales, p
+        total = comm.total(sums.dot(p.row_terms, scales.rows))
+        self._row_floor = TERMS_FLOOR * total / (self._count or 1.0)
+        vectors = p.x, p.moves, p.gradient, p.residuals, p.column_terms
+        data, floor = (model.c, model.lower, model.upper), column_floor(p, scales)
+        rows, columns = comm.share(
+            model.matrix.nnz,
+            partial(self._judge_rows, model.row_lower, model.row_upper),
+            partial(sums.judge_columns, *data, *vectors, floor, scales.columns),
+        )
+        self.rows = FreeRows(*comm.combined(rows, maxima=1))
+        self.columns = FreeColumns(*columns[:-2])
+        return columns[-2:]
+
+    def _judge_rows(self, lower: Vector, upper: Vector) -> tuple[float, ...]:
+        p, floor, scales = self._pair, self._row_floor, self._scales.rows
+        return sums.judge_rows(
+            lower, upper, p.y, p.activities, p.row_terms, p.row_sizes, floor, scales
+        )
+
+    def _with_far_origins(self, usual: float, farthest: float) -> Pair | None:
         """No bound marks a free variable's origin, so compare it with distances that need none."""
-        model, pair, (C, R), moves = self._model, self._pair, self._scales, self._moves
-        free = (model.lower == -np.inf) & (model.upper == np.inf)
-        if not free.any():
-            return free
-        scaled = abs(moves) / C
-        typical = max(
-            mean(scaled[~free & (scaled > 0)], Communicator()),
-            quantile((pair.slacks * R)[(pair.y == 0) & (pair.slacks > 0)], 0.75, self._comm),
-        )
+        model, p, (C, R) = self._model, self._pair, self._scales
+        slacks = np.minimum(p.activities - model.row_lower, model.row_upper - p.activities)
+        typical = max(usual, quantile((slacks * R)[(p.y == 0) & (slacks > 0)], 0.75, self._comm))
+        if not farthest > FAR_ORIGIN * typical:
+            return None
+        scaled, free = abs(p.moves) / C, (model.lower == -np.inf) & (model.upper == np.inf)
         far = free & (scaled > FAR_ORIGIN * typical) & (typical > ROUNDING * scaled)
-        moves[far] = np.copysign(typical * C[far], moves[far])
-        return far
-
-    @functools.cached_property
-    def _relative_violations(self) -> Vector:
-        return self._against_terms(self._pair.violations)
-
-    def _against_terms(self, errors: Vector) -> Vector:
-        return relative(errors - self._rounding, self._terms, self._scales.rows, self._comm)
-
-    def worst_of(self, errors: Vector) -> float:
-        """The test on the rows, for other errors than their violations."""
-        return self._comm.largest(self._against_terms(errors)) / ELEMENT_ALLOWANCE
-
-    @functools.cached_property
-    def rows(self) -> float:
-        return self._comm.largest(self._relative_violations) / ELEMENT_ALLOWANCE
-
-    @functools.cached_property
-    def columns(self) -> float:
-        shares = relative(self._pair.residuals, self._prices, self._scales.columns, Communicator())
-        return shares.max(initial=0.0) / ELEMENT_ALLOWANCE
-
-    @functools.cached_property
-    def objective(self) -> float:
-        """The gap as a sum of complementarity terms, the drift, and the plateau."""
-        model, p, C, moves = self._model, self._pair, self._scales.columns, self._moves
-        by_rows = dot(p.y, p.off_sides), dot(abs(p.y), p.violations), dot(abs(p.y), self._rounding)
-        gap, drift, rounding = self._comm.total(np.array(by_rows)).tolist()
-        gradient = np.where(abs(p.gradient) > ROUNDING * self._prices, p.gradient, 0.0)
-        gap += dot(gradient, np.where(p.residuals > 0, moves, p.x - p.bounds))
-        distances = abs(moves)
-        error = max(abs(gap), drift + dot(distances, p.residuals)) - rounding
-        typical_row = math.sqrt(mean(self._relative_violations**2, self._comm))
-        if error <= 0:
-            return 0.0
-        costs = abs(model.c * C)[(model.lower < model.upper) & (model.c != 0)]
-        least = costs.min() * mean(distances / C, Communicator()) if len(costs) else 0.0
-        size = np.float64(
-            abs(dot(model.c, moves)) + GAP_FLOOR * (dot(abs(model.c), distances) + least)
-        )
-        plateau = min(typical_row, (drift - rounding) / size) / PLATEAU_ALLOWANCE
-        return float(max(error / size / GAP_ALLOWANCE, plateau))
-
-    @functools.cached_property
-    def dense_columns(self) -> float:
-        """Nearly parallel columns, as in a fit, can each balance while their difference does not.
-
-        So find the least change of y that balances the dense columns together, by Gram-Schmidt.
-        """
-        model, comm, p, R = self._model, self._comm, self._pair, self._scales.rows
-        counts = comm.total(np.bincount(model.A.indices, minlength=len(p.x)))
-        open_ended = (model.lower == -np.inf) | (model.upper == np.inf)
-        loose = (p.residuals > 0) | ((model.lower < p.x) & (p.x < model.upper))
-        dense = counts >= max(2, DENSE_SHARE * comm.total(len(p.y)))
-        chosen = np.flatnonzero(dense & open_ended & loose)
-        chosen = chosen[np.argsort(-counts[chosen], kind="stable")[:MOST_DENSE]]
-        if len(chosen) < 2 or not p.residuals[chosen].any():
-            return 0.0
-        columns = model.A[:, chosen].T.toarray(order="C") * R
-        lengths = np.sqrt(comm.total(np.einsum("ji,ji->j", columns, columns)))
-        columns /= lengths[:, None]
-        size = math.sqrt(comm.total(dot(p.y / R, p.y / R)))
-        wanted, squares = p.gradient[chosen] / lengths, 0.0
-        for k, column in enumerate(columns):
-            products = comm.total(np.einsum("ji,i->j", columns[k:], column))
-            if products[0] > 1e-24:  # or else it depends on those before
-                shares = products[1:] / products[0]
-                columns[k + 1 :] -= shares[:, None] * column
-                wanted[k + 1 :] -= shares * wanted[k]
-                squares += max(abs(wanted[k]) - 10 * ROUNDING * size, 0.0) ** 2 / products[0]
-        return float(np.divide(100 * squares, size * size)) if squares else 0.0
+        if not far.any():
+            return None
+        moves, A = np.where(far, np.copysign(typical * C, p.moves), p.moves), magnitudes(model.A)
+        sizes = p.row_sizes + FAR_ROUNDING / ROUNDING * (A @ abs(p.x * far))
+        return p._replace(moves=moves, row_terms=A @ abs(moves), row_sizes=sizes)

@@ -1,17 +1,19 @@
 """Builds every Result. No other code awards a status."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg.problem import Problem
-from pdhg.result import Basis, Progress, Residuals, Result, Status
+from pdhg.result import Basis, Progress, Residuals, Result, Spread, Status
 from pdhg.verify import explanations, rounding, vertex
+from pdhg.verify.criterion import Errors
 from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, Stopped
 from pdhg.verify.verifier import Verifier
 
@@ -38,14 +40,40 @@ class Evidence(NamedTuple):
     uncrossed: bool
 
 
+# A check: the iterations and restarts, the seconds, the phase, the user's sign, and so on.
+Entry = tuple[tuple[int, int], float, str, float, Errors, Spread]
+
+
+def progress_of(entry: Entry) -> Progress:
+    (iterations, restarts), seconds, phase, sign, errors, spread = entry
+    return Progress(
+        iterations=iterations,
+        seconds=seconds,
+        phase=phase,
+        objective=sign * errors.objective,
+        dual_objective=sign * errors.dual_objective,
+        primal=errors.primal,
+        dual=errors.dual,
+        gap=errors.gap,
+        restarts=restarts,
+        step_spread=spread(),
+    )
+
+
 class Record(NamedTuple):
     """What a solve spent, and the steps that it learned, if it got that far."""
 
     iterations: int
     seconds: float
-    history: tuple[Progress, ...]
+    history: tuple[Entry, ...]
     device: str
-    steps: tuple[Vector, Vector] | None
+    steps: Callable[[], tuple[Vector, Vector]] | None
+
+
+def _extras(record: Record, columns: int, rows: int) -> dict[str, Any]:
+    T, Sigma = record.steps() if record.steps else (np.full(k, np.nan) for k in (columns, rows))
+    history = tuple(map(progress_of, record.history))
+    return {"history": history, "primal_steps": T, "dual_steps": Sigma}
 
 
 def _on_the_users_rows(
@@ -141,21 +169,21 @@ def build_result(
     problem: Problem, options: Options, verifier: Verifier, evidence: Evidence, record: Record
 ) -> Result:
     outcome, tol = _on_the_users_rows(evidence, options, verifier)
-    status, message = _decide(problem, options, verifier, evidence._replace(outcome=outcome), tol)
+    status, message = _decide(problem, options, verifier, Evidence(outcome, *evidence[1:]), tol)
     point, sign = outcome.point, verifier.sign
     proved = status in (Status.INFEASIBLE, Status.UNBOUNDED)
     errors, meaningful = point.errors, status in _WITH_A_POINT
-    steps = record.steps or (np.full_like(point.x, np.nan), np.full_like(point.y, np.nan))
     basis, gradient = None, point.gradient
     if status == Status.OPTIMAL and isinstance(outcome, Optimal) and outcome.basis is not None:
         basis = Basis._of(outcome.basis, problem)
-        gradient = vertex.exact_reduced_costs(Model.of(problem), point)
-    return Result(
+        gradient = vertex.exact_reduced_costs(point)
+    return Result._with_extras(
+        partial(_extras, record, len(point.x), len(point.y)),
         basis=basis,
         status=status,
         x=point.x,
-        y=sign * point.y + 0.0,  # no negative zeros
-        reduced_costs=sign * gradient + 0.0,
+        y=0.0 - point.y if sign < 0 else point.y + 0.0,  # no negative zeros
+        reduced_costs=0.0 - gradient if sign < 0 else gradient + 0.0,
         row_activities=point.activities,
         objective=sign * errors.objective + 0.0 if meaningful else math.nan,
         dual_objective=sign * errors.dual_objective + 0.0 if meaningful else math.nan,
@@ -168,9 +196,6 @@ def build_result(
         message=message
         + " This is for the LP relaxation: integrality was dropped." * problem.relaxed,
         relaxed=problem.relaxed,
-        history=record.history,
-        primal_steps=steps[0],
-        dual_steps=steps[1],
         row_names=problem.row_names,
         col_names=problem.col_names,
         seconds=record.seconds,

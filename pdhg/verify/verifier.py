@@ -3,14 +3,14 @@
 import numpy as np
 
 from pdhg.model.communicator import Communicator, dot
-from pdhg.model.minimisation import Model, as_csr
+from pdhg.model.minimisation import Model
 from pdhg.model.scales import origin
 from pdhg.model.validation import Point, Vector
 from pdhg.verify import certificates
 from pdhg.verify.criterion import Assessment, MeasuredModel, paired_bounds
 from pdhg.verify.outcomes import Descent, Infeasible
-from pdhg_kernels.cpu.least_duals import NEGLIGIBLE, NOTHING, OWN_BOUND, shrink_duals
 from pdhg_kernels.layout import ROWS
+from pdhg_kernels.verify.least_duals import shrink_duals
 
 
 class Verifier(MeasuredModel):
@@ -20,7 +20,7 @@ class Verifier(MeasuredModel):
 
     def assess(self, x: Vector | None = None, y: Vector | None = None) -> Assessment:
         """By default the origin."""
-        rows, columns = self.model.A.shape
+        rows, columns = self.model.matrix.shape
         return Assessment(
             self, np.zeros(columns) if x is None else x, np.zeros(rows) if y is None else y
         )
@@ -31,7 +31,7 @@ class Verifier(MeasuredModel):
         A vector that tends to zero keeps its relative error, however small it gets.
         """
         model, x, y = self.model, point.x, point.y
-        in_rows = self.comm.total(np.bincount(model.A.indices, minlength=len(x))) > 0
+        in_rows = self.comm.total(model.matrix.column_lengths) > 0
         still, none = np.where(in_rows, origin(model, x), x), np.zeros_like(y)
         cheapest = paired_bounds(model.c, model.lower, model.upper)
         for reference, *candidate in (cheapest, x, none), (still, still, y), (still, still, none):
@@ -49,10 +49,10 @@ class Verifier(MeasuredModel):
         if not self.comm.alone:
             return None
         model, y, sides = self.model, point.y.copy(), (self.model.row_lower, self.model.row_upper)
-        held = [point.x == model.lower, point.x == model.upper]
-        holders = np.where(held, OWN_BOUND, NOTHING).astype(np.int32)
-        shrink_duals(*as_csr(model.A), *sides, holders, point.gradient.copy(), y)
-        return self.assess(point.x, y) if (abs(y) < (1 - NEGLIGIBLE) * abs(point.y)).any() else None
+        given = model.lower, model.upper, point.x, point.y
+        holders = np.empty((2, len(point.x)), np.int32)
+        shrunk = shrink_duals(*model.matrix.rows, *sides, *given, holders, point.gradient.copy(), y)
+        return self.assess(point.x, y) if shrunk else None
 
     def prove(self, axis: int, candidate: Vector) -> Vector | None:
         """The candidate, if it passes as a Farkas vector (rows) or a direction of descent."""

@@ -1,47 +1,82 @@
-"""Runs a library's long call on a thread of its own, so that a limit or Ctrl-C is heard."""
+"""Runs a library's long call on another thread, so that a limit or Ctrl-C is heard."""
 
+import contextlib
+import os
 import threading
 from collections.abc import Callable
 from typing import Any
 
 _LOOK_EVERY = 0.01
+_LINGER = 0.05  # seconds that a thread waits for another call; starting one costs a tiny solve
+
+Action = Callable[[Callable[[], bool]], Any]
 
 
 class NoThread(Exception):
     """A container may allow no more threads."""
 
 
-def in_background(
-    action: Callable[[Callable[[], bool]], Any], watch: Callable[[], None], grace: float = 0.0
-) -> Any:
+class _Worker:
+    """Each lock is a signal, which one thread gives by releasing it."""
+
+    def __init__(self) -> None:
+        self.posted, self.finished = threading.Lock(), threading.Lock()
+        self.posted.acquire()
+        self.finished.acquire()
+        self.is_abandoned = False
+        self.action: Action | None = None
+        self.outcome: Any = None
+
+    def serve(self) -> None:
+        while not self.is_abandoned:
+            if not self.posted.acquire(timeout=_LINGER):
+                with contextlib.suppress(ValueError):  # a caller has just taken it
+                    return _idle.remove(self)
+                continue
+            try:
+                self.outcome = self.action and self.action(lambda: self.is_abandoned)
+            except Exception as error:
+                self.outcome = error
+            finally:
+                self.action = None
+                self.finished.release()
+
+
+_idle: list[_Worker] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+def _hired() -> _Worker:
+    with contextlib.suppress(IndexError):
+        return _idle.pop()
+    worker = _Worker()
+    try:
+        threading.Thread(target=worker.serve, name="pdhg-background", daemon=True).start()
+    except RuntimeError:
+        raise NoThread from None
+    return worker
+
+
+def in_background(action: Action, watch: Callable[[], None], grace: float = 0.0) -> Any:
     """The action's outcome. It is given a function that says whether it has been abandoned.
 
     If `watch` or Ctrl-C raises, the action gets `grace` seconds to end. A factorisation cannot be
     stopped, so after that nobody waits for it, not even the interpreter at its exit.
     """
-    outcome: list[Any] = []
-    finished, abandoned = threading.Event(), threading.Event()
-
-    def work() -> None:
-        try:
-            outcome.append(action(abandoned.is_set))
-        except Exception as error:
-            outcome.append(error)
-        finally:
-            finished.set()
-
     watch()
-    worker = threading.Thread(target=work, name="pdhg-background", daemon=True)
+    worker = _hired()
     try:
-        worker.start()
-    except RuntimeError:
-        raise NoThread from None
-    try:
-        while not finished.wait(_LOOK_EVERY):
+        worker.action = action
+        worker.posted.release()
+        while not worker.finished.acquire(timeout=_LOOK_EVERY):
             watch()
-    finally:
-        abandoned.set()
-        worker.join(None if finished.is_set() else grace)
-    if isinstance(outcome[0], Exception):
-        raise outcome[0]
-    return outcome[0]
+    except BaseException:
+        worker.is_abandoned = True
+        worker.finished.acquire(timeout=grace)
+        raise
+    outcome, worker.outcome = worker.outcome, None
+    _idle.append(worker)
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome

@@ -28,15 +28,18 @@ def load() -> Any:
     return highspy
 
 
-def watched(highs: Any, action: Callable[[], Any], watch: Callable[[], None]) -> Any:
+def watched(
+    highs: Any, action: Callable[[], Any], watch: Callable[[], None], is_brief: bool = False
+) -> Any:
     """The action's outcome. `watch` or Ctrl-C may raise, and HiGHS is then told to stop.
 
+    A brief action is left to end, which spares it a call into Python for each pivot.
     A thread of its own also keeps HiGHS's scheduler apart from one that the user has started.
     """
     stops: list[BaseException] = []
 
     def work(should_stop: Callable[[], bool]) -> Any:
-        hooks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt
+        hooks = () if is_brief else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
         try:
             for hook in hooks:
                 hook.subscribe(lambda event: event.interrupt() if should_stop() else None)

@@ -8,13 +8,14 @@ import numpy as np
 
 from pdhg.errors import InputError
 from pdhg.model.communicator import Communicator
-from pdhg.model.minimisation import Model, magnitudes
+from pdhg.model.matrix import magnitudes
+from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales
 from pdhg.model.statuses import BASIC, LOWER, NAMES, UPPER, Statuses
 from pdhg.model.validation import Vector
 from pdhg.report.tables import labels, table
 from pdhg.vertex.simplex import Simplex
-from pdhg_kernels.cpu.team import never_stop
+from pdhg_kernels.csr import never_stop
 
 _TIE = 1e-9  # of the terms of a row or a column
 
@@ -110,7 +111,7 @@ def _by_highs(model: Model, statuses: Statuses) -> tuple[Vector, Vector]:
         return costs, np.zeros((m, 2))
     # The vertex has passed our check, so HiGHS need only be brought to accept it.
     for tolerance, scales in itertools.product(
-        (1e-7, 1e-5, 1e-3), (Scales.of(model, Communicator()), None)
+        (1e-7, 1e-5, 1e-3), (Scales.of(model.matrix, Communicator()), None)
     ):
         simplex = Simplex(model, scales, never_stop)
         if not simplex.highs.getNumNz():  # it has dropped every entry, and would crash

@@ -1,18 +1,20 @@
 """A model in HiGHS's hands."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator
+from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, quantile
-from pdhg.model.statuses import BASIC, LOWER, UPPER, ZERO, Codes, Statuses, resting_places
-from pdhg.model.validation import Vector
+from pdhg.model.statuses import BASIC, Statuses
+from pdhg.model.validation import Point, Vector
 from pdhg.report.tracing import traced
 from pdhg.vertex import library
 from pdhg_kernels.layout import FAR
+from pdhg_kernels.verify.vertex import read_vertex
 
 _OPTIONS = {
     "output_flag": False,
@@ -23,8 +25,9 @@ _OPTIONS = {
     "large_matrix_value": np.inf,
     "small_matrix_value": 1e-12,
 }
+_BOUNDS = "lower", "upper", "row_lower", "row_upper"
+_BRIEF = 10**7  # pivots times nonzeros, which take HiGHS some hundredths of a second at most
 _DEVEX = 1  # exact edge weights for a given basis cost far more than the few pivots that follow
-_NOISE = 1e-12  # in the scaled model, whose typical value is 1
 
 
 class Vertex(NamedTuple):
@@ -39,20 +42,18 @@ def _power_of_two(values: Any) -> Any:
     return np.exp2(np.round(np.log2(values)))
 
 
-def _units(model: Model, scales: Scales) -> tuple[Vector, Vector, float]:
-    C, R = map(_power_of_two, scales)
-    start = np.clip(0.0, model.lower, model.upper)
-    activities, widths = model.A @ start, model.upper - model.lower
+def _unit_of_quantities(model: Model, C: Vector, R: Vector) -> float:
+    start = np.minimum(np.maximum(model.lower, 0.0), model.upper)
+    activities, widths = model.matrix.times(start), model.upper - model.lower
     room = np.minimum(abs(model.row_lower - activities), abs(model.row_upper - activities))
     sides, widths = (room * R)[room < FAR], (widths / C)[widths < FAR]
     # Large bounds that stand in for none must not set the size.
-    sizes = [quantile(some, 0.25, Communicator()) for some in (sides, np.append(sides, widths))]
-    size = _power_of_two(min(filter(None, sizes), default=1.0))
-    return (
-        C * size,
-        size / R,
-        _power_of_two(quantile(model.c * C * size, 0.25, Communicator()) or 1.0),
-    )
+    sizes = [quantile(some, 0.25, ALONE) for some in (sides, np.concatenate([sides, widths]))]
+    return _unit_near(min(filter(None, sizes), default=1.0))
+
+
+def _unit_near(size: float) -> float:
+    return 2.0 ** min(round(math.log2(size or 1.0)), 1023)
 
 
 class Simplex:
@@ -63,27 +64,51 @@ class Simplex:
     Attributes:
         units: What one of HiGHS's units is worth, for each variable and for each row.
         objective_scale: Likewise for the objective.
+        basis: That of the last vertex, while HiGHS still holds it.
     """
 
     def __init__(self, model: Model, scales: Scales | None, watch: Callable[[], None]) -> None:
         self._library, self._model, self._watch = library.load(), model, watch
-        m, n = model.A.shape
-        C, R, self.objective_scale = (
-            (np.ones(n), np.ones(m), 1.0) if scales is None else _units(model, scales)
-        )
-        self.units = C, R
-        self.pivots = 0
-
+        (m, n), self._scales = model.matrix.shape, scales and Scales(*map(_power_of_two, scales))
+        self.units, self.objective_scale, self.pivots = (np.ones(n), np.ones(m)), 1.0, 0
+        self.basis: Statuses | None = None
+        self._options: dict[str, Any] = {}
         self.highs = highs = self._library.Highs()
         self._set(**_OPTIONS)
-        starts, indices, values = model.by_column(watch)
+        bounds, sides = self._bounds_in_new_units()
+        (C, R), (starts, indices, values) = self.units, model.matrix.by_column(watch)
+        model.matrix.forget_columns()
         values = values * C.repeat(np.diff(starts)) / R[indices]
         highs.passModel(
-            *(len(C), len(R), len(values), 1, 1, 0.0),  # by column, and minimised
-            *(model.c * C / self.objective_scale, model.lower / C, model.upper / C),
-            *(model.row_lower / R, model.row_upper / R),
-            *(starts.astype(np.int32), indices, values, np.zeros(len(C), np.int32)),
+            *(n, m, len(values), 1, 1, 0.0),  # by column, and minimised
+            *(self._costs_in_new_units(), *bounds, *sides),
+            *(starts.astype(np.int32), indices, values, np.zeros(n, np.int32)),
         )
+        self._columns, self._rows = np.arange(n, dtype=np.int32), np.arange(m, dtype=np.int32)
+
+    def update(self, model: Model, watch: Callable[[], None]) -> None:
+        """Take other costs, bounds or sides for this matrix. HiGHS keeps its basis and factor."""
+        old, self._model, self._watch, self.pivots = self._model, model, watch, 0
+        if any(getattr(model, name) is not getattr(old, name) for name in _BOUNDS):
+            bounds, sides = self._bounds_in_new_units()
+            self.highs.changeColsBounds(len(self._columns), self._columns, *bounds)
+            self.highs.changeRowsBounds(len(self._rows), self._rows, *sides)
+        self.highs.changeColsCost(len(self._columns), self._columns, self._costs_in_new_units())
+
+    def _bounds_in_new_units(self) -> tuple[Point, Point]:
+        """Columns and rows change their unit alike, so the matrix stays as it is."""
+        model = self._model
+        if self._scales:
+            size = _unit_of_quantities(model, *self._scales)
+            self.units = self._scales.columns * size, size / self._scales.rows
+        C, R = self.units
+        return (model.lower / C, model.upper / C), (model.row_lower / R, model.row_upper / R)
+
+    def _costs_in_new_units(self) -> Vector:
+        costs = self._model.c * self.units[0]
+        if self._scales:
+            self.objective_scale = _unit_near(quantile(costs, 0.25, ALONE))
+        return costs / self.objective_scale
 
     @property
     def outcome(self) -> str:
@@ -118,11 +143,23 @@ class Simplex:
             dual_feasibility_tolerance=tolerance,
             simplex_iteration_limit=most_pivots,
         )
-        self.call(self.highs.run)
-        self.pivots += max(self.highs.getInfo().simplex_iteration_count, 0)
+        is_brief, self.basis = most_pivots * self._model.matrix.nnz <= _BRIEF, None
+        basic = library.watched(self.highs, self._run, self._watch, is_brief)
+        self.pivots += max(self.highs.getInfoValue("simplex_iteration_count")[1], 0)
+        return None if basic is None else self._vertex(basic)
+
+    def _run(self) -> Any:
+        """Returns the basic columns and rows, if HiGHS has found an optimal basis."""
+        highs, statuses = self.highs, self._library.HighsModelStatus
+        highs.run()
+        status = highs.getModelStatus()
         # "Unknown" means that HiGHS misses its own tolerances, and ours decide.
-        usable = self.outcome in ("optimal", "unknown") and self.highs.getBasis().valid
-        return self._vertex() if usable else None
+        if status != statuses.kOptimal and status != statuses.kUnknown:
+            return None
+        if not highs.getInfoValue("basis_validity")[1]:
+            return None
+        # HiGHS drops tiny entries, and crashes on this question if it has none left.
+        return highs.getBasicVariables()[1] if highs.getNumNz() else -1 - self._rows
 
     def dual_ray(self) -> Vector | None:
         """HiGHS's Farkas vector, if it has found the model infeasible."""
@@ -136,34 +173,21 @@ class Simplex:
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
-            self.highs.setOptionValue(name, value)
+            if self._options.get(name) != value:
+                self.highs.setOptionValue(name, value)
+        self._options |= options
 
-    def _vertex(self) -> Vertex:
-        model, (C, R), solution = self._model, self.units, self.highs.getSolution()
-        x, y = (
-            np.array(solution.col_value) * C,
-            np.array(solution.row_dual) * self.objective_scale / R,
+    def _vertex(self, basic: Any) -> Vertex:
+        model, found = self._model, self.highs.getSolution()
+        x, reduced_costs, activities, y = map(
+            np.array, (found.col_value, found.col_dual, found.row_value, found.row_dual)
         )
-        # HiGHS drops tiny entries, and crashes on this question if it has none left.
-        basic = (
-            self.call(self.highs.getBasicVariables)[1]
-            if self.highs.getNumNz()
-            else -1 - np.arange(len(y))
-        )
-        columns = _codes(x, np.array(solution.col_dual), model.lower, model.upper)
-        rows = _codes(np.array(solution.row_value) * R, y, model.row_lower, model.row_upper)
-        nearest = resting_places(columns, model.lower, model.upper)
-        columns[basic[basic >= 0]], rows[-1 - basic[basic < 0]] = BASIC, BASIC
-        x = np.where((columns != BASIC) | (abs(x - nearest) <= _NOISE * C), nearest, x)
-        y[(rows == BASIC) | (abs(y) <= _NOISE * self.objective_scale / R)] = 0.0
-        return Vertex(x, y, Statuses(columns, rows))
-
-
-def _codes(values: Vector, duals: Vector, lower: Vector, upper: Vector) -> Codes:
-    """The nearer bound, or between equal ones, the one that holds the objective back."""
-    at_upper = np.where(lower == upper, duals < 0, upper - values < values - lower)
-    free = (lower == -np.inf) & (upper == np.inf)
-    return np.where(free, ZERO, np.where(at_upper, UPPER, LOWER)).astype(np.int8)
+        self.basis = Statuses(np.zeros(len(x), np.int8), np.zeros(len(y), np.int8))
+        read_vertex(
+            basic, model.lower, model.upper, model.row_lower, model.row_upper, *self.units,
+            self.objective_scale, x, reduced_costs, activities, y, *self.basis,
+        )  # fmt: skip
+        return Vertex(x, y, self.basis)
 
 
 def _without_columns(model: Model) -> Vertex:

@@ -118,7 +118,7 @@ def test_a_ray_that_does_not_carry_over_is_abandoned(monkeypatch):
     def faulty(model, scales, watch):
         lower = np.append(model.row_lower[:3], [-INF, -50])
         wrong = type(model)(
-            model.c, model.A, lower, np.array([INF] * 3 + [2.5, 50]), model.lower, model.upper
+            model.c, model.matrix, lower, np.array([INF] * 3 + [2.5, 50]), model.lower, model.upper
         )
         return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
 

@@ -18,7 +18,6 @@ from pdhg.driver import phases, session
 from pdhg.model import memory
 from pdhg.verify.criterion import Errors, is_clearly_better
 from pdhg.verify.verifier import Verifier
-from pdhg_kernels.cpu import packing
 from tests import models, reference
 from tests.methods.test_factored import storage
 
@@ -93,7 +92,8 @@ def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
 def test_a_set_up_in_runs_of_rows_changes_nothing(monkeypatch):
     p, _ = models.with_optimum(models.with_lengths([1500, 3, 0, 300, *[4] * 40, 1100], 1600))
     whole = pdhg.solve(p, max_iterations=80, **ENDLESS)
-    monkeypatch.setattr(packing, "RUN", 50)
+    monkeypatch.setattr("pdhg_kernels.csr.RUN", 50)
+    monkeypatch.setattr("pdhg.engines.cpu.engine.WORTH_SHARING", 0)
     assert np.array_equal(pdhg.solve(p, max_iterations=80, **ENDLESS).x, whole.x)
 
 

@@ -9,7 +9,7 @@ from pdhg.engines import work
 from pdhg.engines.cpu.engine import CpuEngine, pack
 from pdhg.engines.factored import tree
 from pdhg.engines.factored.factor import Factor, TooDear
-from pdhg.model.minimisation import as_csr
+from pdhg.model.matrix import as_csr
 from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.layout import COLUMNS, FACTORED_FIELDS, ROWS, SOLVED
 from pdhg_kernels.program import Program

@@ -38,21 +38,19 @@ def compiled(process):
 def test_the_cache_heals_and_is_kept_apart_by_processor(tmp_path):
     assert any([compiled(process) for process in [start(tmp_path) for _ in range(3)]])
     assert not compiled(start(tmp_path))
-    for pattern, share in ("*.nb?", 0), ("*.nbc", 0.5), ("*.nbi", 0.5):
-        for path in tmp_path.rglob(pattern):
+    for share in 0, 0.5:
+        for path in tmp_path.rglob("*.kernel"):
             os.truncate(path, int(share * path.stat().st_size))
         assert compiled(start(tmp_path)) and not compiled(start(tmp_path))
-    before = {path: path.read_bytes() for path in tmp_path.rglob("*.nb?")}
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.kernel")}
     assert compiled(start(tmp_path, NUMBA_CPU_NAME="generic"))
     assert before and all(path.read_bytes() == data for path, data in before.items())
 
 
 def test_a_numba_without_the_private_names_still_compiles_and_caches(tmp_path):
     renamed = """
-from numba.core import caching
-load = caching.Cache._load_overload
-del caching.Cache._load_overload
-caching.Cache.load_overload = lambda cache, *arguments: load(cache, *arguments)
+from pdhg_kernels import numba_private
+numba_private._Cache.load_overload = lambda *_: numba_private.no_such_name
 """
     assert [compiled(start(tmp_path, renamed)) for _ in range(2)] == [True, False]
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from pdhg.model.minimisation import as_csr
+from pdhg.model.matrix import as_csr
 from pdhg_kernels.cuda.rows import BLOCK, PIECE, THREAD_ROW, WARP, WARP_ROW
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS
 from pdhg_kernels.passes.vectors import multiply

@@ -11,7 +11,7 @@ from tests import models, reference
 def scales_of(matrix, rounds):
     problem = pdhg.Problem(np.ones(matrix.shape[1]), matrix, 0, 1)
     with np.errstate(all="ignore"):
-        return Scales.of(Model.of(problem), Communicator(), rounds)
+        return Scales.of(Model.of(problem).matrix, Communicator(), rounds)
 
 
 @pytest.mark.parametrize("rounds", [1, 4, 100])

@@ -194,7 +194,7 @@ def test_a_limit_on_the_way_past_the_tolerance_keeps_the_answer(monkeypatch):
     p, _ = models.generated()
     whole = pdhg.solve(p).iterations
     with monkeypatch.context() as patch:
-        patch.setattr("pdhg.driver.refinement.SPARE_WORK", 0)
+        patch.setattr("pdhg.driver.refinement.SPARE_SHARE", 0)
         limit = pdhg.solve(p).iterations + 5
     result = pdhg.solve(p, max_iterations=limit)
     assert result.iterations == limit < whole
@@ -226,7 +226,7 @@ def test_no_ill_conditioned_fit_gets_a_wrong_optimal(fit, hard, easy, values):
 
 
 def test_a_stall_ends_early_with_its_cause(monkeypatch):
-    monkeypatch.setattr("pdhg.driver.termination.LEAST_STALL", 5000)
+    monkeypatch.setattr("pdhg.driver.schedule.LEAST_STALL", 5000)
     p = minimax_fit(np.vander(1e9 + np.arange(3), 2), np.array([0.0, 2, 1]))
     result = pdhg.solve(models.changed(p, row_names=list("abcdef")), presolve=False)
     assert result.status == "numerical_error" and result.iterations < 200_000

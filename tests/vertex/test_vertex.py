@@ -96,7 +96,7 @@ def test_the_check_refuses_what_is_no_optimal_vertex():
 
     def passes(x, y, columns, rows):
         point = Verifier(model, Communicator()).assess(np.array(x, float), np.array(y, float))
-        return is_optimal_vertex(model, point, Statuses(np.array(columns), np.array(rows)), options)
+        return is_optimal_vertex(model, point, Statuses(np.int8(columns), np.int8(rows)), options)
 
     x, y, basic = [2, 6], [0, -1.5, -1], [BASIC, BASIC]
     assert passes(x, y, basic, [BASIC, UPPER, UPPER])

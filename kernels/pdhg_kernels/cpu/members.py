@@ -21,6 +21,7 @@ from pdhg_kernels.passes.resting import IDLE, NEEDED
 from pdhg_kernels.program import Product, fused
 
 _REACHED = 4  # the bit of a row that has a marked column
+_WORTH_SIFTING = 0.05  # idle elements for each needed one; fewer are all kept
 
 
 @inline
@@ -47,14 +48,19 @@ def select(
     The matrix is by column. Sets MEMBER, and numbers each row by its place in the list, or -1.
     Returns the lengths of both lists, and the nonzeros of those columns.
     """
+    n = m = nonzeros = idle = needed = 0
     for i in range(len(row_slots)):
-        marks[i] = int(row_fields[SCRATCH, at(row_slots[i])])
-    marked = 0
+        marks[i] = mark = int(row_fields[SCRATCH, at(row_slots[i])])
+        idle, needed = idle + (mark == IDLE), needed + (mark == NEEDED)
     for j in range(len(column_slots)):
-        keep = column_fields[SCRATCH, at(column_slots[j])] > 0.0
-        marked = _enlist(column_fields[MEMBER], column_slots, j, keep, columns, marked)
-    n = m = nonzeros = 0
-    for place in range(marked):
+        mark = int(column_fields[SCRATCH, at(column_slots[j])])
+        idle, needed = idle + (mark == IDLE), needed + (mark == NEEDED)
+        n = _enlist(column_fields[MEMBER], column_slots, j, mark > 0, columns, n)
+        nonzeros += (mark > 0) * (starts[j + 1] - starts[j])
+    marked, reached = n, _REACHED
+    if idle > _WORTH_SIFTING * needed:
+        n = nonzeros = reached = 0
+    for place in range(0 if reached else marked):
         j, neighbours = columns[place], 0
         for k in range(starts[at(j)], starts[at(j + 1)]):
             neighbours |= marks[at(indices[at(k)])]
@@ -64,7 +70,7 @@ def select(
         n = _enlist(column_fields[MEMBER], column_slots, j, keep, columns, n)
         nonzeros += keep * (starts[at(j + 1)] - starts[at(j)])
     for i in range(len(row_slots)):
-        keep = (marks[i] & NEEDED != 0) | (marks[i] == IDLE | _REACHED)
+        keep = (marks[i] & NEEDED != 0) | (marks[i] | reached == IDLE | _REACHED)
         numbers[i] = m if keep else -1
         m = _enlist(row_fields[MEMBER], row_slots, i, keep, rows, m)
     return n, m, nonzeros

@@ -6,7 +6,7 @@ is cut into pieces that use all eight lanes and that threads can share; what rem
 short row of ones that adds up its pieces.
 """
 
-from bisect import bisect_left
+import ctypes
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,8 +15,10 @@ import numpy as np
 
 from pdhg_kernels.cpu import sweep
 from pdhg_kernels.cpu.lanes import LANES
+from pdhg_kernels.cpu.machine import longs_at
 from pdhg_kernels.cpu.product import PATTERNS, SHORT_INDICES, SPLIT
-from pdhg_kernels.cpu.storage import VALUE_TYPES, find_patterns, put_entry
+from pdhg_kernels.cpu.storage import VALUE_BYTES, find_patterns, put_entry
+from pdhg_kernels.csr import ROW_COST, Csr, runs_of_rows
 from pdhg_kernels.jit import (
     ConstFloats,
     ConstInts,
@@ -24,34 +26,17 @@ from pdhg_kernels.jit import (
     Ints,
     Longs,
     at,
+    inline,
     kernel,
+    signed,
 )
 from pdhg_kernels.layout import MAX_SUMS, SINGLE_FIELDS
 
 LONG_ROW = 128
 PIECE = 1024
 WINDOW = 8192
-ROW_COST = 4  # what updating one element costs, in matrix entries
 BLOCK_COST = 2048
 PATTERN_SHARE = 0.25  # of the groups of eight entries, for a test of each to pay
-RUN = 1 << 18  # the entries that a kernel of the set-up takes in one call
-
-
-class Csr(NamedTuple):
-    starts: ConstLongs
-    indices: ConstInts
-    values: ConstFloats
-
-
-def runs_of_rows(starts: ConstLongs) -> Iterator[tuple[int, int]]:
-    """Ranges of rows, each with about RUN entries and rows together."""
-    rows = len(starts) - 1
-    first, left = 0, int(starts[rows]) + rows
-    while left > 1.5 * RUN:
-        end = bisect_left(range(rows), starts[first] + first + RUN, key=lambda i: starts[i] + i)
-        yield first, end
-        first, left = end, int(starts[rows] - starts[end]) + rows - end
-    yield first, rows
 
 
 class Order(NamedTuple):
@@ -102,8 +87,8 @@ def order_rows(starts: ConstLongs) -> Order:
     return Order(slots, *_sort_rows(starts, slots, np.empty(LONG_ROW + 1, np.int64)))
 
 
-@kernel
-def _place(starts: ConstLongs, slots: ConstInts, piece_starts: Longs, slice_starts: Longs) -> None:
+@inline
+def _place(starts: Any, slots: Any, piece_starts: Any, slice_starts: Any) -> None:
     """Fill in where each piece and slice begins. Both arrays arrive as zeros."""
     piece = 0
     for i in range(len(slots)):
@@ -122,8 +107,8 @@ def _place(starts: ConstLongs, slots: ConstInts, piece_starts: Longs, slice_star
         slice_starts[i] += slice_starts[i - 1]
 
 
-@kernel
-def _cut_blocks(starts: ConstLongs, row_cost: int, forced: int, blocks: Longs) -> int:
+@inline
+def _cut_blocks(starts: Any, row_cost: int, forced: int, blocks: Any) -> int:
     """Cut into blocks of equal cost, with one more cut at `forced`. Returns how many."""
     count = blocks[0] = 0
     target = BLOCK_COST
@@ -137,19 +122,38 @@ def _cut_blocks(starts: ConstLongs, row_cost: int, forced: int, blocks: Longs) -
 
 
 @kernel
+def _plan(
+    starts: ConstLongs, slots: ConstInts, slices: int, long_slices: int, pieces: int, d: Longs
+) -> tuple[int, int, int]:
+    """Lay out pieces, slices and blocks in the zeros that follow the descriptor `d`.
+
+    Returns its address, and the numbers of entries and of blocks.
+    """
+    second, third = sweep.WORDS + pieces + 1, sweep.WORDS + pieces + slices + 2
+    fourth, address = third + pieces + 1, signed(d.ctypes.data)
+    piece_starts, slice_starts = d[sweep.WORDS : second], d[second:third]
+    _place(starts, slots, piece_starts, slice_starts)
+    d[sweep.PIECE_BLOCKS] = _cut_blocks(piece_starts, 2 * LANES, 0, d[third:fourth])
+    d[sweep.BLOCKS] = _cut_blocks(slice_starts, LANES * ROW_COST, long_slices, d[fourth:])
+    d[sweep.PIECE_STARTS], d[sweep.SLICE_STARTS] = address + 8 * sweep.WORDS, address + 8 * second
+    d[sweep.PIECE_BLOCK_STARTS], d[sweep.BLOCK_STARTS] = address + 8 * third, address + 8 * fourth
+    d[sweep.LONG_SLICES] = long_slices
+    return address, slice_starts[slices], d[sweep.BLOCKS]
+
+
+@kernel
 def _fill(
     starts: ConstLongs,
     indices: ConstInts,
     values: ConstFloats,
     slots: ConstInts,
     other_slots: ConstInts,
-    piece_starts: ConstLongs,
-    slice_starts: ConstLongs,
     descriptor: ConstLongs,
     piece: int,
 ) -> None:
     """`piece` is the number of the first piece among these rows."""
     d = descriptor
+    piece_starts, slice_starts = longs_at(d[sweep.PIECE_STARTS]), longs_at(d[sweep.SLICE_STARTS])
     arrays = d[sweep.STORAGE], d[sweep.INDICES], d[sweep.VALUES], d[sweep.REMAINDERS]
     for i in range(len(slots)):
         first, last = starts[i], starts[i + 1]
@@ -166,15 +170,16 @@ def _fill(
             place += stride
 
 
+def _aligned_bytes(size: int) -> tuple[Any, int]:
+    """Zeros that begin on a cache line, and their address."""
+    spare: Any = np.zeros(size + 64, np.uint8)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(spare))  # far quicker than spare.ctypes
+    first = -address % 64
+    return spare[first : first + size], address + first
+
+
 def aligned_zeros(count: int, dtype: Any) -> Any:
-    spare = np.zeros(count + 64, dtype)
-    first = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[first : first + count]
-
-
-def _blocks(starts: Longs, row_cost: int, forced: int) -> Longs:
-    blocks = np.empty(len(starts), np.int64)
-    return blocks[: _cut_blocks(starts, row_cost, forced, blocks) + 1].copy()
+    return _aligned_bytes(count * np.dtype(dtype).itemsize)[0].view(dtype)
 
 
 class PackedAxis:
@@ -185,44 +190,31 @@ class PackedAxis:
 
     def __init__(self, starts: ConstLongs, order: Order, other_size: int, kind: int) -> None:
         self.order, self.kind = order, kind
-        piece_starts = np.zeros(order.pieces + 1, np.int64)
-        slice_starts = np.zeros(order.size // LANES + 1, np.int64)
-        _place(starts, order.slots, piece_starts, slice_starts)
-        short = max(other_size, order.pieces) <= 2**16
-        self.entries = entries = int(slice_starts[-1])
-        indices = aligned_zeros(entries, np.uint16 if short else np.int32)
-        values = aligned_zeros(entries, VALUE_TYPES[kind])
-        remainders = aligned_zeros(entries * (kind == SPLIT), np.int32)
-        patterns = np.empty(entries // LANES, np.int32)
-        self.matrix_bytes = indices.nbytes + values.nbytes + slice_starts.nbytes
-        self.remainder_bytes = remainders.nbytes
-
-        blocks = _blocks(slice_starts, LANES * ROW_COST, order.long_slices)
-        piece_blocks = _blocks(piece_starts, 2 * LANES, 0)
-        self._arrays = {
-            sweep.INDICES: indices,
-            sweep.VALUES: values,
-            sweep.REMAINDERS: remainders,
-            sweep.PATTERN_WORDS: patterns,
-            sweep.SLICE_STARTS: slice_starts,
-            sweep.BLOCK_STARTS: blocks,
-            sweep.PIECE_STARTS: piece_starts,
-            sweep.PIECE_BLOCK_STARTS: piece_blocks,
-            sweep.PIECE_SUMS: np.zeros(order.pieces + 1),
-            sweep.BLOCK_SUMS: np.empty(MAX_SUMS * len(blocks)),
-        }
-        self._descriptor = words = np.zeros(sweep.WORDS, np.int64)
-        for word, array in self._arrays.items():
-            words[word] = array.ctypes.data
+        slots, size, long_slices, pieces = order
+        slices = size // LANES
+        self._descriptor = words = np.zeros(sweep.WORDS + 2 * (pieces + slices + 2), np.int64)
+        self.address, entries, blocks = _plan(starts, slots, slices, long_slices, pieces, words)
+        short = max(other_size, pieces) <= 2**16
+        index_bytes, value_bytes = (2 if short else 4) * entries, VALUE_BYTES[kind] * entries
+        self.entries, self.matrix_bytes = entries, index_bytes + value_bytes + 8 * (slices + 1)
+        self.remainder_bytes = 4 * entries * (kind == SPLIT)
+        self.cost = entries + ROW_COST * size  # the work of one pass, in matrix entries
+        sizes = (
+            (sweep.INDICES, index_bytes),
+            (sweep.VALUES, value_bytes),
+            (sweep.REMAINDERS, self.remainder_bytes),
+            (sweep.PATTERN_WORDS, 4 * entries // LANES),
+            (sweep.PIECE_SUMS, 8 * (pieces + 1)),
+            (sweep.BLOCK_SUMS, 8 * MAX_SUMS * (blocks + 1)),
+        )
+        self._arrays, address = _aligned_bytes(sum([size + 64 for _, size in sizes]))
+        for word, size in sizes:
+            words[word], address = address, address + size + -size % 64
         words[sweep.STORAGE] = kind + SHORT_INDICES * short
-        words[sweep.LONG_SLICES] = order.long_slices
-        words[sweep.BLOCKS], words[sweep.PIECE_BLOCKS] = len(blocks) - 1, len(piece_blocks) - 1
-        self.address = words.ctypes.data
 
     def filling(self, matrix: Csr, other_slots: Ints) -> Iterator[Callable[[], None]]:
         """Independent jobs, which write the entries of a run of rows each."""
-        places = self._arrays[sweep.PIECE_STARTS], self._arrays[sweep.SLICE_STARTS]
-        target, piece = (other_slots, *places, self._descriptor), 0
+        target, piece = (other_slots, self._descriptor), 0
         for first, end in runs_of_rows(matrix.starts):
             starts, slots = matrix.starts[first : end + 1], self.order.slots[first:end]
             yield partial(_fill, starts, matrix.indices, matrix.values, slots, *target, piece)
@@ -231,41 +223,33 @@ class PackedAxis:
                 piece -= int((-lengths[lengths > LONG_ROW] // PIECE).sum())
 
     def finish(self) -> None:
-        words, patterns = self._descriptor, self._arrays[sweep.PATTERN_WORDS]
-        found = find_patterns(words[sweep.STORAGE], words[sweep.INDICES], patterns)
-        if found >= PATTERN_SHARE * len(patterns):
-            words[sweep.STORAGE] += PATTERNS
-        else:
-            del self._arrays[sweep.PATTERN_WORDS]
+        groups = self.entries // LANES
+        if find_patterns(self._descriptor, groups) >= PATTERN_SHARE * groups:
+            self._descriptor[sweep.STORAGE] += PATTERNS
 
     def allocate(self, fields: int, slots: int) -> None:
         """Give the axis zeroed fields of at least `slots` elements."""
         # An odd number of cache lines keeps the fields from competing for the same cache sets.
-        stride = LANES * (-(-slots // LANES) | 1)
-        self.fields = aligned_zeros(fields * stride, np.float64).reshape(fields, stride)
-        self.singles = aligned_zeros(SINGLE_FIELDS * stride, np.float32).reshape(-1, stride)
-        self._descriptor[sweep.SINGLE_FIELDS] = self.singles.ctypes.data
-        self._descriptor[sweep.FIELDS] = self.fields.ctypes.data
-        self._descriptor[sweep.STRIDE] = stride
+        self._descriptor[sweep.STRIDE] = stride = LANES * (-(-slots // LANES) | 1)
+        self.fields = self._table(sweep.FIELDS, fields, stride, np.float64, 8)
+        self.singles = self._table(sweep.SINGLE_FIELDS, SINGLE_FIELDS, stride, np.float32, 4)
 
     def widen(self, fields: int) -> None:
         """Add zeroed fields, up to that many. The others move, and keep their values."""
         if fields > len(old := self.fields):
-            self.fields = aligned_zeros(fields * old.shape[1], np.float64).reshape(fields, -1)
+            self.fields = self._table(sweep.FIELDS, fields, old.shape[1], np.float64, 8)
             self.fields[: len(old)] = old
-            self._descriptor[sweep.FIELDS] = self.fields.ctypes.data
+
+    def _table(self, word: int, rows: int, stride: int, dtype: Any, width: int) -> Any:
+        memory, self._descriptor[word] = _aligned_bytes(rows * stride * width)
+        return np.ndarray((rows, stride), dtype, memory)
 
     def link(self, whole: "PackedAxis", origins: Ints) -> None:
         """Let the sweeps find the whole of which this is a set, and each slot's own there."""
-        self._arrays[sweep.ORIGINS] = origins
+        self._origins = origins
         self._descriptor[sweep.WHOLE] = whole.address
         self._descriptor[sweep.ORIGINS] = origins.ctypes.data
 
     def attach(self, factor: int) -> None:
         """Let the sweeps find the factor whose descriptor has this address."""
         self._descriptor[sweep.FACTOR] = factor
-
-    @property
-    def cost(self) -> int:
-        """The work of one pass, in matrix entries."""
-        return self.entries + ROW_COST * self.order.size

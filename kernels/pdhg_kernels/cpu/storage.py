@@ -14,14 +14,10 @@ from pdhg_kernels.cpu.product import (
     SMALL_INTEGERS,
     SPLIT,
 )
-from pdhg_kernels.jit import ConstFloats, Ints, at, inline, kernel
+from pdhg_kernels.cpu.sweep import INDICES, PATTERN_WORDS, STORAGE
+from pdhg_kernels.jit import ConstFloats, ConstLongs, at, inline, kernel
 
-VALUE_TYPES = {
-    DOUBLES: np.float64,
-    SINGLE_VALUES: np.float32,
-    SPLIT: np.float32,
-    SMALL_INTEGERS: np.int8,
-}
+VALUE_BYTES = {DOUBLES: 8, SINGLE_VALUES: 4, SPLIT: 4, SMALL_INTEGERS: 1}
 FROM_WIDEST = DOUBLES, SPLIT, SINGLE_VALUES, SMALL_INTEGERS
 _RANGE = 1e30
 
@@ -61,10 +57,10 @@ def _index(storage: int, indices: int, place: int) -> int:
 
 
 @kernel
-def find_patterns(storage: int, indices: int, words: Ints) -> int:
-    """Returns how many groups of eight indices need no gathering."""
-    found = 0
-    for group in range(len(words)):
+def find_patterns(d: ConstLongs, groups: int) -> int:
+    """Returns how many groups of eight indices need no gathering, for that descriptor."""
+    storage, indices, words, found = d[STORAGE], d[INDICES], ints_at(d[PATTERN_WORDS]), 0
+    for group in range(groups):
         first = _index(storage, indices, LANES * group)
         stride = _index(storage, indices, LANES * group + 1) - first
         regular = 0 <= stride <= 1 and first < 2**30

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdhg_kernels.cpu.packing import Csr, runs_of_rows
-from pdhg_kernels.cpu.team import never_stop
+from pdhg_kernels.csr import Csr, never_stop, runs_of_rows
 from pdhg_kernels.jit import ConstFloats, ConstInts, ConstLongs, Floats, Ints, Longs, at, kernel
 
 

@@ -38,10 +38,12 @@ from pdhg_kernels.cpu.sweep import (
     piece_sweep,
     sweep,
 )
+from pdhg_kernels.csr import never_stop
 from pdhg_kernels.jit import Longs, LongTable, inline, kernel
 from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.program import Product, Program
 
+WORTH_SHARING = 200_000  # nonzeros, from which a pass of the set-up is worth starting threads for
 # Columns of a program's table.
 _SWEEP, _PIECE_SWEEP, _AXIS, _SOURCE, _K, _INTO, _SUMS, _SINGLE, _WIDTH = range(9)
 # Words of the team's mailbox, after a sweep's address and its first four arguments. Each counter
@@ -51,10 +53,6 @@ _THREADS, _POSTED, _DONE, _CLAIMS = 5, 6, 2 * _LINE, 3 * _LINE
 _CLOSED = 1 << 62
 # A leader that gives way to another process stops everyone, so it spins for longer.
 _GRACE, _WORKER_SPINS, _LEADER_SPINS, _YIELDS = 50, 400, 20_000, 20_000
-
-
-def never_stop() -> None:
-    pass
 
 
 @functools.lru_cache(maxsize=256)
@@ -157,6 +155,9 @@ class _Mailbox:
         self._words[_POSTED] = _CLOSED
 
 
+_ALONE = _Mailbox(1)  # nothing is ever posted to it, so all teams may share it
+
+
 def _take(jobs: collections.deque[Callable[[], object]]) -> Callable[[], object] | None:
     try:
         return jobs.popleft()
@@ -170,15 +171,17 @@ class Team:
     def __init__(self, size: int) -> None:
         self.size = size
         self._workers: list[threading.Thread] = []
-        self._alone = self._shared = _Mailbox(1)
+        self._shared = _ALONE
 
     def run(self, table: LongTable, memory: tuple[int, int, int], threads: int) -> None:
         """Run `table` on the addresses of the two axes' descriptors and of the scalars."""
+        if threads == 1:
+            return _lead(_ALONE.address, table, *memory)
         # Starting threads again costs more than keeping up to twice as many as would pay.
-        if threads > 1 and not threads <= self._shared.threads <= 2 * threads:
+        if not threads <= self._shared.threads <= 2 * threads:
             self.rest()
             self._start(threads)
-        _lead((self._shared if threads > 1 else self._alone).address, table, *memory)
+        return _lead(self._shared.address, table, *memory)
 
     def share(
         self, jobs: Iterable[Callable[[], object]], watch: Callable[[], None] = never_stop
@@ -217,9 +220,9 @@ class Team:
             raise failures[0]
 
     def rest(self) -> None:
-        if self._shared is not self._alone:
+        if self._shared is not _ALONE:
             self._shared.close()
-            self._shared, workers, self._workers = self._alone, self._workers, []
+            self._shared, workers, self._workers = _ALONE, self._workers, []
             for worker in filter(threading.Thread.is_alive, workers):
                 worker.join()
 

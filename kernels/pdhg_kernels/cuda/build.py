@@ -6,11 +6,8 @@ that the tests execute, and no launch can hide a copy or a synchronisation.
 
 import functools
 import hashlib
-import os
 import re
-import secrets
 import tempfile
-import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +17,8 @@ from cuda.bindings import nvjitlink
 from numba_cuda_mlir import cuda
 from numba_cuda_mlir.types import float32, float64, int32, int64, uint32
 
+from pdhg_kernels import cache
+from pdhg_kernels.csr import never_stop
 from pdhg_kernels.cuda import csr, sweep
 from pdhg_kernels.cuda.device import wants_line_info
 from pdhg_kernels.jit import code_digest, compiling, source_digest
@@ -68,6 +67,16 @@ def piece_kernel(product: Product) -> Kernel:
     return Kernel(f"sum_pieces_{product.name.lower()}", signature, sweep.sum_pieces, (product,))
 
 
+def without_a_device() -> Any:
+    """A context in which the compiler does not ask the driver, whose answer it does not use."""
+    from unittest import mock
+
+    def capability(as_type: type = str) -> Any:
+        return (8, 0) if as_type is tuple else "sm_80"
+
+    return mock.patch("numba_cuda_mlir.tools.get_gpu_compute_capability", capability)
+
+
 def to_ptx(kernel: Kernel, capability: int, line_info: bool) -> str:
     made = kernel.make(*kernel.arguments)
     if bounds := made.targetoptions.get("launch_bounds"):
@@ -110,34 +119,21 @@ def assemble(ptx: str, capability: int, line_info: bool) -> tuple[bytes, str]:
 
 
 @functools.cache
-def _cache_folder() -> Any:
-    """Something whose `name` is a writable folder."""
-    home = os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))
-    for folder in Path(__file__).parent / "__pycache__", Path(home, "pdhg"):
-        folder = Path(os.environ.get("NUMBA_CACHE_DIR") or folder)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return types.SimpleNamespace(name=folder)
+def _scratch_folder() -> Any:
     return tempfile.TemporaryDirectory(prefix="pdhg-")
 
 
-def _cached(kernel: Kernel, capability: int, suffix: str) -> Path:
+def _file_name(kernel: Kernel, capability: int, suffix: str) -> str:
     versions = numba_cuda_mlir.__version__, nvjitlink.version()
     bodies = [code_digest(given) for given in kernel.arguments if isinstance(given, Pass)]
     key = repr((source_digest(Path(__file__).parent), bodies, versions, wants_line_info()))
-    tag = hashlib.sha256(key.encode()).hexdigest()[:10]
-    return Path(_cache_folder().name, f"{kernel.name}-sm_{capability}-{tag}{suffix}")
+    return f"{kernel.name}-sm_{capability}-{hashlib.sha256(key.encode()).hexdigest()[:10]}{suffix}"
 
 
 def _store(path: Path, data: bytes) -> None:
     """With a checksum beside it."""
-    for place, content in (path, data), (_checksum(path), hashlib.sha256(data).digest()):
-        draft = place.with_suffix(f".{secrets.token_hex(6)}")
-        draft.write_bytes(content)
-        draft.replace(place)
+    cache.replace(path, data)
+    cache.replace(_checksum(path), hashlib.sha256(data).digest())
 
 
 def _checksum(path: Path) -> Path:
@@ -151,12 +147,20 @@ def _is_whole(path: Path) -> bool:
         return False
 
 
-def cubin_path(kernel: Kernel, capability: int) -> Path:
-    """Compile if need be. The same path with .ptx and .log holds the PTX and the report."""
+def cubin_path(kernel: Kernel, capability: int, tell: Callable[[], None] = never_stop) -> Path:
+    """Compile if need be, after calling `tell`.
+
+    The same path with .ptx and .log holds the PTX and the report.
+    """
     with compiling(), compiler_lock:
-        path, target = _cached(kernel, capability, ".cubin"), min(capability, NEWEST_PTX)
-        if not all(_is_whole(path.with_suffix(suffix)) for suffix in (".cubin", ".ptx", ".log")):
-            source, line_info = _cached(kernel, target, ".ptx"), wants_line_info()
+        name, target = _file_name(kernel, capability, ".cubin"), min(capability, NEWEST_PTX)
+        for path in (folder / name for folder in cache.folders()):
+            if _is_built(path):
+                return path
+        if not _is_built(path := Path(cache.writable_folder() or _scratch_folder().name, name)):
+            tell()
+            source = path.with_name(_file_name(kernel, target, ".ptx"))
+            line_info = wants_line_info()
             ptx = source.read_text() if _is_whole(source) else to_ptx(kernel, target, line_info)
             cubin, report = assemble(ptx, capability, line_info)
             for place in {source, path.with_suffix(".ptx")}:
@@ -164,3 +168,7 @@ def cubin_path(kernel: Kernel, capability: int) -> Path:
             _store(path.with_suffix(".log"), report.encode())
             _store(path, cubin)
     return path
+
+
+def _is_built(path: Path) -> bool:
+    return all(_is_whole(path.with_suffix(suffix)) for suffix in (".cubin", ".ptx", ".log"))

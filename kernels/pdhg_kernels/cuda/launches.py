@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cpu.product import DOUBLES, SPLIT
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda import build, rows
 from pdhg_kernels.cuda.rows import BLOCK, Classes
 from pdhg_kernels.layout import MAX_SUMS, SINGLE_FIELDS

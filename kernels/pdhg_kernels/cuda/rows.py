@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.jit import ConstFloats, ConstInts, ConstLongs, Floats, Ints, Longs, at, kernel
 
 WARP, BLOCK = 32, 256

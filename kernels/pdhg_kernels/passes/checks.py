@@ -6,8 +6,9 @@ COST and the static SCALE, and leaves Aᵀy or Ax in PRODUCT. MOVE is the last s
 a row's violation and s a column's dual residual.
 """
 
-from pdhg_kernels.layout import COST, FAR, LOWER, MOVE, POINT, PRODUCT, SCALE, UPPER
-from pdhg_kernels.passes.arithmetic import clip, paired_bound, where, within_reach
+from pdhg_kernels.layout import COST, LOWER, MOVE, POINT, PRODUCT, SCALE, UPPER
+from pdhg_kernels.passes.arithmetic import paired_bound, where, within_reach
+from pdhg_kernels.passes.criterion import far_side, violation_of
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
 
@@ -18,10 +19,10 @@ from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 def check_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Sums v², scaled v², |y|v, the dual objective, far bounds in use squared, and ΔyᵀAΔx."""
     y, lower, upper = v[POINT, i], v[LOWER, i], v[UPPER, i]
-    violation = abs(product - clip(product, lower, upper))
+    violation = violation_of(product, lower, upper)
     scaled = violation * v[SCALE, i]
     bound = paired_bound(y, lower, upper)
-    far = where(where(y > 0.0, -bound, bound) >= FAR, bound, 0.0)
+    far = far_side(y, bound)
     coupling = v[MOVE, i] * (v[PRODUCT, i] - product)
     v[PRODUCT, i] = product
     return (

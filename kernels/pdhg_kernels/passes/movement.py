@@ -13,12 +13,13 @@ from pdhg_kernels.layout import (
     MEMORY,
     MOVE,
     MOVEMENT,
+    PER_ELEMENT,
     POINT,
     SCALE,
     SCRATCH,
     STEP,
 )
-from pdhg_kernels.passes.arithmetic import rough_log, sqrt, where
+from pdhg_kernels.passes.arithmetic import INFINITY, rough_log, sqrt, where
 from pdhg_kernels.passes.vectors import distance_terms
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
@@ -26,22 +27,23 @@ from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 LEAST_SHARE = 0.03
 
 
-@fused(sums="total")
+@fused(sums="mean")
 def measure_movement(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
-    """Leaves D = hypot(Δ, Lδ) in SCRATCH, and sums it. It is scaled.
+    """Leaves D = hypot(Δ, Lδ) in SCRATCH, and sums its mean on axis `k`. It is scaled.
 
     The net movement Δ alone would take a coordinate that swings to and fro for one that rests.
     """
     net, swing = v[POINT, i] - v[ANCHOR, i], s[EPOCH_LENGTH] * v[MOVE, i]
     v[SCRATCH, i] = movement = sqrt(net * net + swing * swing) / v[SCALE, i]
-    return (movement,)
+    return (movement * s[PER_ELEMENT + k],)
 
 
 @fused()
 def learn_movement(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     """p ← memory·p + (1 − memory)(D/mean(D) + floor), with the mean in s[k]."""
-    share = (v[SCRATCH, i] / s[k] + LEAST_SHARE) * v[SCALE, i]
-    v[MOVEMENT, i] = share + s[MEMORY] * (v[MOVEMENT, i] - share)
+    if (s[k] > 0.0) & (s[k] < INFINITY):
+        share = (v[SCRATCH, i] / s[k] + LEAST_SHARE) * v[SCALE, i]
+        v[MOVEMENT, i] = share + s[MEMORY] * (v[MOVEMENT, i] - share)
 
 
 @fused(Product.ABS, sums="squares metric_squares size_squares logarithms log_squares")

@@ -1,4 +1,4 @@
-"""The strict criterion's tests on single rows and columns, right after a check.
+"""The sums of the strict criterion on an engine, right after a check.
 
 A sum of 32nd powers stands in for a maximum, which it exceeds by a few per cent.
 
@@ -10,7 +10,6 @@ vector to the next.
 from pdhg_kernels.layout import (
     COLUMNS,
     COST,
-    ELEMENT_ALLOWANCE,
     LOWER,
     PER_ELEMENT,
     POINT,
@@ -21,24 +20,20 @@ from pdhg_kernels.layout import (
     TERMS_FLOOR,
     TOLERANCE,
     UPPER,
-    WORST_ROW_ALLOWANCE,
 )
-from pdhg_kernels.passes.arithmetic import INFINITY, clip, paired_bound, where, within_reach
+from pdhg_kernels.passes.arithmetic import clip, larger, paired_bound, where, within_reach
+from pdhg_kernels.passes.criterion import column_gap, move_of, row_gap, share_of, violation_of
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
 POWER = 32
 
 
-def raised(error: Real, allowed: Real) -> Real:
-    ratio = clip(where(error > 0.0, error / allowed, 0.0), 1e-7, 1e7)
+def raised(share: Real, s: Scalars) -> Real:
+    ratio = clip(share / s[TOLERANCE], 1e-7, 1e7)
     square = ratio * ratio
     fourth = square * square
     eighth = fourth * fourth
     return (eighth * eighth) * (eighth * eighth)
-
-
-def floored_terms(v: Fields, i: int, mean: Real) -> Real:
-    return v[SCRATCH, i] + TERMS_FLOOR * mean / v[SCALE, i]
 
 
 @fused(sums="row_gap")
@@ -46,7 +41,7 @@ def weigh_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Re
     """Leaves |y| in SCRATCH. Sums the rows' share of the gap."""
     y = v[POINT, i]
     v[SCRATCH, i] = abs(y)
-    return (y * (v[PRODUCT, i] - paired_bound(y, v[LOWER, i], v[UPPER, i])),)
+    return (row_gap(y, v[PRODUCT, i], v[LOWER, i], v[UPPER, i]),)
 
 
 @fused(Product.ABS, sums="terms")
@@ -55,32 +50,25 @@ def keep_terms(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Re
     return (product * v[SCALE, i],)
 
 
-@fused(sums="columns column_gap drift gain cost_terms distance")
+@fused(sums="worst_column column_gap drift gain cost_terms distance")
 def screen_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Takes |A|ᵀ|y| from SCRATCH and its scaled sum from s[k]. Leaves |x − x⁰| there."""
     x, cost, lower, upper = v[POINT, i], v[COST, i], v[LOWER, i], v[UPPER, i]
     gradient = cost - v[PRODUCT, i]
     bound = paired_bound(gradient, lower, upper)
-    absorbed = within_reach(bound, x)
-    residual = where(absorbed, 0.0, abs(gradient))
-    from_zero = x - where(lower > 0.0, lower, where(upper < 0.0, upper, 0.0))
-    from_bound = x - where(lower > -INFINITY, lower, upper)
-    move = where(abs(from_bound) < abs(from_zero), from_bound, from_zero)
-    size = floored_terms(v, i, s[k] * s[PER_ELEMENT + COLUMNS])
-    excess = raised(residual, ELEMENT_ALLOWANCE * s[TOLERANCE] * size)
-    v[SCRATCH, i] = abs(move)
-    gap = gradient * where(absorbed, x - bound, move)
-    return excess, gap, residual * abs(move), cost * move, abs(cost * move), abs(move) / v[SCALE, i]
+    residual = where(within_reach(bound, x), 0.0, abs(gradient))
+    move, terms, scale = move_of(x, lower, upper), v[SCRATCH, i], v[SCALE, i]
+    share = share_of(residual, terms, TERMS_FLOOR * s[k] * s[PER_ELEMENT + COLUMNS], scale)
+    gap = column_gap(gradient, terms, residual, x - bound, move)
+    v[SCRATCH, i] = length = abs(move)
+    return raised(share, s), gap, residual * length, cost * move, abs(cost * move), length / scale
 
 
-@fused(sums="rows plain_squares free_squares")
+@fused(sums="worst_plain worst_row plain_squares row_squares")
 def screen_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Takes |A||x − x⁰| from SCRATCH and its scaled sum from s[k]."""
     activity, terms = v[PRODUCT, i], v[SCRATCH, i]
-    violation = abs(activity - clip(activity, v[LOWER, i], v[UPPER, i]))
-    free = where(
-        violation > 0.0, violation / floored_terms(v, i, s[k] * s[PER_ELEMENT + ROWS]), 0.0
-    )
-    plain = violation / (1.0 + where(terms > abs(activity), terms, abs(activity)))
-    first, second = free * (1.0 / ELEMENT_ALLOWANCE), plain * (1.0 / WORST_ROW_ALLOWANCE)
-    return raised(where(first > second, first, second), s[TOLERANCE]), plain * plain, free * free
+    violation = violation_of(activity, v[LOWER, i], v[UPPER, i])
+    share = share_of(violation, terms, TERMS_FLOOR * s[k] * s[PER_ELEMENT + ROWS], v[SCALE, i])
+    plain = violation / (1.0 + larger(terms, abs(activity)))  # in the place of |A||x|
+    return raised(plain, s), raised(share, s), plain * plain, share * share

@@ -1,4 +1,4 @@
-"""Merges columns, as substituting one variable for another does."""
+"""Merges columns, as substituting one variable for another does, and finds rows to merge."""
 
 from pdhg_kernels.jit import (
     ConstFloats,
@@ -60,3 +60,35 @@ def merge_columns(
                 count += new_values[k] != 0.0
         new_starts[r + 1] = count
     return count
+
+
+@kernel
+def confirm_twins(
+    starts: ConstLongs,
+    indices: ConstInts,
+    values: ConstFloats,
+    going: ConstInts,
+    staying: ConstInts,
+    ratios: Floats,
+    row: Floats,
+) -> None:
+    """Replace each pair's rough ratio by that of its largest entries, or by 0 if they are no twins.
+
+    Ratios of entries, unlike ratios of sums, are exact for rows that are copies or negatives.
+    `row` has a zero for each column.
+    """
+    for t in range(len(going)):
+        own, other = starts[going[t]], starts[staying[t]]
+        end, others_end = starts[going[t] + 1], starts[staying[t] + 1]
+        largest = others = 0.0
+        for k in range(own, end):
+            largest = max(largest, abs(values[k]))
+        for k in range(other, others_end):
+            others, row[indices[k]] = max(others, abs(values[k])), values[k]
+        ratio = (largest if ratios[t] > 0 else -largest) / others
+        alike = 0 < end - own == others_end - other
+        for k in range(own, end):
+            alike &= abs(values[k] - ratio * row[indices[k]]) <= 1e-14 * abs(values[k])
+        for k in range(other, others_end):
+            row[indices[k]] = 0.0
+        ratios[t] = ratio if alike else 0.0

@@ -10,12 +10,13 @@ import scipy.sparse as sp
 from pdhg.engines import work
 from pdhg.engines.base import AXES, Engine, InParts
 from pdhg.model.limits import usable_cores
-from pdhg.model.minimisation import as_csr
+from pdhg.model.matrix import as_csr
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.packing import Csr, PackedAxis, order_rows
+from pdhg_kernels.cpu.packing import PackedAxis, order_rows
 from pdhg_kernels.cpu.product import DOUBLES
 from pdhg_kernels.cpu.storage import kind_of_values
-from pdhg_kernels.cpu.team import Team, encode, never_stop
+from pdhg_kernels.cpu.team import WORTH_SHARING, Team, encode
+from pdhg_kernels.csr import Csr, never_stop
 from pdhg_kernels.jit import LongTable
 from pdhg_kernels.layout import COLUMNS, MOVEMENT, POINT, PRODUCT, ROWS, SCALE, STEP, UPPER
 from pdhg_kernels.program import Program, Sums
@@ -41,19 +42,25 @@ class CpuEngine(Engine):
 
     def expect(self, load: int) -> None:
         """Size the team, and the parts of a long program, for iterations of that much work."""
-        self._load, self.threads = load, max(1, min(self.team.size, load // work.PER_THREAD))
+        self.threads = max(1, min(self.team.size, load // work.PER_THREAD))
+        self._calls_in_a_part = max(1, 2 * work.BETWEEN_LOOKS // (load + 1))
 
     def execute(self, program: Program) -> None:
+        table = encode(program, self.has_long_rows)
+        if len(table) <= self._calls_in_a_part:
+            return self.team.run(table, self._memory, self.threads)
         for _ in self._parts(program):
             self.watch()
 
     def run_in_parts(self, program: Program) -> InParts[Sums]:
-        yield from self._parts(program)
+        if len(program.calls) <= self._calls_in_a_part:
+            self.execute(program)
+        else:
+            yield from self._parts(program)
         return Sums(program, self.scalars)
 
     def _parts(self, program: Program) -> Iterator[None]:
-        table = encode(program, self.has_long_rows)
-        calls = max(1, 2 * work.BETWEEN_LOOKS // (self._load + 1))
+        table, calls = encode(program, self.has_long_rows), self._calls_in_a_part
         for first in range(0, len(table), calls):
             if first:
                 yield
@@ -117,7 +124,11 @@ def pack(
         axes.append(packed := PackedAxis(matrices[axis].starts, orders[axis], size, kind))
         jobs.append(partial(_give_fields, packed, axis, fields, ghosts[axis]))
         jobs += packed.filling(matrices[axis], slots)
-    (team if len(matrices[ROWS].values) >= work.WORTH_SHARING else Team(1)).share(jobs, watch)
+    if len(matrices[ROWS].values) + orders[COLUMNS].size + orders[ROWS].size >= WORTH_SHARING:
+        team.share(jobs, watch)
+    else:
+        for job in jobs:
+            job()
     for packed in axes:
         packed.finish()
     return axes[COLUMNS], axes[ROWS]

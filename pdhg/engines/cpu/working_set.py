@@ -20,8 +20,9 @@ from pdhg.model.validation import Vector
 from pdhg_kernels import layout
 from pdhg_kernels.cpu import members, submatrix
 from pdhg_kernels.cpu.members import carry_in, carry_out
-from pdhg_kernels.cpu.packing import ROW_COST, Csr, PackedAxis
+from pdhg_kernels.cpu.packing import PackedAxis
 from pdhg_kernels.cpu.team import Team
+from pdhg_kernels.csr import ROW_COST, Csr
 from pdhg_kernels.jit import Ints
 from pdhg_kernels.layout import COLUMNS, LOWER, MEMBER, POINT, PRODUCT, ROWS, UPPER
 from pdhg_kernels.passes.resting import fold_into_sides, mark_columns, mark_rows
@@ -153,7 +154,7 @@ class WorkingSetEngine(CpuEngine):
     def _choose(self, omega: float, restarted: bool) -> None:
         """Keep the part, pack another, or go back to the whole."""
         choice, use = self.choice, self.choice.use
-        self.scalars[[layout.MARGIN, layout.CHANGE_MEMORY]] = choice.margin, use.memory
+        self.scalars[layout.MARGIN], self.scalars[layout.CHANGE_MEMORY] = choice.margin, use.memory
         sums = self.run(_marking(use.step))
         columns, rows = sums.gather(Marks, COLUMNS), sums.gather(Marks, ROWS)
         missed = math.sqrt(columns.missed / omega + rows.missed * omega)

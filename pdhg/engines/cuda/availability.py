@@ -13,10 +13,10 @@ from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.cuda import FORKED
 from pdhg.errors import InputError
 from pdhg.model import memory
-from pdhg.model.minimisation import Model, as_csr
+from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem
-from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda.rows import PIECE
 from pdhg_kernels.jit import compiling
 from pdhg_kernels.layout import ALL_FIELDS, PRODUCT
@@ -81,6 +81,16 @@ def describe_gpu() -> str:
         return f"not usable: {failure}"
 
 
+def capabilities_present() -> tuple[int, ...]:
+    """Those of this machine's GPUs."""
+    if why_unusable():
+        return ()
+    from pdhg.engines.cuda.engine import cupy
+
+    devices = map(cupy.cuda.Device, range(cupy.cuda.runtime.getDeviceCount()))
+    return tuple(sorted({int(device.compute_capability) for device in devices}))
+
+
 def _inherited() -> bool:
     return bool(_used_in) and _used_in[0] != os.getpid()
 
@@ -93,7 +103,10 @@ def agrees_with_the_cpu() -> bool:
     rng, columns = np.random.default_rng(0), PIECE + 50
     matrix = rng.random((4, columns)) * (np.arange(columns) < [[3], [90], [900], [columns]])
     model = Model.of(Problem(-rng.random(columns), matrix, 0, matrix.sum(axis=1) / 3, upper=1))
-    matrices, point = (model.by_column(), as_csr(model.A)), (rng.random(columns), rng.random(4))
+    matrices, point = (
+        (model.matrix.by_column(), model.matrix.rows),
+        (rng.random(columns), rng.random(4)),
+    )
 
     def outcome(engine: Engine) -> Vector:
         engine.load(model)

@@ -14,10 +14,11 @@ from cuda.bindings import nvjitlink
 from pdhg.engines.base import AXES, DeviceFailure, Engine
 from pdhg.engines.cuda import FORKED
 from pdhg.model.validation import Vector
+from pdhg.report import notices
 from pdhg.report.tracing import traced
-from pdhg_kernels.cpu.packing import ROW_COST, Csr
 from pdhg_kernels.cpu.product import DOUBLES, SINGLE_VALUES, SMALL_INTEGERS
 from pdhg_kernels.cpu.storage import kind_of_values
+from pdhg_kernels.csr import ROW_COST, Csr
 from pdhg_kernels.cuda import build, rows
 from pdhg_kernels.cuda.launches import DeviceAxis, Launch
 from pdhg_kernels.jit import compiling
@@ -202,7 +203,7 @@ def _load(kernel: build.Kernel, device: int) -> Any:
     with compiling():
         capability = int(cupy.cuda.Device(device).compute_capability)
         try:
-            path = build.cubin_path(kernel, capability)
+            path = build.cubin_path(kernel, capability, notices.compiling_for_the_gpu)
         except Exception as error:  # the compiler's errors have no common base, and disks fill up
             cause = f"{type(error).__name__}: {error}"
             raise DeviceFailure(f"the kernel {kernel.name} could not be built ({cause})") from error

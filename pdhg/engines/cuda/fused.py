@@ -9,9 +9,9 @@ import numpy as np
 
 from pdhg.engines import fused
 from pdhg.engines.cuda import engine as cuda
-from pdhg.model.minimisation import Model, as_csr
-from pdhg_kernels.cpu.packing import Csr
+from pdhg.model.minimisation import Model
 from pdhg_kernels.cpu.storage import kind_of_values
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda import build
 from pdhg_kernels.cuda.launches import Launch
 from pdhg_kernels.cuda.rows import BLOCK, WARP
@@ -45,7 +45,7 @@ class DeviceState(abc.ABC):
 class SlicedState(DeviceState):
     def __init__(self, model: Model, settings: fused.Settings) -> None:
         super().__init__()
-        matrices, kind = (model.by_column(), as_csr(model.A)), kind_of_values(model.A.data)
+        matrices, kind = (model.matrix.by_column(), model.matrix.rows), kind_of_values(model.A.data)
         self.axes = cuda.upload_axes(matrices, kind, ALL_FIELDS)
         classes = [axis.classes for axis in self.axes]
         self._slots = [cuda.upload(own.slots) for own in classes]
@@ -85,7 +85,7 @@ class CsrState(DeviceState):
     def __init__(self, model: Model, settings: fused.Settings) -> None:
         super().__init__()
         self._axes, self._settings = (
-            (CsrAxis(model.by_column()), CsrAxis(as_csr(model.A))),
+            (CsrAxis(model.matrix.by_column()), CsrAxis(model.matrix.rows)),
             settings,
         )
         fields = fused.first_fields(model) | {(ROWS, CURRENT): np.zeros(len(model.row_lower))}

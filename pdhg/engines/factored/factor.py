@@ -12,7 +12,7 @@ from pdhg.engines.factored.ordering import Peeled, minimum_degree, symmetric
 from pdhg.engines.factored.tree import Tree, grow_tree
 from pdhg.engines.work import Cost, Effort
 from pdhg.model import memory
-from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.factored.solves import solve_down, solve_top, solve_up
 from pdhg_kernels.jit import Ints
 from pdhg_kernels.layout import ROWS

@@ -10,7 +10,8 @@ from pdhg.engines.base import InParts
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.factored.tree import Tree, ranks_of
 from pdhg_kernels.cpu.lanes import LANES
-from pdhg_kernels.cpu.packing import Csr, aligned_zeros
+from pdhg_kernels.cpu.packing import aligned_zeros
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.factored import layout as f
 from pdhg_kernels.factored import pattern
 from pdhg_kernels.factored.factorisation import factorise
@@ -86,7 +87,7 @@ class Ldl:
         """With the diagonal that SOLVED holds. Says whether the pivots are sound."""
         self._words[f.FAILED] = self._arrays[f.DONE][:] = 0
         for first, end in pairwise(self._runs):
-            self._words[[f.NEXT_JOB, f.LAST_JOB]] = first, end - 1
+            self._words[f.NEXT_JOB], self._words[f.LAST_JOB] = first, end - 1
             self._engine.run(_FACTORISE)
             if self._words[f.FAILED]:
                 return False

@@ -6,6 +6,7 @@ from pdhg.engines import measures
 from pdhg.engines.base import AXES, Engine
 from pdhg.engines.measures import Distance
 from pdhg.model.scales import Typical
+from pdhg.result import Spread
 from pdhg_kernels.factored import metric
 from pdhg_kernels.layout import COLUMNS, FLOOR, MEAN_MOVE, NODE_SIZE, ROWS, SCRATCH
 from pdhg_kernels.program import Call, Pass, Program, Sums
@@ -44,12 +45,12 @@ def start(engine: Engine, typical: Typical) -> float:
     return gradients / values
 
 
-def learn(engine: Engine, iterations: int) -> tuple[Distance, Distance, tuple[float, float]]:
+def learn(engine: Engine, iterations: int) -> tuple[Distance, Distance, Spread]:
     """From an epoch of that length. Returns how far nodes and multipliers went, and the spread."""
     sums, nodes = engine.run(_MEASURE), sum(engine.counts)
     engine.set_by_axis(MEAN_MOVE, _total(sums, "moved") / nodes, _total(sums, "priced") / nodes)
     size = math.sqrt(_total(sums, "values") / nodes)
-    engine.scalars[[NODE_SIZE, FLOOR]] = size, LEAST_SHARE / iterations
+    engine.scalars[NODE_SIZE], engine.scalars[FLOOR] = size, LEAST_SHARE / iterations
     sums = engine.run(_LEARN)
     primal = Distance(math.nan, _total(sums, "moved"), _total(sums, "size"))
     dual = Distance(math.nan, _total(sums, "priced"), _total(sums, "price_size"))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdhg.engines import work
-from pdhg_kernels.cpu.packing import Csr
 from pdhg_kernels.cpu.submatrix import extract
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.factored import ordering
 from pdhg_kernels.factored.ordering import LEAST, LEFT, LENGTH, USED
 from pdhg_kernels.jit import Ints

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 
 from pdhg.engines import work
 from pdhg.engines.base import Engine, InParts
@@ -17,7 +16,7 @@ from pdhg.engines.factored.factor import Factor, TooDear
 from pdhg.engines.factored.ridge import Ridge
 from pdhg.engines.work import Cost, Effort
 from pdhg.model import memory
-from pdhg.model.minimisation import as_csr
+from pdhg.model.matrix import Matrix
 from pdhg_kernels import layout
 from pdhg_kernels.cpu.members import carry_in, carry_out
 from pdhg_kernels.cpu.submatrix import transpose
@@ -66,7 +65,7 @@ class Splitting:
         factor: Of the part in use, which may be the whole.
     """
 
-    def __init__(self, whole: Engine, matrix: sp.csr_array) -> None:
+    def __init__(self, whole: Engine, matrix: Matrix) -> None:
         assert isinstance(whole, CpuEngine)
         self.whole, self._matrix, self._nodes = whole, matrix, sum(whole.counts)
         self._sets = whole if isinstance(whole, WorkingSetEngine) else None
@@ -158,7 +157,7 @@ class Splitting:
                 yield from self._take_whole(effort, lambda c: max(c.epoch, c.ordering / 3) <= most)
 
     def _take_whole(self, effort: Effort, affords: Callable[[Cost], bool]) -> InParts[None]:
-        by_row, factor = as_csr(self._matrix), Factor(self._nodes)
+        by_row, factor = self._matrix.rows, Factor(self._nodes)
         by_column = self._sets.by_column if self._sets else transpose(by_row, self._matrix.shape[1])
         names = np.arange(self._nodes, dtype=np.int32)
         yield from factor.analyse(self.whole, (by_column, by_row), names, effort, affords)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdhg.engines.base import InParts
 from pdhg.engines.work import Cost
-from pdhg_kernels.cpu.packing import Csr
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.factored import pattern, tree
 from pdhg_kernels.jit import Bytes, Ints
 

@@ -4,6 +4,7 @@ A rank owns its rows of A and a share of the rows of Aᵀ. To the driver, a vect
 is whole, and one over the rows is this rank's part.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -15,10 +16,11 @@ from pdhg.engines.mpi.partition import localise, share_columns
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.options import Options
-from pdhg_kernels.cpu.packing import Csr, PackedAxis
+from pdhg_kernels.cpu.packing import PackedAxis
 from pdhg_kernels.cpu.storage import FROM_WIDEST, kind_of_values
 from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.cpu.team import encode
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.jit import Ints, Longs
 from pdhg_kernels.layout import COLUMNS
 from pdhg_kernels.program import Product, Program
@@ -98,11 +100,12 @@ class MpiEngine(CpuEngine):
             for parts in zip(axes, (ghost_columns, ghost_rows), (cuts, row_cuts), strict=True)
         ]
         self._whole_cost = group.total(self.cost)
+        self._calls_in_a_part = 0  # every call goes through `_parts`, for the exchanges
         self._calls_between_looks = max(
             1, 2 * work.BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
         )
 
-    @property
+    @functools.cached_property
     def work(self) -> float:
         return self._whole_cost + work.PYTHON_PER_ITERATION
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pdhg_kernels.cpu.packing import ROW_COST
+from pdhg_kernels.csr import ROW_COST
 from pdhg_kernels.jit import Ints, Longs
 
 

@@ -14,7 +14,7 @@ from pdhg.methods.preconditioners.weight import PrimalWeight
 from pdhg.model.start import Learned
 from pdhg.options import Options, online_rule
 from pdhg_kernels import layout
-from pdhg_kernels.layout import LONGEST_BLOCK, MEAN_MOVE, MOVEMENT, SCALE
+from pdhg_kernels.layout import LONGEST_BLOCK, MOVEMENT, SCALE
 from pdhg_kernels.passes.movement import learn_movement, measure_movement, share_steps
 from pdhg_kernels.program import Call, Program, Sums
 
@@ -26,8 +26,11 @@ LEAST_WORK_FOR_MIXED = 20_000  # in an iteration; below that, shifting the data 
 _SHARE = [Call(share_steps, axis, MOVEMENT, label=axis) for axis in AXES]
 _RECALL = Program(*_SHARE)
 _START = Program(*UNIFORM_METRIC.calls, *_SHARE)
-_MEASURE = Program(*(Call(measure_movement, axis, label=axis) for axis in AXES))
-_LEARN = Program(*(Call(learn_movement, axis, k=MEAN_MOVE + axis) for axis in AXES), *_SHARE)
+_LEARN = Program(
+    *(Call(measure_movement, axis, k=axis, label=axis) for axis in AXES),
+    *(Call(learn_movement, axis, k=(axis, "mean")) for axis in AXES),
+    *_SHARE,
+)
 _DISTANCES = Program(*measures.DISTANCE_CALLS)
 
 
@@ -39,11 +42,12 @@ class Diagonal:
         self._mixed = pays or options.precision == "mixed"
         # The engine whose float32 fields hold this epoch, and whether the epoch fits them.
         self._shifted: WeakKeyDictionary[Engine, bool] = WeakKeyDictionary()
+        engine.set_by_axis(layout.PER_ELEMENT, *(1 / max(count, 1) for count in engine.counts))
         self.reset()
 
     def reset(self) -> None:
         sums = self._engine.run(_START if self._learns else UNIFORM_METRIC)
-        self.spread = measures.spread(sums, self._engine) if self._learns else (0.0, 0.0)
+        self.spread = measures.spread(sums, self._engine) if self._learns else measures.no_spread
         self.weight, self._memory = PrimalWeight(), 0.0
 
     def learned(self) -> Learned | None:
@@ -72,40 +76,37 @@ class Diagonal:
         return whole.check_whole(sums, epoch.error)
 
     def learn(self, epoch: Epoch, effort: Effort) -> InParts[None]:
-        engine = self._engine
-        engine.scalars[[layout.EPOCH_LENGTH, layout.MEMORY]] = epoch.length, self._memory
-        sums = yield from engine.run_in_parts(_MEASURE)
-        means = [sums[axis, "total"] / max(engine.counts[axis], 1) for axis in AXES]
-        if self._learns and all(0 < mean < math.inf for mean in means):
-            engine.set_by_axis(MEAN_MOVE, *means)
-            sums, self._memory = engine.run(_LEARN), MEMORY
-            self.spread = measures.spread(sums, engine)
-        else:
-            sums = engine.run(_DISTANCES)
+        engine, scalars = self._engine, self._engine.scalars
+        scalars[layout.EPOCH_LENGTH], scalars[layout.MEMORY] = epoch.length, self._memory
+        sums = yield from engine.run_in_parts(_LEARN if self._learns else _DISTANCES)
+        if self._learns:
+            self.spread, self._memory = measures.spread(sums, engine), MEMORY
         self.weight.balance(*measures.distances(sums), epoch.check)
 
     def _run_block(self, engine: Engine, epoch: Epoch, effort: Effort) -> InParts[Sums]:
-        shortest, done = engine.shortest_block, epoch.length
-        wanted = shortest * max(1, int(min(BLOCK_SHARE * done, LONGEST_BLOCK) / shortest))
+        shortest, done, passes = engine.shortest_block, epoch.length, blocks.DOUBLE
+        wanted = shortest * (int(min(BLOCK_SHARE * done, LONGEST_BLOCK) / shortest) or 1)
         count = left = effort.allowed(wanted)
-        if not done and count > 1:
-            engine.set_blends(0, 1)
-            epoch.first_error, done, left = self._error(engine.run(blocks.FIRST_STEP)), 1, count - 1
-        if self._mixed and not (epoch.length and engine in self._shifted):
-            self._shifted.clear()
-            self._shifted[engine] = blocks.shift_to_anchor(engine, epoch.first_error)
-        mixed = self._shifted.get(engine, False)
+        if self._mixed:  # the first step goes alone, as its size tells whether float32 will do
+            if not done and count > 1:
+                engine.set_blends(0, 1)
+                epoch.first_error = self._error(engine.run(blocks.FIRST_STEP), blocks.FIRST)
+                done, left = 1, count - 1
+            if not (epoch.length and engine in self._shifted):
+                self._shifted.clear()
+                self._shifted[engine] = blocks.shift_to_anchor(engine, epoch.first_error)
+            passes = blocks.MIXED if self._shifted[engine] else passes
         engine.set_blends(done, left)
-        passes = blocks.MIXED if mixed else blocks.DOUBLE
-        sums = yield from engine.run_in_parts(
-            blocks.block(passes, left, checked=engine is self._engine)
-        )
-        effort.add(count, engine.work * (work.MIXED_SHARE if mixed else 1))
+        opens = not done and count > 1
+        program = blocks.block(passes, left, engine is self._engine, opens)
+        sums = yield from engine.run_in_parts(program)
+        if opens:
+            epoch.first_error = self._error(sums, blocks.FIRST)
+        effort.add(count, engine.work * (work.MIXED_SHARE if passes is blocks.MIXED else 1))
         epoch.record(count, self._error(sums))
         return sums
 
-    def _error(self, sums: Sums) -> float:
-        """The length of the last step, in the norm in which PDHG is nonexpansive."""
-        omega = self.weight.value
-        moves = (omega * sums["primal_move"] + sums["dual_move"] / omega) / self._eta
-        return math.sqrt(max(moves + 2 * sums["coupling"], 0.0))
+    def _error(self, sums: Sums, label: str | None = None) -> float:
+        """The length of a step, in the norm in which PDHG is nonexpansive."""
+        (primal, dual, coupling), omega = sums.gather(blocks.Step, label), self.weight.value
+        return math.sqrt(max((omega * primal + dual / omega) / self._eta + 2 * coupling, 0.0))

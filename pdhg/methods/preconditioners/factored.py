@@ -6,10 +6,12 @@ from pdhg.engines.base import InParts
 from pdhg.engines.check import Check
 from pdhg.engines.factored import metric
 from pdhg.engines.factored.splitting import Splitting
+from pdhg.engines.measures import no_spread
 from pdhg.engines.work import FACTORED_AGE, Effort
 from pdhg.methods.halpern import Epoch
 from pdhg.methods.preconditioners.weight import PrimalWeight
 from pdhg.model.scales import Typical
+from pdhg.result import Spread
 
 BLOCK = 10  # iterations between two checks
 BLOW_UP = 100.0  # of an epoch's first error, which only an inaccurate factor can exceed
@@ -24,7 +26,8 @@ class Factored:
 
     def __init__(self, splitting: Splitting, typical: Typical, most: float) -> None:
         self._splitting, self._typical, self._most = splitting, typical, most
-        self.weight, self.spread, self._least = PrimalWeight(), (0.0, 0.0), math.inf
+        self.weight, self.least_error = PrimalWeight(), math.inf
+        self.spread: Spread = no_spread
 
     def start(self, effort: Effort) -> InParts[float]:
         """From the point that has just been checked. Returns the price of the first set."""
@@ -49,8 +52,8 @@ class Factored:
         effort.add(count, splitting.factor.cost.iteration, FACTORED_AGE)
         epoch.record(count, error)
         check = splitting.check(error)
-        self._least = min(self._least, found := check.typical_error(self._typical))
-        epoch.is_over |= epoch.length >= LONGEST_EPOCH and found <= SETBACK * self._least
+        self.least_error = min(self.least_error, found := check.typical_error(self._typical))
+        epoch.is_over |= epoch.length >= LONGEST_EPOCH and found <= SETBACK * self.least_error
         return check
 
     def learn(self, epoch: Epoch, effort: Effort) -> InParts[None]:

@@ -39,12 +39,13 @@ class PrimalWeight:
         Each counts as having moved by its own rounding at least. So if rounding swallows the steps
         of one, or the other's long steps magnify just that noise, ω turns until it does not.
         """
-        primal, dual = (max(d.metric_squares, ROUNDING**2 * d.size_squares) for d in (x, y))
+        primal = max(x.metric_squares, ROUNDING**2 * x.size_squares)
+        dual = max(y.metric_squares, ROUNDING**2 * y.size_squares)
         if 0 < primal + dual < math.inf:
             imbalance = math.sqrt(dual / primal) / self.value if primal else math.inf
             least, most = self._limits(check)
-            self.value *= min(max(imbalance, least), most) ** GAIN
-            self.value = min(max(self.value, self._first / RANGE), self._first * RANGE)
+            value = self.value * min(max(imbalance, least), most) ** GAIN
+            self.value = min(max(value, self._first / RANGE), self._first * RANGE)
 
     def _limits(self, check: Check | None) -> tuple[float, float]:
         """Movement feeds on itself: long dual steps make y move, which asks for longer ones, until
@@ -52,6 +53,6 @@ class PrimalWeight:
         """
         primal = dual = 1.0
         if check is not None and self._typical is not None:
-            primal, dual = (max(size, 1.0) for size in check.typical_residuals(self._typical))
-        least = 1.0 if primal > RUNAWAY * dual else 1 / LARGEST_IMBALANCE
-        return least, 1.0 if dual > RUNAWAY * primal else LARGEST_IMBALANCE
+            primal, dual = check.typical_residuals(self._typical)
+        least = 1.0 if primal > RUNAWAY and primal > RUNAWAY * dual else 1 / LARGEST_IMBALANCE
+        return least, 1.0 if dual > RUNAWAY and dual > RUNAWAY * primal else LARGEST_IMBALANCE

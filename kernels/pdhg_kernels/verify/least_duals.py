@@ -14,13 +14,22 @@ def shrink_duals(
     values: ConstFloats,
     row_lower: ConstFloats,
     row_upper: ConstFloats,
+    lower: ConstFloats,
+    upper: ConstFloats,
+    x: ConstFloats,
+    given_y: ConstFloats,
     holders: IntTable,
     gradient: Floats,
     y: Floats,
-) -> None:
-    """`holders` says what holds each variable from below, and from above. Only then may its reduced
+) -> bool:
+    """`y` arrives as `given_y`. Returns whether any of it has shrunk by more than a trifle.
+
+    `holders` gets what holds each variable from below, and from above. Only then may its reduced
     cost be positive, or negative.
     """
+    for j in range(len(x)):
+        holders[0, j] = OWN_BOUND if x[j] == lower[j] else NOTHING
+        holders[1, j] = OWN_BOUND if x[j] == upper[j] else NOTHING
     # A binding row with one entry is a bound. Its dual joins the reduced cost, until the end.
     for i in range(len(y)):
         if starts[i + 1] - starts[i] == 1:
@@ -54,3 +63,7 @@ def shrink_duals(
         i = holders[0 if gradient[j] > 0 else 1, j]
         if i >= 0:
             y[i] = gradient[j] / values[starts[i]]
+    shrunk = False
+    for i in range(len(y)):
+        shrunk |= abs(y[i]) < (1 - NEGLIGIBLE) * abs(given_y[i])
+    return shrunk

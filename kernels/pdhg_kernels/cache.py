@@ -1,0 +1,59 @@
+"""Where compiled kernels are kept. A file's name tells all that its contents depend on."""
+
+import contextlib
+import functools
+import os
+import tempfile
+import zlib
+from pathlib import Path
+
+import numba
+
+
+def folders() -> list[Path]:
+    """Those that are read, in order. They need not be writable."""
+    if chosen := numba.config.CACHE_DIR:
+        return [Path(chosen, "pdhg")]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [Path(__file__).parent / "__pycache__", Path(home, "pdhg")]
+
+
+@functools.cache
+def writable_folder() -> Path | None:
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def replace(path: Path, data: bytes) -> None:
+    """A reader sees the old file or the new one, whole."""
+    draft = path.with_suffix(f".{os.urandom(6).hex()}")
+    try:
+        draft.write_bytes(data)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4)
+
+
+def read(name: str) -> bytes | None:
+    """What `write` stored under that name, unless it is missing or damaged."""
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            stored = (folder / name).read_bytes()
+            if stored[4:] and stored[:4] == _checksum(stored[4:]):
+                return stored[4:]
+    return None
+
+
+def write(name: str, data: bytes) -> None:
+    """If there is a place for it."""
+    if folder := writable_folder():
+        with contextlib.suppress(OSError):
+            replace(folder / name, _checksum(data) + data)

@@ -1,0 +1,110 @@
+"""The sizes of a model's costs and sides. Quantiles are found by counting exponents."""
+
+import math
+from typing import Any
+
+from pdhg_kernels.cpu.machine import bits_of
+from pdhg_kernels.jit import ConstFloats, Floats, Longs, at, kernel
+from pdhg_kernels.layout import FAR, ROUNDING
+from pdhg_kernels.passes.arithmetic import INFINITY, clip
+
+EXPONENTS = 2048  # the first is that of zero, and the last that of infinity
+# A cost or a side this far above the lower quartile is set aside, unless the start runs into it.
+OUTLIER = 1e4
+PENALTY_CAP = 100  # a penalty may pay, so it counts, as this many times the largest ordinary cost
+WIDE_GAP = 11  # in powers of two
+
+
+def exponent_of(value: float) -> Any:
+    return at(bits_of(abs(value)) >> 52 & EXPONENTS - 1)
+
+
+def quantile_of(counts: Any, share: float) -> float:
+    """Of the positive, finite values, to within a factor of 2; or 0 if there are none."""
+    total = below = 0
+    for exponent in range(1, EXPONENTS - 1):
+        total += counts[exponent]
+    for exponent in range(1, EXPONENTS - 1 if total else 0):
+        below += counts[exponent]
+        if below > share * (total - 1):
+            return math.ldexp(1.5, exponent - 1023)
+    return 0.0
+
+
+@kernel
+def count_exponents(values: ConstFloats, counts: Longs) -> None:
+    for i in range(len(values)):
+        counts[exponent_of(values[i])] += 1
+
+
+@kernel
+def find_quantile(counts: Longs, share: float) -> float:
+    return quantile_of(counts, share)
+
+
+@kernel
+def survey(
+    c: ConstFloats,
+    lower: ConstFloats,
+    upper: ConstFloats,
+    row_lower: ConstFloats,
+    row_upper: ConstFloats,
+) -> tuple[float, float, int]:
+    """‖b‖², ‖c‖², and the number of columns and rows that no value can satisfy."""
+    sides = costs = 0.0
+    crossed = 0
+    for j in range(len(c)):
+        costs += c[j] * c[j]
+        crossed += (lower[j] > upper[j]) | (lower[j] == INFINITY) | (upper[j] == -INFINITY)
+    for i in range(len(row_lower)):
+        below, above = row_lower[i], row_upper[i]
+        crossed += (below > above) | (below == INFINITY) | (above == -INFINITY)
+        side = abs(below) if -FAR < below < INFINITY else 0.0
+        sides += max(side, abs(above) if -INFINITY < above < FAR else 0.0) ** 2
+    return sides, costs, crossed
+
+
+@kernel
+def measure_costs(
+    c: ConstFloats, lower: ConstFloats, upper: ConstFloats, scales: ConstFloats, counts: Longs
+) -> tuple[float, float, float]:
+    """The largest ordinary scaled cost; the scaled costs' squares; and cᵀx at the start.
+
+    The start is the point nearest zero. `counts` arrives as zeros.
+    """
+    for j in range(len(c)):
+        counts[exponent_of(c[j] * scales[j])] += lower[j] < upper[j]
+    limit, before = OUTLIER * quantile_of(counts, 0.25), 0
+    for exponent in range(1, EXPONENTS - 1):
+        if counts[exponent]:
+            if before and exponent - before >= WIDE_GAP:
+                limit = min(limit, math.ldexp(1.0, before - 1022))
+            before = exponent
+    squares = objective = 0.0
+    for j in range(len(c)):
+        start, cost = clip(0.0, lower[j], upper[j]), c[j] * scales[j]
+        objective += c[j] * start
+        if lower[j] < upper[j]:
+            pushes = start > lower[j] if cost > 0.0 else start < upper[j]
+            squares += (cost if pushes else min(abs(cost), PENALTY_CAP * limit)) ** 2
+    return limit, squares, objective
+
+
+@kernel
+def find_room(
+    lower: ConstFloats, upper: ConstFloats, scales: ConstFloats, activities: Floats
+) -> None:
+    """Replaces each activity by its scaled distance from the nearer side, negative if beyond it."""
+    for i in range(len(activities)):
+        room = min(activities[i] - lower[i], upper[i] - activities[i])
+        counts = 10 * ROUNDING * abs(activities[i]) < abs(room) and room < FAR
+        activities[i] = room * scales[i] if counts else 0.0
+
+
+@kernel
+def add_ordinary_squares(values: ConstFloats, counts: Longs) -> float:
+    """Leaves out those that are positive outliers, among values with these exponents."""
+    limit, squares = OUTLIER * quantile_of(counts, 0.25), 0.0
+    for i in range(len(values)):
+        squares += values[i] * values[i] if values[i] <= limit else 0.0
+    return squares

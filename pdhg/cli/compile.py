@@ -1,0 +1,75 @@
+"""`pdhg compile`."""
+
+import functools
+import importlib.util
+import multiprocessing
+import signal
+from concurrent.futures import ProcessPoolExecutor, as_completed
+
+from rich.console import Console
+from rich.progress import track
+
+from pdhg.engines.cuda.availability import capabilities_present
+from pdhg.errors import InputError
+from pdhg.model import memory
+from pdhg.model.limits import usable_cores
+from pdhg_kernels import cache, catalogue
+
+BYTES_PER_PROCESS = 800 << 20
+
+
+@functools.cache
+def _builds(capabilities: tuple[int, ...]) -> catalogue.Builds:
+    return (catalogue.for_gpus(capabilities) if capabilities else {}) | catalogue.for_the_cpu()
+
+
+def _build(name: str, capabilities: tuple[int, ...]) -> str | None:
+    """Returns what went wrong. A compiler's exception may not survive the way to the parent."""
+    try:
+        _builds(capabilities)[name]()
+    except Exception as error:
+        return f"{name} could not be compiled ({type(error).__name__}: {error})"
+    return None
+
+
+def _capabilities(asked: list[str] | None) -> tuple[int, ...]:
+    has_extra = importlib.util.find_spec("numba_cuda_mlir") is not None
+    if asked is None:
+        return (capabilities_present() or catalogue.CAPABILITIES) if has_extra else ()
+    if asked == ["none"]:
+        return ()
+    known = {str(capability): capability for capability in catalogue.CAPABILITIES}
+    for word in asked:
+        if word.replace(".", "") not in known:
+            raise InputError(f"--gpu takes none, or some of {' '.join(known)}, and not {word!r}")
+    if not has_extra:
+        raise InputError("--gpu needs the CUDA extra. In pdhg's checkout, pip install '.[cuda13]'")
+    return tuple(known[word.replace(".", "")] for word in asked)
+
+
+def run(gpus: list[str] | None, quiet: bool) -> int:
+    capabilities, console = _capabilities(gpus), Console(stderr=True, quiet=quiet, highlight=False)
+    if (folder := cache.writable_folder()) is None:
+        places = " or ".join(map(str, cache.folders()))
+        raise InputError(
+            f"cannot write to {places}. Set NUMBA_CACHE_DIR to a folder for the kernels"
+        )
+    names = list(_builds(capabilities))
+    count = max(1, min(usable_cores(), memory.available() // BYTES_PER_PROCESS, len(names)))
+    whom = "this processor" + "".join(f", sm_{capability}" for capability in capabilities)
+    console.print(f"Compiling {len(names)} kernels for {whom}, {count} at a time", soft_wrap=True)
+    context, deaf = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
+    pool = ProcessPoolExecutor(count, context, signal.signal, deaf)
+    try:
+        jobs = as_completed(pool.submit(_build, name, capabilities) for name in names)
+        shown = track(jobs, "", len(names), console=console, disable=not console.is_terminal)
+        for done, job in enumerate(shown, 1):
+            if failure := job.result():
+                Console(stderr=True).print(f"error: {failure}", markup=False, soft_wrap=True)
+                return 1
+            if not console.is_terminal and done % 20 == 0:
+                console.print(f"{done} of {len(names)}")
+    finally:
+        pool.shutdown(cancel_futures=True)
+    console.print(f"They are in {folder}", markup=False, soft_wrap=True)
+    return 0
