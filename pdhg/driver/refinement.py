@@ -14,8 +14,10 @@ from pdhg.verify.outcomes import Infeasible, Optimal, Outcome, Reason, Stopped
 # then gives a textbook's figures, and a conflict below the tolerance comes to light.
 EXACT, SPARE_SHARE = 1e-12, 2 / 3
 SMALL = 60_000  # the work of an iteration
-# Up to this work a solve is quick. At a tight tolerance less is left to gain, and so it is lower.
-QUICK, TIGHT, QUICK_IF_TIGHT = 6e7, 1e-7, 2e6
+QUICK, TIGHT = 6e7, 1e-7  # the work of a quick solve; a tolerance that leaves too little to gain
+# A tiny solve always goes on, and nearly always arrives early. It may take that many shares, as
+# the proof of a conflict can.
+TINY, TINY_SHARES = 2e6, 3
 POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 
 
@@ -32,9 +34,9 @@ def _past_the_tolerance(driver: Driver, goal: Goal, answer: Optimal) -> Outcome:
     workspace, effort = driver.workspace, driver.session.effort
     assert workspace is not None
     driver.session.saved = answer.point.x, answer.point.y
-    is_quick = effort.work <= (QUICK if goal.tol > TIGHT else QUICK_IF_TIGHT)
-    spare = SPARE_SHARE * (effort.work + work.PYTHON_PER_SOLVE)
-    if not (goal.strict and spare and is_quick and workspace.engine.work <= SMALL):
+    shares = TINY_SHARES if effort.work <= TINY else effort.work <= QUICK and goal.tol > TIGHT
+    spare = shares * SPARE_SHARE * (effort.work + work.PYTHON_PER_SOLVE)
+    if not (goal.strict and spare and workspace.engine.work <= SMALL):
         return answer
     if answer.point.error(True) <= EXACT:
         return answer

@@ -1,5 +1,7 @@
 """The stage that drops rows and columns but changes no entry."""
 
+from functools import partial
+
 import numpy as np
 
 from pdhg.model.matrix import Matrix
@@ -7,7 +9,7 @@ from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, unit_ray
 from pdhg_kernels.cpu.submatrix import extract
-from pdhg_kernels.csr import ROW_COST
+from pdhg_kernels.csr import ROW_COST, RUN
 from pdhg_kernels.jit import FloatTable, Ints, LongTable
 from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.presolve import elimination, replay
@@ -69,20 +71,16 @@ def eliminate(model: Model, terms: Terms) -> Reduction:
     rows, columns = np.zeros((4, m)), np.array([model.lower, model.upper, model.c, dearest])
     rows[LOWER], rows[UPPER] = model.row_lower, model.row_upper
     rows_gone, columns_gone = np.zeros(m, bool), np.full(n, KEPT, np.int32)
-    rows_awake, columns_awake = np.ones(m, bool), np.ones(n, bool)
-    log, numbers = np.empty((m + n, 3), np.int64), np.empty((m + n, 5))
-    state = rows, columns, rows_gone, columns_gone, rows_awake, columns_awake, log, numbers
-    for_rows, for_columns = (*by_row, *state), (*by_column, *by_row, *state)
-    logged, offset, moved, witness = 0, model.offset, np.zeros(n, bool), None
-    for _ in range(MOST_SWEEPS):
+    awake, log, numbers = np.ones(m + n, bool), np.empty((m + n, 3), np.int64), np.empty((m + n, 5))
+    state = rows, columns, rows_gone, columns_gone, awake[:m], awake[m:], log, numbers
+    reduce = partial(elimination.reduce, *by_row, *by_column, *state, np.zeros(n, bool))
+    logged, offset, witness = 0, model.offset, None
+    sweeps = MOST_SWEEPS if size(model) <= RUN else 1  # in one call
+    for _ in range(MOST_SWEEPS // sweeps):
         watch()
-        logged, row, row_sign = elimination.reduce_rows(*for_rows, logged, moved)
-        if row >= 0:
-            break
-        watch()
-        logged, column, sign, constant = elimination.reduce_columns(*for_columns, logged, moved)
+        logged, row, column, sign, constant, is_done = reduce(logged, sweeps)
         offset += constant
-        if column >= 0 or not (np.count_nonzero(rows_awake) or np.count_nonzero(columns_awake)):
+        if is_done:
             break
 
     is_untouched = not (np.count_nonzero(rows_gone) or np.count_nonzero(columns_gone != KEPT))
@@ -92,7 +90,7 @@ def eliminate(model: Model, terms: Terms) -> Reduction:
     kept_rows, row_numbers = kept_and_numbers(~rows_gone)
     kept_columns, column_numbers = kept_and_numbers(columns_gone == KEPT)
     if row >= 0:
-        witness = unit_ray(ROWS, len(kept_rows), row_numbers[row], row_sign)
+        witness = unit_ray(ROWS, len(kept_rows), row_numbers[row], sign)
     elif column >= 0:
         witness = unit_ray(COLUMNS, len(kept_columns), column_numbers[column], sign)
     most = int((by_row.starts[1:] - by_row.starts[:-1])[kept_rows].sum())

@@ -13,6 +13,13 @@ from pdhg.presolve.shear import shear_columns
 MOST_ROUNDS = 4
 # The share of an iteration's work that a stage must save to be worth a copy of the matrix.
 LEAST_GAIN = 0.01
+# A stage's Python costs what a thousand iterations spend on so many entries. So on a small model
+# a later stage must save those, or else this share.
+LEAST_SAVING, AMPLE_GAIN = 400, 0.15
+
+
+def _least_gain(model: Model) -> float:
+    return max(LEAST_GAIN, min(LEAST_SAVING / (size(model) + 1), AMPLE_GAIN))
 
 
 def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reduction:
@@ -24,7 +31,8 @@ def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reducti
         before = size(reduction.model)
         for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:
             watch()
-            step = stage(reduction.model, Terms(LEAST_GAIN, dearest, watch))
+            gain = LEAST_GAIN if stage is eliminate and not round_ else _least_gain(reduction.model)
+            step = stage(reduction.model, Terms(gain, dearest, watch))
             reduction = reduction.then(step)
             for done in step.stages:
                 dearest = dearest[done.columns]

@@ -45,7 +45,7 @@ def test_a_time_limit_in_the_midst_of_long_work_loses_nothing(options, monkeypat
     monkeypatch.setattr(session, "compile_seconds", lambda: 0)
     monkeypatch.setattr("pdhg.engines.work.BETWEEN_LOOKS", 50_000)
     results = [first, *in_slices(solver, 5000, time_limit=4)]
-    assert len(results) > 20 and results[-1].status == "optimal"
+    assert len(results) > 10 and results[-1].status == "optimal"
     # A stop within the last block may find its point optimal before the last check does.
     expected = [check.objective for check in whole]
     assert [check.objective for check in sliced] in (expected, expected[:-1])

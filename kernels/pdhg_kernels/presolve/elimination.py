@@ -89,27 +89,14 @@ def _wake(matrix: Any, index: int, awake: Flags) -> None:
         awake[at(indices[at(k)])] = True
 
 
-@kernel
-def reduce_rows(
-    starts: ConstLongs,
-    indices: ConstInts,
-    values: ConstFloats,
-    rows: FloatTable,
-    columns: FloatTable,
-    rows_gone: Flags,
-    columns_gone: Ints,
-    rows_awake: Flags,
-    columns_awake: Flags,
-    log: LongTable,
-    numbers: FloatTable,
-    logged: int,
-    moved: Flags,
-) -> tuple[int, int, float]:
+@inline
+def _reduce_rows(matrix: Any, state: Any, logged: int) -> tuple[int, int, float]:
     """One sweep. Returns the log's length, and an infeasible row (or -1) with its dual's sign.
 
     `moved` marks the columns whose bounds tighten, so that their other rows get another look.
     """
-    matrix = starts, indices, values
+    starts, indices, values = matrix
+    rows, columns, rows_gone, columns_gone, rows_awake, columns_awake, log, numbers, moved = state
     for i in range(len(rows_gone)):
         if rows_gone[i] or not rows_awake[i]:
             continue
@@ -173,29 +160,15 @@ def _slack_sides(lower: float, upper: float, a: float, cost: float, low: float, 
     return np.nan, np.nan
 
 
-@kernel
-def reduce_columns(
-    starts: ConstLongs,
-    indices: ConstInts,
-    values: ConstFloats,
-    row_starts: ConstLongs,
-    row_indices: ConstInts,
-    row_values: ConstFloats,
-    rows: FloatTable,
-    columns: FloatTable,
-    rows_gone: Flags,
-    columns_gone: Ints,
-    rows_awake: Flags,
-    columns_awake: Flags,
-    log: LongTable,
-    numbers: FloatTable,
-    logged: int,
-    moved: Flags,
+@inline
+def _reduce_columns(
+    matrix: Any, by_row: Any, state: Any, logged: int
 ) -> tuple[int, int, float, float]:
     """One sweep. Returns the log's length, an unbounded column (or -1) with its direction, and
     what the objective's constant gains. `columns_gone` gets the log's length at each removal.
     """
-    matrix, constant = (starts, indices, values), 0.0
+    (starts, indices, values), (row_starts, row_indices, row_values), constant = matrix, by_row, 0.0
+    rows, columns, rows_gone, columns_gone, rows_awake, columns_awake, log, numbers, moved = state
     for j in range(len(columns_gone)):
         if columns_gone[j] != KEPT or not columns_awake[j]:
             continue
@@ -255,3 +228,52 @@ def reduce_columns(
                     columns[COST, other] = less(columns[COST, other], cost / a * row_values[at(k)])
                     columns_awake[other] = True
     return logged, -1, 0.0, constant
+
+
+@inline
+def _is_any(awake: Any, gone: Any, kept: Any) -> bool:
+    """Of those that are left."""
+    for i in range(len(awake)):
+        if awake[i] and gone[i] == kept:
+            return True
+    return False
+
+
+@kernel
+def reduce(
+    row_starts: ConstLongs,
+    row_indices: ConstInts,
+    row_values: ConstFloats,
+    starts: ConstLongs,
+    indices: ConstInts,
+    values: ConstFloats,
+    rows: FloatTable,
+    columns: FloatTable,
+    rows_gone: Flags,
+    columns_gone: Ints,
+    rows_awake: Flags,
+    columns_awake: Flags,
+    log: LongTable,
+    numbers: FloatTable,
+    moved: Flags,
+    logged: int,
+    sweeps: int,
+) -> tuple[int, int, int, float, float, bool]:
+    """Up to that many sweeps over the rows and then the columns.
+
+    Returns the log's length; an infeasible row and an unbounded column, or -1 for each, and that
+    one's sign; what the objective's constant gains; and whether there is no more to do.
+    """
+    by_row, by_column = (row_starts, row_indices, row_values), (starts, indices, values)
+    state = rows, columns, rows_gone, columns_gone, rows_awake, columns_awake, log, numbers, moved
+    gain = 0.0
+    for _ in range(sweeps):
+        logged, row, sign = _reduce_rows(by_row, state, logged)
+        if row >= 0:
+            return logged, row, -1, sign, gain, True
+        logged, column, sign, constant = _reduce_columns(by_column, by_row, state, logged)
+        gain += constant
+        is_on = _is_any(rows_awake, rows_gone, False) or _is_any(columns_awake, columns_gone, KEPT)
+        if column >= 0 or not is_on:
+            return logged, -1, column, sign, gain, True
+    return logged, -1, -1, 0.0, gain, False

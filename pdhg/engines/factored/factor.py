@@ -106,12 +106,12 @@ class Factor:
     def refactor(self, effort: Effort) -> InParts[bool]:
         """With the diagonal that the engine's SOLVED holds. Says whether the pivots are sound."""
         assert self.engine is not None
+        self.engine.expect(int(self.cost.iteration) // 3)  # it has three times the sweeps
         if self._plan is not None:
             yield from (ldl := Ldl(self.engine)).lay_out(*self._plan)
             self._ldl, self._plan = ldl, None
             effort.work += (1 - TREE_SHARE) * self.cost.analysis
         assert self._ldl is not None
         self.engine.axes[ROWS].attach(self._ldl.address)
-        self.engine.expect(int(self.cost.iteration) // 3)  # it has three times the sweeps
         effort.work += self.cost.factorisation
         return (yield from self._ldl.refactor())

@@ -26,7 +26,8 @@ _FACTORISE = Program(Call(factorise, ROWS))
 
 def _parts(count: int, total: float) -> Iterator[tuple[int, int]]:
     """Ranges of nodes for work of that total."""
-    return pairwise(np.linspace(0, count, 2 + int(total / work.BETWEEN_LOOKS), dtype=int).tolist())
+    parts = 1 + int(total / work.BETWEEN_LOOKS)
+    return pairwise(count * part // parts for part in range(parts + 1))
 
 
 class Ldl:
@@ -67,7 +68,9 @@ class Ldl:
         ghosts = np.empty(min(entries, tasks * (count - top)), np.int32)
         latest = np.full(count - top, -1, np.int32)
         pattern.find_ghosts(starts, tree.task_starts, targets, latest, ghost_starts, ghosts)
-        jobs = np.r_[:leaves:LEAVES_PER_JOB, tree.task_starts[:-1], np.unique(heads[top:]), count]
+        panels = top + (heads[top:] == np.arange(top, count)).nonzero()[0]
+        firsts = np.arange(0, leaves, LEAVES_PER_JOB), tree.task_starts[:-1], panels, [count]
+        jobs = np.concatenate(firsts)
         self._words[[f.LEAVES, f.TOP, f.NODES, f.TASKS]] = leaves, top, count, tasks
         self._hold({
             f.STARTS: starts, f.WIDTHS: tree.widths, f.ROW_NUMBERS: rows, f.VALUES: values,
@@ -81,26 +84,29 @@ class Ldl:
             f.TASK_STARTS: tree.task_starts, f.GHOST_STARTS: ghost_starts, f.GHOSTS: ghosts,
             f.TARGETS: targets, f.VECTOR: np.zeros(count + ghost_starts[-1] + LANES),
         })  # fmt: skip
-        self._runs = self._plan_runs(tree, jobs, np.diff(update_starts[jobs]))
+        self._runs = [0, len(jobs) - 1]
+        if self._engine.threads > 1 or tree.cost.factorisation > work.BETWEEN_LOOKS:
+            self._runs = self._plan_runs(tree, jobs, np.diff(update_starts[jobs]))
 
     def refactor(self) -> InParts[bool]:
         """With the diagonal that SOLVED holds. Says whether the pivots are sound."""
         self._words[f.FAILED] = self._arrays[f.DONE][:] = 0
         for first, end in pairwise(self._runs):
+            if first:
+                yield
             self._words[f.NEXT_JOB], self._words[f.LAST_JOB] = first, end - 1
             self._engine.run(_FACTORISE)
             if self._words[f.FAILED]:
                 return False
-            yield
         return True
 
     def _plan_runs(self, tree: Tree, jobs: Longs, updates: np.ndarray) -> list[int]:
-        """The jobs at which a call ends: after the leaves, after the tasks, and now and then."""
+        """The jobs at which a call ends: now and then, and for threads to wait for each other."""
         # A job's work is about the number of its updates, times the length of its columns.
         spent = np.cumsum(updates * np.maximum.reduceat(tree.counts, jobs[:-1]), dtype=float)
         spent *= tree.cost.factorisation / max(spent[-1], 1) / (5 * work.BETWEEN_LOOKS)
         ends = np.flatnonzero(np.diff(spent.astype(int))) + 1
-        runs = np.searchsorted(jobs, tree.task_starts[[0, -1]])
+        runs = np.searchsorted(jobs, tree.task_starts[[0, -1]])  # after the leaves and the tasks
         return np.unique(np.r_[0, runs, ends, len(jobs) - 1]).tolist()
 
     def _homes(self) -> Longs:

@@ -28,15 +28,15 @@ _LEARN = Program(
 )
 
 
-def _total(sums: Sums, name: str) -> float:
-    return sums[COLUMNS, name] + sums[ROWS, name]
+def _totals(sums: Sums, *names: str) -> list[float]:
+    return [sums[COLUMNS, name] + sums[ROWS, name] for name in names]
 
 
 def start(engine: Engine, typical: Typical) -> float:
     """Set it from the point that has just been checked. Returns an ω to go with it."""
     sums, root = engine.run(_MEASURE_START), math.sqrt(sum(engine.counts))
-    values = math.sqrt(_total(sums, "values")) or typical.sides or 1.0
-    gradients = math.sqrt(_total(sums, "gradients")) or typical.costs or 1.0
+    values, gradients = map(math.sqrt, _totals(sums, "values", "gradients"))
+    values, gradients = values or typical.sides or 1.0, gradients or typical.costs or 1.0
     primal, dual = math.sqrt(sums[ROWS, "errors"]), math.sqrt(sums[COLUMNS, "errors"])
     share = START_SHARE * max(primal / values, dual / gradients, 1e-9) / root
     engine.scalars[NODE_SIZE] = values / root
@@ -48,10 +48,11 @@ def start(engine: Engine, typical: Typical) -> float:
 def learn(engine: Engine, iterations: int) -> tuple[Distance, Distance, Spread]:
     """From an epoch of that length. Returns how far nodes and multipliers went, and the spread."""
     sums, nodes = engine.run(_MEASURE), sum(engine.counts)
-    engine.set_by_axis(MEAN_MOVE, _total(sums, "moved") / nodes, _total(sums, "priced") / nodes)
-    size = math.sqrt(_total(sums, "values") / nodes)
-    engine.scalars[NODE_SIZE], engine.scalars[FLOOR] = size, LEAST_SHARE / iterations
+    moved, priced, values = _totals(sums, "moved", "priced", "values")
+    engine.set_by_axis(MEAN_MOVE, moved / nodes, priced / nodes)
+    engine.scalars[NODE_SIZE] = math.sqrt(values / nodes)
+    engine.scalars[FLOOR] = LEAST_SHARE / iterations
     sums = engine.run(_LEARN)
-    primal = Distance(math.nan, _total(sums, "moved"), _total(sums, "size"))
-    dual = Distance(math.nan, _total(sums, "priced"), _total(sums, "price_size"))
+    primal = Distance(math.nan, *_totals(sums, "moved", "size"))
+    dual = Distance(math.nan, *_totals(sums, "priced", "price_size"))
     return primal, dual, measures.spread(sums, engine)
