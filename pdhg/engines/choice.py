@@ -12,7 +12,7 @@ from pdhg_kernels.cpu.team import Team
 
 # Below this many nonzeros, launches cost a GPU more than the CPU's whole iteration is estimated to.
 SMALLEST_FOR_GPU = 200_000
-LEAST_COST_FOR_WORKING_SET = 60_000
+LEAST_COST_FOR_WORKING_SET = 20_000
 
 
 def build_engine(

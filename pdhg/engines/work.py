@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 PYTHON_PER_SOLVE = 1_500_000  # to set up a small model, and to verify its answer
 PYTHON_PER_ITERATION = 2000  # the driver's share of a diagonal iteration
-PYTHON_PER_ITERATION_ON_SET = 5000
-PYTHON_PER_EPOCH = 600_000  # of the factored steps
-PYTHON_PER_ANALYSIS = 2_000_000
+PYTHON_PER_ITERATION_ON_SET = 3500
+PYTHON_PER_EPOCH = 200_000  # of the factored steps
+PYTHON_PER_ANALYSIS = 1_400_000
 MIXED_SHARE = 0.8  # of an iteration in float64
 PER_THREAD = 30_000  # in an iteration, which makes one more thread worth waiting for
 BETWEEN_LOOKS = 20_000_000  # long work is cut into parts of about this much, to stay responsive

@@ -31,6 +31,8 @@ class CpuEngine(Engine):
         self.axes, self.team = axes, team
         self.cost = axes[COLUMNS].cost + axes[ROWS].cost
         self.expect(self.cost)
+        if self.cost < 1.5 * work.PYTHON_PER_ITERATION:  # a check costs more than the iterations
+            self.shortest_block *= 2
         self.fits_single = axes[ROWS].kind != DOUBLES
         self.has_long_rows = any(axis.order.pieces for axis in axes)
         self._memory = axes[COLUMNS].address, axes[ROWS].address, self.scalars.ctypes.data

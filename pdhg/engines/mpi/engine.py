@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pdhg.engines import work
+from pdhg.engines.base import Engine
 from pdhg.engines.cpu.engine import CpuEngine, pack, team_for
 from pdhg.engines.mpi.group import Group
 from pdhg.engines.mpi.partition import localise, share_columns
@@ -100,6 +101,7 @@ class MpiEngine(CpuEngine):
             for parts in zip(axes, (ghost_columns, ghost_rows), (cuts, row_cuts), strict=True)
         ]
         self._whole_cost = group.total(self.cost)
+        self.shortest_block = Engine.shortest_block  # the same on every rank
         self._calls_in_a_part = 0  # every call goes through `_parts`, for the exchanges
         self._calls_between_looks = max(
             1, 2 * work.BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
