@@ -268,3 +268,12 @@ def test_the_diagonal_s_own_lack_of_memory_is_not_blamed_on_the_factor(options, 
     monkeypatch.setattr("pdhg.methods.blocks.block", mock.Mock(side_effect=MemoryError))
     with pytest.raises(MemoryError):
         pdhg.solve(storage(100), **options)
+
+
+def test_small_variables_make_up_for_the_last_digit_of_large_ones(monkeypatch):
+    """x reaches 3e8 and b is 0, so one unit in the last place breaks the tolerance."""
+    p, solved = models.public("netlib", "greenbea"), 0
+    for safety in 0.998, 0.997, 0.996:  # each takes another path
+        monkeypatch.setattr("pdhg.methods.preconditioners.diagonal.SAFETY", safety)
+        solved += pdhg.solve(p, tol=1e-8, max_iterations=30_000, device="cpu").status == "optimal"
+    assert solved >= 2

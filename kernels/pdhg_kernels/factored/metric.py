@@ -54,6 +54,9 @@ FIRST_CHANGE, LEAST_CHANGE = 0.005, 0.02
 # Room says no more beyond this many times the node's size, or the mean move. Near the optimum,
 # longer steps would only magnify rounding.
 FARTHEST, MOST_MOVES = 3.0, 1e6
+# Once the mean move is below this share of a node's value, rounding would swallow its moves. Its
+# step then shrinks, so that smaller nodes make up for its last digit.
+COARSE = 3e-15
 LEARNED = "moved size priced price_size logarithms log_squares"
 
 
@@ -161,7 +164,8 @@ def learn(v: Fields, i: int, s: Scalars, k: int, terms: Real) -> tuple[Real, ...
         distance = smaller(room(v, i, s, value, unit) / s[MEAN_MOVE], MOST_MOVES)
         up = moved / s[MEAN_MOVE] + DISTANCE * distance + s[FLOOR]
         down = (priced + DISTANCE * price) / s[MEAN_MOVE + 1] + s[FLOOR]
-        shape = sqrt(shape * up / down)
+        coarseness = larger(COARSE * abs(value) / unit / s[MEAN_MOVE], 1.0)
+        shape = sqrt(shape * up / down) / (coarseness * coarseness)
     shape = store_shape(v, i, k, shape, unit)
     v[CHANGE, i] = larger(v[CHANGE, i], LEAST_CHANGE * product_move(s, k, unit))
     size = where((value == v[LOWER, i]) | (value == v[UPPER, i]), 0.0, value / unit)
