@@ -27,7 +27,7 @@ _FROM_LAST_TO_FIRST = """
 _THE_REST = """
     rays.test_ray rays.form_ray mixed.mixed_dual_kept mixed.mixed_primal_kept mixed.mixed_dual
     mixed.mixed_primal mixed.shift_rows mixed.shift_columns vectors.epoch_distance
-    members.carry_out members.carry_in resting.fold_into_sides members.select
+    members.carry_out members.carry_in resting.fold_into_sides members.enlist
 """.split()
 
 

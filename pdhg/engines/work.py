@@ -81,6 +81,3 @@ class Cost(NamedTuple):
         """Of a usual run of the factored steps, on a problem whose iteration costs `whole`."""
         epoch = self.epoch + (RESTART + GROWTH) * whole + FILL_GROWTH * self.products
         return 30 * epoch + 6 * (self.ordering + self.analysis)
-
-
-LEAST_PRICE = Cost(0, 0).price(0)

@@ -12,7 +12,7 @@ from pdhg.engines.base import Engine
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.factored.factor import TooDear
 from pdhg.engines.factored.splitting import Splitting
-from pdhg.engines.work import LEAST_PRICE, Effort
+from pdhg.engines.work import Cost, Effort
 from pdhg.errors import InputError
 from pdhg.methods.base import Checks, Method, Note
 from pdhg.methods.halpern import Preconditioner, Run
@@ -42,7 +42,7 @@ class Default(Method):
         wanted = options.preconditioner != "diagonal" and online_rule(options) == "movement"
         if wanted and engine.may_factor and matrix.nnz > 0:
             self._splitting = Splitting(engine, matrix)
-            self._first_due = 0.0 if self._by_name else RENT * LEAST_PRICE
+            self._first_due = 0.0 if self._by_name else RENT * Cost(0, 0).price(engine.cost)
 
     @property
     def spread(self) -> Spread:  # type: ignore[override]

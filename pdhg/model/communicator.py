@@ -1,13 +1,12 @@
 """Who holds the rows: this process alone, or (in `pdhg.mpi`) a group of them."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.team import WORTH_SHARING, Team
+from pdhg_kernels.cpu.team import Team
 
 
 class Communicator:
@@ -18,18 +17,6 @@ class Communicator:
 
     def __init__(self, team: Team | None = None) -> None:
         self.team = team or self.team
-
-    def share(self, nonzeros: int, *jobs: Callable[[], Any]) -> list[Any]:
-        """The outcomes of independent jobs on a matrix of that size. Not collective."""
-        if self.team.size == 1 or nonzeros < WORTH_SHARING:
-            return [job() for job in jobs]
-        outcomes: dict[int, Any] = {}
-
-        def do(place: int) -> None:
-            outcomes[place] = jobs[place]()
-
-        self.team.share([partial(do, place) for place in range(len(jobs))])
-        return [outcomes[place] for place in range(len(jobs))]
 
     def total(self, value: Any) -> Any:
         """The sum over all processes of a number or an array."""

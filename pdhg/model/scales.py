@@ -51,7 +51,7 @@ class Scales(NamedTuple):
         ]
         for _ in range(rounds):
             watch()
-            comm.share(matrix.nnz, *halves)
+            comm.team.outcomes(matrix.nnz, *halves)
             if not comm.alone:
                 sums[:], noise[:] = comm.total(sums), comm.total(noise)
             if balance_columns(lengths, sums, noise.ravel(), columns) <= SETTLED**2 * n:

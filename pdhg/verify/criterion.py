@@ -134,7 +134,7 @@ class Assessment:
         p = Pair(e(n), e(m), e(n), e(m), e(m), e(m), e(n), e(n), np.zeros(n))
         sums.place(x, *bounds, y, *sides, p.x, p.moves, p.y)
         by_row = p.activities, p.row_terms, p.row_sizes
-        rows, _ = comm.share(
+        rows, _ = comm.team.outcomes(
             model.matrix.nnz,
             partial(sums.sweep_rows, *A, *sides, p.x, p.moves, p.y, *by_row),
             partial(sums.price_columns, *A, p.y, products, p.column_terms),

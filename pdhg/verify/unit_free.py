@@ -126,7 +126,7 @@ class UnitFree:
         self._row_floor = TERMS_FLOOR * total / (self._count or 1.0)
         vectors = p.x, p.moves, p.gradient, p.residuals, p.column_terms
         data, floor = (model.c, model.lower, model.upper), column_floor(p, scales)
-        rows, columns = comm.share(
+        rows, columns = comm.team.outcomes(
             model.matrix.nnz,
             partial(self._judge_rows, model.row_lower, model.row_upper),
             partial(sums.judge_columns, *data, *vectors, floor, scales.columns),

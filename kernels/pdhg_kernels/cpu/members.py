@@ -1,15 +1,14 @@
 """Lists the members of a working set, and carries fields between the set and the whole."""
 
-from typing import Any
 
 from pdhg_kernels.cpu.lanes import LANES
 from pdhg_kernels.cpu.machine import floats_at, ints_at, longs_at
 from pdhg_kernels.cpu.sweep import BLOCK_STARTS, BLOCKS, FIELDS, ORIGINS, STRIDE, WHOLE
 from pdhg_kernels.jit import (
     Bytes,
+    ConstBytes,
     ConstInts,
     ConstLongs,
-    Floats,
     FloatTable,
     Ints,
     at,
@@ -21,59 +20,44 @@ from pdhg_kernels.passes.resting import IDLE, NEEDED
 from pdhg_kernels.program import Product, fused
 
 _REACHED = 4  # the bit of a row that has a marked column
-_WORTH_SIFTING = 0.05  # idle elements for each needed one; fewer are all kept
-
-
-@inline
-def _enlist(member: Floats, slots: Any, i: int, keep: bool, chosen: Any, count: int) -> int:
-    member[at(slots[i])], chosen[at(count)] = keep, i
-    return count + keep
 
 
 @kernel
-def select(
-    starts: ConstLongs,
-    indices: ConstInts,
-    column_fields: FloatTable,
-    column_slots: ConstInts,
-    row_fields: FloatTable,
-    row_slots: ConstInts,
-    marks: Bytes,
-    columns: Ints,
-    rows: Ints,
-    numbers: Ints,
-) -> tuple[int, int, int]:
-    """List the columns and rows that SCRATCH marks, less the idle ones with no marked neighbour.
+def read_marks(fields: FloatTable, slots: ConstInts, marks: Bytes) -> int:
+    """Copy SCRATCH, in the elements' own order. Returns how many are idle."""
+    idle = 0
+    for i in range(len(slots)):
+        marks[i] = mark = int(fields[SCRATCH, at(slots[i])])
+        idle += mark == IDLE
+    return idle
 
-    The matrix is by column. Sets MEMBER, and numbers each row by its place in the list, or -1.
-    Returns the lengths of both lists, and the nonzeros of those columns.
-    """
-    n = m = nonzeros = idle = needed = 0
-    for i in range(len(row_slots)):
-        marks[i] = mark = int(row_fields[SCRATCH, at(row_slots[i])])
-        idle, needed = idle + (mark == IDLE), needed + (mark == NEEDED)
-    for j in range(len(column_slots)):
-        mark = int(column_fields[SCRATCH, at(column_slots[j])])
-        idle, needed = idle + (mark == IDLE), needed + (mark == NEEDED)
-        n = _enlist(column_fields[MEMBER], column_slots, j, mark > 0, columns, n)
-        nonzeros += (mark > 0) * (starts[j + 1] - starts[j])
-    marked, reached = n, _REACHED
-    if idle > _WORTH_SIFTING * needed:
-        n = nonzeros = reached = 0
-    for place in range(0 if reached else marked):
-        j, neighbours = columns[place], 0
-        for k in range(starts[at(j)], starts[at(j + 1)]):
-            neighbours |= marks[at(indices[at(k)])]
-            marks[at(indices[at(k)])] |= _REACHED
-        is_needed = column_fields[SCRATCH, at(column_slots[at(j)])] == NEEDED
-        keep = is_needed | (neighbours & (IDLE | NEEDED) != 0)
-        n = _enlist(column_fields[MEMBER], column_slots, j, keep, columns, n)
-        nonzeros += keep * (starts[at(j + 1)] - starts[at(j)])
-    for i in range(len(row_slots)):
-        keep = (marks[i] & NEEDED != 0) | (marks[i] | reached == IDLE | _REACHED)
-        numbers[i] = m if keep else -1
-        m = _enlist(row_fields[MEMBER], row_slots, i, keep, rows, m)
-    return n, m, nonzeros
+
+@kernel
+def sift(starts: ConstLongs, indices: ConstInts, columns: Bytes, rows: Bytes) -> None:
+    """Unmark the idle ones that have no marked neighbour. The matrix is by column."""
+    for j in range(len(columns)):
+        if columns[j]:
+            neighbours = 0
+            for k in range(starts[j], starts[j + 1]):
+                neighbours |= rows[at(indices[at(k)])]
+                rows[at(indices[at(k)])] |= _REACHED
+            columns[j] = (columns[j] == NEEDED) | (neighbours & (IDLE | NEEDED) != 0)
+    for i in range(len(rows)):
+        rows[i] = (rows[i] & NEEDED != 0) | (rows[i] == IDLE | _REACHED)
+
+
+@kernel
+def enlist(
+    marks: ConstBytes, fields: FloatTable, slots: ConstInts, chosen: Ints, numbers: Ints
+) -> int:
+    """List those that are marked, set MEMBER, and give each its place in the list, or -1."""
+    count = 0
+    for i in range(len(slots)):
+        keep = marks[i] != 0
+        fields[MEMBER, at(slots[i])], chosen[at(count)] = keep, i
+        numbers[i] = count if keep else -1
+        count += keep
+    return count
 
 
 @kernel

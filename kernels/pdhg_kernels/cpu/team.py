@@ -43,7 +43,7 @@ from pdhg_kernels.jit import Longs, LongTable, inline, kernel
 from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.program import Product, Program
 
-WORTH_SHARING = 200_000  # nonzeros, from which a pass of the set-up is worth starting threads for
+WORTH_SHARING = 400_000  # entries, from which a pass of the set-up is worth starting threads for
 # Columns of a program's table.
 _SWEEP, _PIECE_SWEEP, _AXIS, _SOURCE, _K, _INTO, _SUMS, _SINGLE, _WIDTH = range(9)
 # Words of the team's mailbox, after a sweep's address and its first four arguments. Each counter
@@ -182,6 +182,18 @@ class Team:
             self.rest()
             self._start(threads)
         return _lead(self._shared.address, table, *memory)
+
+    def outcomes(self, entries: int, *jobs: Callable[[], Any]) -> list[Any]:
+        """Of independent jobs on so many entries, which are shared if that pays."""
+        if self.size == 1 or entries < WORTH_SHARING:
+            return [job() for job in jobs]
+        found: list[Any] = [None] * len(jobs)
+
+        def do(place: int) -> None:
+            found[place] = jobs[place]()
+
+        self.share([functools.partial(do, place) for place in range(len(jobs))])
+        return found
 
     def share(
         self, jobs: Iterable[Callable[[], object]], watch: Callable[[], None] = never_stop

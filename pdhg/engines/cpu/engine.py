@@ -113,26 +113,25 @@ def pack(
     another process. They are numbered after the axis's own, and stored after its padding. `kind` is
     how the values are stored, if that is known.
     """
-    orders = [order_rows(matrix.starts) for matrix in matrices]
+    size = len(matrices[ROWS].values) + len(matrices[ROWS].starts) + len(matrices[COLUMNS].starts)
+    orders = team.outcomes(size, *(partial(order_rows, matrix.starts) for matrix in matrices))
     kind = kind_of_values(matrices[ROWS].values) if kind is None else kind
     axes: list[PackedAxis] = []
     jobs: list[Callable[[], None]] = []
     for axis in AXES:
         watch()
-        other, size = orders[1 - axis], orders[1 - axis].size + ghosts[1 - axis]
+        other, other_size = orders[1 - axis], orders[1 - axis].size + ghosts[1 - axis]
         slots = other.slots
-        if size > other.size:
-            slots = np.append(slots, np.arange(other.size, size, dtype=np.int32))
-        axes.append(packed := PackedAxis(matrices[axis].starts, orders[axis], size, kind))
+        if other_size > other.size:
+            slots = np.append(slots, np.arange(other.size, other_size, dtype=np.int32))
+        axes.append(packed := PackedAxis(matrices[axis].starts, orders[axis], other_size, kind))
         jobs.append(partial(_give_fields, packed, axis, fields, ghosts[axis]))
         jobs += packed.filling(matrices[axis], slots)
-    if len(matrices[ROWS].values) + orders[COLUMNS].size + orders[ROWS].size >= WORTH_SHARING:
-        team.share(jobs, watch)
+    if size < WORTH_SHARING:
+        team.outcomes(size, *jobs)
     else:
-        for job in jobs:
-            job()
-    for packed in axes:
-        packed.finish()
+        team.share(jobs, watch)
+    team.outcomes(size, axes[COLUMNS].finish, axes[ROWS].finish)
     return axes[COLUMNS], axes[ROWS]
 
 

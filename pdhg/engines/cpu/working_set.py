@@ -15,15 +15,15 @@ import numpy as np
 from pdhg.engines import work
 from pdhg.engines.base import AXES
 from pdhg.engines.check import CHECK, Check
-from pdhg.engines.cpu.engine import CpuEngine, pack
+from pdhg.engines.cpu.cutting import Marks, Part, cut
+from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.model.validation import Vector
 from pdhg_kernels import layout
-from pdhg_kernels.cpu import members, submatrix
+from pdhg_kernels.cpu import members
 from pdhg_kernels.cpu.members import carry_in, carry_out
 from pdhg_kernels.cpu.packing import PackedAxis
 from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.csr import ROW_COST, Csr
-from pdhg_kernels.jit import Ints
 from pdhg_kernels.layout import COLUMNS, LOWER, MEMBER, POINT, PRODUCT, ROWS, UPPER
 from pdhg_kernels.passes.resting import fold_into_sides, mark_columns, mark_rows
 from pdhg_kernels.program import Call, Pass, Program, Sums
@@ -64,22 +64,6 @@ _ITERATE = carrying(carry_out, *[(layout.CURRENT, POINT, layout.MOVE)] * 2)
 DIAGONAL = Use(1.5, 0.0, 0.2, 0.5, layout.STEP, layout.MOVE + 1, _EPOCH, _ITERATE)
 
 
-class Marks(NamedTuple):
-    """The squared steps that those left out would take, and the size of what is to be kept."""
-
-    missed: float
-    elements: float
-    nonzeros: float
-
-
-class Part(NamedTuple):
-    """A working set. The pairs go by axis."""
-
-    engine: CpuEngine
-    matrices: tuple[Csr, Csr] | None  # unpacked; the diagonal has no use for them
-    members: tuple[Ints, Ints]
-
-
 @dataclass
 class Choice:
     """The set in use, if any, and what the next choice goes by."""
@@ -102,7 +86,7 @@ class WorkingSetEngine(CpuEngine):
         self, axes: tuple[PackedAxis, PackedAxis], team: Team, matrices: tuple[Csr, Csr]
     ) -> None:
         super().__init__(axes, team)
-        self.by_column = matrices[COLUMNS]  # Aᵀ unpacked, to cut the set from
+        self.matrices = matrices  # unpacked, to cut the set from
         for axis in AXES:
             self.put(axis, layout.LENGTH, np.diff(matrices[axis].starts).astype(np.float64))
         self._started = False  # whether there is an earlier check to compare with
@@ -164,14 +148,14 @@ class WorkingSetEngine(CpuEngine):
         elif not woken:
             choice.margin = max(choice.margin / NARROWING, use.margin)
         # Its cost for each iteration, if rows and columns were independent.
-        nonzeros = columns.nonzeros * rows.nonzeros / len(self.by_column.values)
+        nonzeros = columns.nonzeros * rows.nonzeros / len(self.matrices[ROWS].values)
         cost = 2 * nonzeros + ROW_COST * (columns.elements + rows.elements)
         if not self._started or cost > use.largest_share * self.cost:
             if choice.part is not None and woken:
                 self._include_all()
             self._started = True
         elif choice.part is None or woken or cost < WORTH_REPACKING * choice.cost:
-            self._pack()
+            self._pack((columns, rows))
             choice.cost, restarted = cost, True
         if choice.part is not None and restarted:
             choice.part.engine.run(use.epoch)
@@ -181,27 +165,8 @@ class WorkingSetEngine(CpuEngine):
         for axis in AXES:
             self.fill(axis, MEMBER, 1.0)
 
-    def _pack(self) -> None:
+    def _pack(self, marks: tuple[Marks, Marks]) -> None:
         self.choice.part, use = None, self.choice.use
-        columns, rows, numbers, most_nonzeros = self._select()
-        by_column = submatrix.extract(self.by_column, columns, numbers, most_nonzeros)
-        matrices = by_column, submatrix.transpose(by_column, len(rows))
-        axes = pack(matrices, use.fields, self.team, kind=self.axes[ROWS].kind)
-        for own, whole, chosen in zip(axes, self.axes, (columns, rows), strict=True):
-            origins = np.empty(own.order.size, np.int32)
-            members.find_origins(chosen, whole.order.slots, own.order.slots, origins)
-            own.link(whole, origins)
-        engine = CpuEngine(axes, self.team)
-        engine.run(_DATA)
-        self.choice.part = Part(engine, None if use is DIAGONAL else matrices, (columns, rows))
-
-    def _select(self) -> tuple[Ints, Ints, Ints, int]:
-        """The columns and the rows, each row's place among them or -1, and the most nonzeros."""
-        (n, m), (by_column, by_row) = self.counts, self.axes
-        columns, rows, numbers = (np.empty(size + 1, np.int32) for size in (n, m, m))
-        n, m, nonzeros = members.select(
-            self.by_column.starts, self.by_column.indices,
-            by_column.fields, by_column.order.slots, by_row.fields, by_row.order.slots,
-            np.empty(m, np.uint8), columns, rows, numbers,
-        )  # fmt: skip
-        return columns[:n], rows[:m], numbers, nonzeros
+        part = cut(self, self.matrices, marks, use.fields)
+        part.engine.run(_DATA)
+        self.choice.part = part._replace(matrices=None) if use is DIAGONAL else part

@@ -19,7 +19,6 @@ from pdhg.model import memory
 from pdhg.model.matrix import Matrix
 from pdhg_kernels import layout
 from pdhg_kernels.cpu.members import carry_in, carry_out
-from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.factored import steps
 from pdhg_kernels.factored.metric import anchor_columns, anchor_rows
 from pdhg_kernels.layout import ANCHOR, COLUMNS, CURRENT, MOVE, POINT, ROWS, SHAPE
@@ -157,10 +156,11 @@ class Splitting:
                 yield from self._take_whole(effort, lambda c: max(c.epoch, c.ordering / 3) <= most)
 
     def _take_whole(self, effort: Effort, affords: Callable[[Cost], bool]) -> InParts[None]:
-        by_row, factor = self._matrix.rows, Factor(self._nodes)
-        by_column = self._sets.by_column if self._sets else transpose(by_row, self._matrix.shape[1])
+        matrix, factor = self._matrix, Factor(self._nodes)
+        matrices = self._sets.matrices if self._sets else (matrix.by_column(), matrix.rows)
+        matrix.forget_columns()
         names = np.arange(self._nodes, dtype=np.int32)
-        yield from factor.analyse(self.whole, (by_column, by_row), names, effort, affords)
+        yield from factor.analyse(self.whole, matrices, names, effort, affords)
         self.factor = factor
         if self._sets:
             self._sets.serve(FACTORED)  # lets go of the set
