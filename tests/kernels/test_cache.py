@@ -1,5 +1,7 @@
 import importlib
+import inspect
 import os
+import re
 import subprocess
 import sys
 import types
@@ -7,8 +9,13 @@ import types
 import pytest
 import scipy.sparse as sp
 
+from pdhg.cli import first_run
+from pdhg.cli.main import main
+from pdhg.report import notices
+from pdhg_kernels import cache, catalogue
 from pdhg_kernels.layout import COLUMNS, POINT
 from pdhg_kernels.program import Call, Program, fused
+from tests.models import ROOT
 
 PROGRAM = """
 import numpy as np
@@ -22,8 +29,8 @@ print(bool(compiles.buffer))
 """
 
 
-def start(cache, before="", **variables):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
+def start(folder, before="", **variables):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)} | variables
     return subprocess.Popen(
         [sys.executable, "-c", before + PROGRAM], env=environment, stdout=-1, text=True
     )
@@ -87,3 +94,79 @@ def test_a_pass_of_the_same_name_with_another_body_is_compiled_anew(request, dev
     for value in 1.0, 2.0:
         engine.run(Program(Call(filling_with(value, spelling), COLUMNS, k=POINT)))
         assert engine.get(COLUMNS, POINT).tolist() == [value] * 3
+
+
+READ_ONLY = """
+import errno, tempfile
+def refuse(*_, **__):
+    raise OSError(errno.EROFS, "Read-only file system")
+tempfile.TemporaryFile = refuse
+"""
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(tmp_path):
+    """Root can write anywhere, so the probe of the folder is made to fail."""
+    assert compiled(start(tmp_path, READ_ONLY)) and not list(tmp_path.rglob("*.kernel"))
+    assert compiled(start(tmp_path)) and not compiled(start(tmp_path, READ_ONLY))
+
+
+def test_the_catalogue_has_every_kernel_of_the_source():
+    source = "".join(path.read_text() for path in ROOT.glob("[kp]*/**/*.py"))
+    written = re.findall(r"^@(?:kernel|fused\([^@]*?\))\ndef (\w+)", source, re.MULTILINE)
+    listed = [name.partition(".")[2] for name in catalogue.for_the_cpu() if "." in name]
+    assert sorted(listed) == sorted(written)
+    helped = {*first_run._FROM_LAST_TO_FIRST, *first_run._THE_REST}
+    assert helped <= catalogue.for_the_cpu().keys()
+
+
+EVERYTHING = """
+import pdhg
+from numba.core import event
+from tests import models
+wide = models.generated(200, 3000, 200, resting_columns=0.97)[0]
+with event.install_recorder("numba:compile") as compiles:
+    for options in {}, {"preconditioner": "factored"}, {"method": "pdlp"}, {"method": "vanilla"}:
+        for p in wide, models.workshop(), models.infeasible(), models.unbounded():
+            pdhg.solve(p, max_iterations=400, device="cpu", **options)
+    pdhg.solve(models.workshop(), vertex=True)
+    pdhg.kernels.FusedStep(wide).run(3)
+    for name in "model.lp", "model.mps":
+        pdhg.write(wide, f"{FOLDER}/{name}"), pdhg.read(f"{FOLDER}/{name}")
+print(len(compiles.buffer))
+"""
+
+
+def test_nothing_is_compiled_after_pdhg_compile(tmp_path):
+    command = [sys.executable, "-m", "pdhg", "compile", "--gpu", "none"]
+    assert "They are in" in subprocess.run(command, check=True, stderr=-1, text=True).stderr
+    code = f"{READ_ONLY}FOLDER = {str(tmp_path)!r}{EVERYTHING}"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "0\n"
+
+
+def test_pdhg_compile_refuses_what_it_cannot_do(capsys, monkeypatch):
+    assert main(["compile", "--gpu", "61"]) == 2 and "not '61'" in capsys.readouterr().err
+    monkeypatch.setattr(cache, "writable_folder", lambda: None)
+    assert main(["compile", "--gpu", "none"]) == 2 and "NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+@pytest.mark.xdist_group("cuda")
+def test_a_first_gpu_solve_says_once_that_it_is_compiling(stand_in, monkeypatch, tmp_path, capsys):
+    from pdhg.engines.cuda import engine
+    from pdhg_kernels.cuda import build
+
+    monkeypatch.setattr(cache, "folders", lambda: [tmp_path])
+    monkeypatch.setattr(cache, "writable_folder", lambda: tmp_path)
+    for expected in 1, 0:  # the second time they are in the cache
+        monkeypatch.setattr(notices, "silent", False)
+        for kernel in build.FINISH_SUMS, build.CSR_UPDATE:
+            inspect.unwrap(engine._load)(kernel, 0)
+        assert capsys.readouterr().err.count("is compiling") == expected
+
+
+@pytest.mark.xdist_group("cuda")
+def test_the_catalogue_has_every_kernel_that_a_gpu_runs(offline_compiler):
+    from tests.kernels.test_cuda_kernels import all_kernels
+
+    listed = {name.removesuffix(" for the GPU") for name in catalogue.for_gpus((80,))}
+    of_sets = {"mark_columns", "mark_rows", "fold_into_sides"}
+    assert listed == {kernel.name for kernel in all_kernels()} - of_sets

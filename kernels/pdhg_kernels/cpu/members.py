@@ -1,6 +1,5 @@
 """Lists the members of a working set, and carries fields between the set and the whole."""
 
-
 from pdhg_kernels.cpu.lanes import LANES
 from pdhg_kernels.cpu.machine import floats_at, ints_at, longs_at
 from pdhg_kernels.cpu.sweep import BLOCK_STARTS, BLOCKS, FIELDS, ORIGINS, STRIDE, WHOLE

@@ -1,0 +1,64 @@
+"""The verifier's kernels, against the judge that shares no code with them."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import pdhg
+from bench import recheck
+from pdhg.model.communicator import Communicator
+from pdhg.model.minimisation import Model
+from pdhg.verify.dense_columns import dense_error
+from pdhg.verify.verifier import Verifier
+from pdhg_kernels.cpu import team
+from tests import models
+from tests.strategies import seeds
+
+
+def near_an_optimum(seed):
+    rng = np.random.default_rng(seed)
+    p = models.generated(20, 12, 6, seed)[0] if seed % 2 else models.generated(seed=seed)[0]
+    found, size = pdhg.solve(p, max_iterations=400), 10.0 ** rng.integers(-7, -1)
+    return p, *(v * (1 + size * rng.normal(size=len(v))) for v in (found.x, found.y))
+
+
+@settings(max_examples=60)
+@given(seed=seeds)
+def test_every_measure_is_the_judge_s(seed, monkeypatch):
+    monkeypatch.setattr(recheck, "FLOOR_SLACK", 1.0)
+    monkeypatch.setattr("pdhg.verify.unit_free.FAR_ORIGIN", np.inf)  # the judge knows none
+    p, x, y = near_an_optimum(seed)
+    verifier = Verifier(Model.of(p), Communicator())
+    with np.errstate(all="ignore"):
+        point = verifier.assess(x, y)
+        strict = point.strict
+    plain, free = (f(p, point.x, point.y) for f in (recheck.measures, recheck.unit_free_measures))
+    found = point.errors._asdict() | {
+        "worst_row": 100 * strict.worst_row,
+        "max_violation": point.max_violation,
+        "plateau": strict.plateau,
+        "each row and column": max(strict.rows, strict.columns),
+        "complementarity": strict.gap,
+        "dense columns": dense_error(
+            verifier.model, verifier.comm, verifier.scales.rows, point._pair
+        ),
+    }
+    expected = plain | free
+    if len(p.c) > len(p.row_lower):  # dependent columns, which the two leave out differently
+        del found["dense columns"], expected["dense columns"]
+    assert found == pytest.approx(expected, rel=1e-4, abs=1e-13)
+
+
+def test_the_set_up_and_the_verdict_have_the_same_bits_on_any_threads(monkeypatch):
+    for module in "pdhg.model.scales", "pdhg.engines.cpu.engine", team.__name__:
+        monkeypatch.setattr(f"{module}.WORTH_SHARING", 0)
+    monkeypatch.setattr("pdhg_kernels.csr.RUN", 2000)
+    monkeypatch.setattr("pdhg.engines.cpu.engine.usable_cores", lambda: 3)
+    shared, share = [], team.Team.share
+    monkeypatch.setattr(team.Team, "share", lambda t, *a: shared.append(t.size) or share(t, *a))
+    p, optimum = models.generated(200, 3000, 200, resting_columns=0.97)
+    one, *more = (pdhg.solve(p, threads=threads, device="cpu") for threads in (1, 2, 3))
+    assert one.objective == pytest.approx(optimum, rel=1e-3) and {2, 3} <= set(shared)
+    for other in more:
+        assert np.array_equal(one.x, other.x) and np.array_equal(one.y, other.y)
+        assert one.residuals == other.residuals
