@@ -99,7 +99,10 @@ def unit_free_measures(p: Any, x: Any, y: Any) -> dict[str, float]:
     if len(dense) > 1 and s[dense].any():
         block = p.A[:, dense].T.toarray() * R
         lengths = np.linalg.norm(block, axis=1)
-        balance = np.linalg.lstsq(block / lengths[:, None], gradient[dense] / lengths, 1e-10)[0]
+        block, wanted = block / lengths[:, None], gradient[dense] / lengths
+        ranks = [np.linalg.matrix_rank(block[: k + 1], 1e-10) for k in range(len(block))]
+        independent = np.diff([0, *ranks]) > 0  # of the longer columns
+        balance = np.linalg.lstsq(block[independent], wanted[independent], 1e-10)[0]
         change = np.linalg.norm(balance) / np.linalg.norm(y / R)
     return {
         "plateau": max(plain, min(plateau, _rms(rows))) / 0.1,

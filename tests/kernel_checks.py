@@ -25,7 +25,8 @@ from pdhg.verify.criterion import Assessment, MeasuredModel
 from pdhg_kernels import layout, passes
 from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
 from pdhg_kernels.passes.movement import LEAST_SHARE
-from pdhg_kernels.program import Pass, Program
+from pdhg_kernels.passes.resting import fold_into_sides
+from pdhg_kernels.program import Call, Pass, Program
 from tests import reference
 
 PASSES = {
@@ -69,8 +70,8 @@ def check_norms(make, p):
     engine, _, _ = prepared(make, p)
     C, R = engine.pair(SCALE)
     scaled = R[:, None] * p.A.toarray() * C
-    close(static.largest_entry(engine), abs(scaled).max())
-    close(static.spectral_norm(engine), np.linalg.norm(scaled, 2), 1e-3)
+    close(measures.largest_entry(engine), abs(scaled).max())
+    close(measures.spectral_norm(engine), np.linalg.norm(scaled, 2), 1e-3)
     close(
         measures.scaled_norms(engine), [np.linalg.norm(v) for v in (R * Model.of(p).sides, C * p.c)]
     )
@@ -220,6 +221,11 @@ def check_resting(make, p):
         sums = found.gather(working_set.Marks, axis)
         missed = engine.get(axis, STEP) * room.clip(None, 0) ** 2
         close(sums, [missed[::2].sum(), keep.sum(), 3 * keep.sum()])
+
+    engine.put(ROWS, layout.PRODUCT, activity + 0.5)  # the columns left out add 0.5 to each row
+    engine.run(Program(Call(fold_into_sides, ROWS, POINT)))
+    for field, sides in (layout.LOWER, p.row_lower), (layout.UPPER, p.row_upper):
+        np.testing.assert_allclose(engine.get(ROWS, field), sides - 0.5, atol=1e-9)
 
 
 def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradient", trials=12):

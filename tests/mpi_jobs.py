@@ -39,6 +39,7 @@ def solve_whole(p, idle_first=False, **options):
     return result
 
 
+@mock.patch("pdhg.engines.work.CHEAPER_THAN_A_CHECK", 0)  # one process checks as often as ranks
 def verdicts():
     long_rows = models.with_optimum(models.with_lengths([1500, 300, *[4] * 40], 1600))[0]
     for p in models.generated(60, 90)[0], long_rows, models.workshop():

@@ -48,6 +48,9 @@ def test_a_solve_leaves_the_process_as_it_found_it(capfd):
             {**os.environ},
         )
 
+    for thread in threading.enumerate():  # HiGHS's, from an earlier test, soon ends by itself
+        if thread.name == "pdhg-background":
+            thread.join(30)
     with np.errstate(all="raise"):
         before = state()
         threaded_solve(0)

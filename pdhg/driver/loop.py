@@ -70,7 +70,7 @@ class Driver:
         self.users, self.widening = verifier, Widening(verifier)
         self.descent: Descent | None = None
         self.basis: Statuses | None = None
-        self._build, self._learned, self._is_stale = build, start.learned, start.is_stale
+        self._build, self._learned, self.is_stale = build, start.learned, start.is_stale
         self._checks: Checks | None = None
         self._goal: Goal | None = None
         self._goes_on = self.has_polished = False
@@ -96,19 +96,16 @@ class Driver:
                 return proof
             assert self.workspace is not None
             with self.workspace.engine.working(self.session.watch):
-                stale, self._is_stale = self._is_stale, False
+                stale, self.is_stale = self.is_stale, False
                 self._checks = self._checks or self.workspace.start(
                     start, stale, goal.tol, self.session
                 )
         except (Stop, KeyboardInterrupt) as stop:
             return Stopped(self.verifier.assess(*start or ()), reason_of(stop))
         outcome = self._iterate(goal)
-        if (
-            isinstance(outcome, Stopped)
-            and outcome.stop is Reason.MISLED
-            and goal.phase != "polish"
-        ):
-            self.session.note(f"{outcome.stop.value}; going on without presolve")
+        is_misled = isinstance(outcome, Stopped) and outcome.stop is Reason.MISLED
+        if is_misled and goal.phase != "polish":
+            self.session.note(f"{Reason.MISLED.value}; going on without presolve")
             self.workspace, self._presolves = None, False
             return self.pursue(goal, (outcome.point.x, outcome.point.y), model)
         return outcome

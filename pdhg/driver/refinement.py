@@ -22,15 +22,17 @@ POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 
 
 def find_optimum(driver: Driver, goal: Goal, start: Point | None) -> Outcome:
-    answer = driver.pursue(goal, start)
-    outcome = _past_the_tolerance(driver, goal, answer) if isinstance(answer, Optimal) else answer
+    is_given, outcome = start is not None and not driver.is_stale, driver.pursue(goal, start)
+    if isinstance(outcome, Optimal):  # a given answer that is accurate is left as it is
+        enough = TIGHT if is_given and not driver.session.effort.iterations else EXACT
+        outcome = _past_the_tolerance(driver, goal, outcome, enough)
     if isinstance(outcome, Optimal) and start is not None:
         if least := driver.verifier.with_least_duals(outcome.point):
             return refined(outcome, replace(outcome, point=least), goal)
     return outcome
 
 
-def _past_the_tolerance(driver: Driver, goal: Goal, answer: Optimal) -> Outcome:
+def _past_the_tolerance(driver: Driver, goal: Goal, answer: Optimal, enough: float) -> Outcome:
     workspace, effort = driver.workspace, driver.session.effort
     assert workspace is not None
     driver.session.saved = answer.point.x, answer.point.y
@@ -38,7 +40,7 @@ def _past_the_tolerance(driver: Driver, goal: Goal, answer: Optimal) -> Outcome:
     spare = shares * SPARE_SHARE * (effort.work + work.PYTHON_PER_SOLVE)
     if not (goal.strict and spare and workspace.engine.work <= SMALL):
         return answer
-    if answer.point.error(True) <= EXACT:
+    if answer.point.error(True) <= enough:
         return answer
     attempt = driver.resume(answer, goal._replace(tol=EXACT, budget=spare))
     if isinstance(attempt, Stopped) and attempt.stop is not Reason.INTERRUPTED:

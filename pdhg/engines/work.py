@@ -11,6 +11,7 @@ PYTHON_PER_ITERATION = 2000  # the driver's share of a diagonal iteration
 PYTHON_PER_ITERATION_ON_SET = 3500
 PYTHON_PER_EPOCH = 200_000  # of the factored steps
 PYTHON_PER_ANALYSIS = 1_400_000
+CHEAPER_THAN_A_CHECK = 3000  # an iteration so cheap that the CPU checks half as often
 MIXED_SHARE = 0.8  # of an iteration in float64
 PER_THREAD = 30_000  # in an iteration, which makes one more thread worth waiting for
 BETWEEN_LOOKS = 20_000_000  # long work is cut into parts of about this much, to stay responsive

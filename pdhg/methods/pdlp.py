@@ -8,7 +8,6 @@ from pdhg.engines.check import Check, check_calls
 from pdhg.engines.work import Effort
 from pdhg.methods.base import Checks, Method, Note
 from pdhg.methods.preconditioners import gradient
-from pdhg.methods.preconditioners.static import largest_entry
 from pdhg.methods.preconditioners.weight import carried
 from pdhg.model.matrix import Matrix
 from pdhg.model.scales import Typical
@@ -50,7 +49,7 @@ class Pdlp(Method):
         self.reset()
 
     def reset(self) -> None:
-        self.stepper.reset(1 / largest_entry(self.engine))
+        self.stepper.reset(1 / measures.largest_entry(self.engine))
         self.omega = self._first = 1.0
 
     def checks(self, effort: Effort, typical: Typical, note: Note) -> Checks:

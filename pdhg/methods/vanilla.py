@@ -8,7 +8,6 @@ from pdhg.engines.check import Check, check_calls
 from pdhg.engines.work import Effort
 from pdhg.methods.base import Checks, Method, Note
 from pdhg.methods.preconditioners import gradient
-from pdhg.methods.preconditioners.static import spectral_norm
 from pdhg.model.matrix import Matrix
 from pdhg.model.scales import Typical
 from pdhg.options import Options
@@ -23,7 +22,7 @@ class Vanilla(Method):
     SCALING = "ruiz:10,l2"
 
     def __init__(self, engine: Engine, options: Options, matrix: Matrix) -> None:
-        self.engine, self._eta = engine, SAFETY / spectral_norm(engine)
+        self.engine, self._eta = engine, SAFETY / measures.spectral_norm(engine)
         self.stepper = gradient.Stepper(engine, options, gradient.Defaults(1e-2, 1), adaptive=False)
         self.reset()
 

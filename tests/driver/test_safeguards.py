@@ -148,6 +148,8 @@ def test_a_column_without_entries_reaches_its_far_bound():
     rows, bounds = np.c_[q.A.toarray(), np.zeros(30)], ([*q.lower, 0], [*q.upper, 1e9])
     p = pdhg.Problem([*q.c, -1e-6], rows, q.row_lower, q.row_upper, *bounds, offset=2)
     result = pdhg.solve(p, presolve=False, max_iterations=5000, **DIAGONAL)
+    assert result.status == "optimal" and result.x[-1] == 1e9
+    result = pdhg.solve(p, presolve=False, max_iterations=100_000, tol=1e-7, **DIAGONAL)
     assert result.status == "optimal" and result.objective == pytest.approx(optimum - 1000)
 
 

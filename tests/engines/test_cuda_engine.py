@@ -25,7 +25,8 @@ METHODS = "halpern", "pdlp", "vanilla"
     + [(name, method, None) for name in ("afiro", "sc50a") for method in METHODS],
 )
 def test_cuda_solve_agrees_with_the_cpu(gpu, name, method, online, monkeypatch):
-    monkeypatch.setattr("pdhg.engines.cuda.engine.WORK_IN_A_BLOCK", 0)
+    monkeypatch.setattr("pdhg.engines.cuda.engine.WORK_IN_A_BLOCK", 0)  # both check every 40
+    monkeypatch.setattr("pdhg.engines.work.CHEAPER_THAN_A_CHECK", 0)
     p = models.generated(8, 12, 4)[0] if name == "generated" else models.public("netlib", name)
     options = {"method": method, "online": online, "presolve": name == "sc50a"}
     options["max_iterations"] = 30_000

@@ -86,7 +86,7 @@ def test_a_factor_that_is_not_bought_leaves_the_diagonal_s_bits_alone(monkeypatc
     p, _ = models.generated(1000, 20_000, 60, resting_columns=0.97)
     monkeypatch.setattr(default, "FIRST_TRY", 200)
     monkeypatch.setattr(default, "LEAST_RENT", np.inf)
-    monkeypatch.setattr(default, "RENT", 0.1)
+    monkeypatch.setattr(default, "RENT", 0.01)
     spy = mock.create_autospec(Splitting.leave, side_effect=Splitting.leave)
     monkeypatch.setattr(Splitting, "leave", spy)
     auto, alone = (pdhg.solve(p, tol=1e-9, preconditioner=name) for name in ("auto", "diagonal"))

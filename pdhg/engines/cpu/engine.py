@@ -31,7 +31,7 @@ class CpuEngine(Engine):
         self.axes, self.team = axes, team
         self.cost = axes[COLUMNS].cost + axes[ROWS].cost
         self.expect(self.cost)
-        if self.cost < 1.5 * work.PYTHON_PER_ITERATION:  # a check costs more than the iterations
+        if self.cost < work.CHEAPER_THAN_A_CHECK:
             self.shortest_block *= 2
         self.fits_single = axes[ROWS].kind != DOUBLES
         self.has_long_rows = any(axis.order.pieces for axis in axes)

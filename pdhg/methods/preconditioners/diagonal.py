@@ -9,7 +9,7 @@ from pdhg.engines.check import Check
 from pdhg.engines.work import Effort
 from pdhg.methods import blocks
 from pdhg.methods.halpern import Epoch
-from pdhg.methods.preconditioners.static import UNIFORM_METRIC, spectral_norm
+from pdhg.methods.preconditioners.static import UNIFORM_METRIC
 from pdhg.methods.preconditioners.weight import PrimalWeight
 from pdhg.model.start import Learned
 from pdhg.options import Options, online_rule
@@ -37,7 +37,7 @@ _DISTANCES = Program(*measures.DISTANCE_CALLS)
 class Diagonal:
     def __init__(self, engine: Engine, options: Options) -> None:
         self._engine, self._learns = engine, online_rule(options) == "movement"
-        self._eta = SAFETY if self._learns else SAFETY / spectral_norm(engine)
+        self._eta = SAFETY if self._learns else SAFETY / measures.spectral_norm(engine)
         pays = options.precision == "auto" and engine.work >= LEAST_WORK_FOR_MIXED
         self._mixed = pays or options.precision == "mixed"
         # The engine whose float32 fields hold this epoch, and whether the epoch fits them.
