@@ -1,7 +1,7 @@
 """The stage that drops rows and columns but changes no entry."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -73,8 +73,8 @@ def eliminate(model: Model, terms: Terms) -> Reduction:
     rows[LOWER], rows[UPPER] = model.row_lower, model.row_upper
     rows_gone, columns_gone = np.zeros(m, bool), np.full(n, KEPT, np.int32)
     awake, log, numbers = np.ones(m + n, bool), np.empty((m + n, 3), np.int64), np.empty((m + n, 5))
-    state: Any = rows, columns, rows_gone, columns_gone, awake[:m], awake[m:], log, numbers
-    reduce: Any = partial(elimination.reduce, *by_row, *by_column, *state, np.zeros(n, bool))
+    state = rows, columns, rows_gone, columns_gone, awake[:m], awake[m:], log, numbers
+    reduce = partial(cast(Any, elimination.reduce), *by_row, *by_column, *state, np.zeros(n, bool))
     logged, offset, witness = 0, model.offset, None
     sweeps = MOST_SWEEPS if size(model) <= RUN else 1  # in one call
     for _ in range(MOST_SWEEPS // sweeps):
