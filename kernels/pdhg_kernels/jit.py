@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import CellType, FunctionType
+from types import CellType, FunctionType, ModuleType
 from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_type_hints
 
 import llvmlite
@@ -110,8 +110,8 @@ def code_digest(kernel: Pass) -> str:
     def described(value: Any) -> Any:
         if isinstance(value, np.ndarray):  # whose repr leaves digits and entries out
             return value.dtype, value.shape, value.tobytes()
-        if not isinstance(value, FunctionType):
-            return repr(value)
+        if not isinstance(value, FunctionType):  # a module's repr says where it is installed
+            return value.__name__ if isinstance(value, ModuleType) else repr(value)
         code, used = value.__code__, globals_of(value) | attributes_of(value)
         return code.co_code, code.co_consts, code.co_names, [(k, described(used[k])) for k in used]
 

@@ -1,11 +1,13 @@
 import importlib
 import inspect
+import math
 import os
 import re
 import subprocess
 import sys
 import types
 
+import numpy as np
 import pytest
 import scipy.sparse as sp
 
@@ -13,8 +15,10 @@ from pdhg.cli import first_run
 from pdhg.cli.main import main
 from pdhg.report import notices
 from pdhg_kernels import cache, catalogue
+from pdhg_kernels.jit import code_digest
 from pdhg_kernels.layout import COLUMNS, POINT
 from pdhg_kernels.program import Call, Program, fused
+from tests.kernel_checks import PASSES
 from tests.models import ROOT
 
 PROGRAM = """
@@ -94,6 +98,16 @@ def test_a_pass_of_the_same_name_with_another_body_is_compiled_anew(request, dev
     for value in 1.0, 2.0:
         engine.run(Program(Call(filling_with(value, spelling), COLUMNS, k=POINT)))
         assert engine.get(COLUMNS, POINT).tolist() == [value] * 3
+
+
+def test_a_kernel_s_name_does_not_depend_on_where_python_is_installed(monkeypatch):
+    """An image may be built in one place and run from another."""
+    passes = list(PASSES.values())
+    before = list(map(code_digest, passes))
+    for module in math, np:
+        monkeypatch.setattr(module, "__spec__", None)
+        monkeypatch.setattr(module, "__file__", "/elsewhere", raising=False)
+    assert list(map(code_digest, passes)) == before
 
 
 READ_ONLY = """
