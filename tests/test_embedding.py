@@ -1,6 +1,7 @@
 """The solver as a guest in someone else's program."""
 
 import concurrent.futures
+import gc
 import multiprocessing
 import os
 import signal
@@ -43,6 +44,7 @@ def test_a_solve_leaves_the_process_as_it_found_it(capfd):
     def state():
         return (
             np.geterr(),
+            gc.isenabled(),
             signal.getsignal(signal.SIGINT),
             threading.active_count(),
             {**os.environ},

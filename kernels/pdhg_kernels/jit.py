@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import sys
@@ -150,6 +151,19 @@ def _compiled(function: Any, signature: Any, cached: bool, options: dict[str, An
     return compile_(signature, cache=cached, **options)(function)
 
 
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """They would take a tenth of the compiler's time. Its lock keeps threads from crossing here."""
+    with compiler_lock:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
 def compile_cached(
     function: Any, signature: Any, name: str, names: dict[str, Any], **options: Any
 ) -> Any:
@@ -157,7 +171,7 @@ def compile_cached(
 
     A file holds one signature for one machine, so processes that compile at once write the same.
     """
-    with compiling():
+    with compiling(), _without_collections():
         path, options = Path(function.__code__.co_filename), OPTIONS | options
         name = f"{name}_{source_digest(path.parent)}_{machine_digest()}"
         copy = specialise(function, name, names)

@@ -25,9 +25,11 @@ _FROM_LAST_TO_FIRST = """
     movement.share_steps scaling.uniform_metric scaling.scale_by_sum vectors.copy_field
 """.split()
 _THE_REST = """
-    rays.test_ray rays.form_ray mixed.mixed_dual_kept mixed.mixed_primal_kept mixed.mixed_dual
-    mixed.mixed_primal mixed.shift_rows mixed.shift_columns vectors.epoch_distance
-    members.carry_out members.carry_in resting.fold_into_sides members.enlist
+    members.carry_out resting.fold_into_sides members.carry_in members.find_origins members.enlist
+    members.sift members.read_marks rays.test_ray rays.form_ray mixed.mixed_dual_kept
+    mixed.mixed_primal_kept mixed.mixed_dual mixed.mixed_primal mixed.shift_rows mixed.shift_columns
+    ordering.eliminate tree.arrange tree.count_entries tree.postorder ordering.list_by_turn
+    ordering.begin ordering.peel
 """.split()
 
 
