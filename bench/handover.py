@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from bench import common
-from pdhg.interfaces.linopy import _problem
+from pdhg.interfaces._linopy_model import translate
 
 
 def main() -> None:
@@ -16,8 +16,8 @@ def main() -> None:
     model.add_constraints(flows.sum("j") <= 2)
     costs = xr.DataArray(np.random.default_rng(0).random((710, 710)), axes)
     model.add_objective((costs * flows).sum())
-    ours, theirs = common.fastest([lambda: _problem(model, False), model.to_highspy], 3)
-    print(f"{_problem(model, False)[0]}: {ours:.2f} s, and to HiGHS {theirs:.2f} s")
+    ours, theirs = common.fastest([lambda: translate(model, False), model.to_highspy], 3)
+    print(f"{translate(model, False)[0]}: {ours:.2f} s, and to HiGHS {theirs:.2f} s")
 
 
 if __name__ == "__main__":
