@@ -10,7 +10,7 @@ import numpy as np
 from pdhg.driver.phases import FEASIBLE
 from pdhg.errors import InputError, printable
 from pdhg.formats.solutions import names_of
-from pdhg.model.communicator import Communicator
+from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
 from pdhg.options import Options
 from pdhg.problem import Problem, assemble, require_problem
@@ -126,10 +126,10 @@ def find_conflict(
             raise TimeoutError
 
     with np.errstate(all="ignore"):
-        model, _ = rounding.uncrossed(Model.of(problem), Communicator())
+        model, _ = rounding.uncrossed(Model.of(problem), ALONE)
         if crossed := _crossed(problem, model):
             return crossed
-        verifier = Verifier(model, Communicator())
+        verifier = Verifier(model, ALONE)
         if (y := _certificate(problem, verifier, result, seconds)) is None:
             return None
         members, is_least = irreducible.of_certificate(verifier, y)

@@ -12,7 +12,7 @@ from pdhg.engines.cpu.fused import CpuState
 from pdhg.engines.cuda import availability
 from pdhg.errors import InputError, suggest
 from pdhg.model import memory
-from pdhg.model.communicator import Communicator
+from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
 from pdhg.model.norm import largest_singular_value
 from pdhg.problem import Problem, require_problem
@@ -72,7 +72,7 @@ class FusedStep:
                 raise InputError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
         if (device, layout) == ("cpu", "csr"):
             raise InputError("layout='csr' needs device='cuda': the CPU takes eight rows at a time")
-        if crossed := crossed_bounds(problem, model, Communicator()):
+        if crossed := crossed_bounds(problem, model, ALONE):
             raise InputError(f"there is nothing to project onto: {crossed}")
         rows, columns = model.A.shape
         memory.require(memory.estimate(rows, columns, model.A.nnz), "this step")

@@ -164,8 +164,7 @@ class Solver:
         self._matrix = matrix = self._matrix or Matrix.of(problem.A)
         size = *matrix.shape, matrix.nnz
         if self._workspace is None and self._paused is None:
-            if (needed := memory.estimate(*size)) > memory.WORTH_ASKING:
-                memory.require(needed, f"solving this problem ({describe_size(*size)})")
+            memory.require(memory.estimate(*size), f"solving this problem ({describe_size(*size)})")
         if self._team is None or chosen.threads != self._built_for.threads:
             self._team = team_for(chosen.threads)
         build = functools.partial(build_engine, self._team)

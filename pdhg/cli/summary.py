@@ -7,7 +7,7 @@ import numpy as np
 
 from pdhg.conflict import Conflict
 from pdhg.formats.solutions import names_of
-from pdhg.model.communicator import Communicator
+from pdhg.model.communicator import ALONE
 from pdhg.model.matrix import Matrix, magnitudes
 from pdhg.model.scales import Scales
 from pdhg.problem import Problem
@@ -40,7 +40,7 @@ def _shown(problem: Problem, result: Result) -> tuple[np.ndarray, np.ndarray]:
     """The variables that are not zero and the rows that bind, as far as rounding can tell."""
     if math.isnan(result.objective):
         return np.zeros(0, int), np.zeros(0, int)
-    sizes = abs(result.x) / Scales.of(Matrix.of(problem.A), Communicator()).columns
+    sizes = abs(result.x) / Scales.of(Matrix.of(problem.A), ALONE).columns
     activities, terms = result.row_activities, magnitudes(problem.A) @ abs(result.x)
     room = np.minimum(activities - problem.row_lower, problem.row_upper - activities)
     binding = _above_noise(abs(result.y) * terms) | (room <= _NOISE * terms)

@@ -52,13 +52,13 @@ def _approach(driver: Driver, goal: Goal, start: Point | None) -> Outcome:
 def _by_simplex(driver: Driver, basis: Statuses | None) -> Optimal | Infeasible | NoVertex:
     """From the last basis, or on a small model."""
     session, verifier = driver.session, driver.verifier
-    model, kept = verifier.model, verifier.model.matrix.known.pop("simplex", None)
+    model, simplex = verifier.model, verifier.model.matrix.known.pop("simplex", None)
     small = model.matrix.nnz <= SMALL
     if basis is None and not small and len(model.c):
         return NoVertex("the model is large")
     who = "HiGHS's simplex" + (" alone" if basis is None else ", from the last basis,")
     session.note(f"Trying {who.rstrip(',')}")
-    if basis is not None and (simplex := kept) is not None and simplex.basis is basis:
+    if basis is not None and simplex is not None and simplex.basis is basis:
         simplex.update(model, session.watch)
     else:
         simplex = Simplex(model, verifier.scales, session.watch)

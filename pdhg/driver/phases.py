@@ -85,10 +85,10 @@ def solve(
     if start.note:
         session.note(start.note)
     with np.errstate(all="ignore"):
-        comm, sign, driver, eased = session.comm, -1.0 if problem.maximize else 1.0, None, False
+        comm, sign, driver, uncrossed = session.comm, -1.0 if problem.maximize else 1.0, None, False
         verifier = Verifier(Model.of(problem, matrix), comm, sign)
         if verifier.has_crossed:
-            model, eased = rounding.uncrossed(verifier.model, comm)
+            model, uncrossed = rounding.uncrossed(verifier.model, comm)
             verifier = Verifier(model, comm, sign)
         verifier = kept.users if isinstance(kept, Driver) else verifier
         outcome: Outcome
@@ -118,7 +118,8 @@ def solve(
         learned = (workspace.engine.device, workspace.steps()) if workspace else ("cpu", None)
         history = session.history.entries()
         record = verdict.Record(session.iterations, session.seconds(), history, *learned)
-        evidence = verdict.Evidence(outcome, driver.widening.conflict if driver else None, eased)
+        conflict = driver.widening.conflict if driver else None
+        evidence = verdict.Evidence(outcome, conflict, uncrossed)
         return verdict.build_result(problem, session.options, verifier, evidence, record), driver
 
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pdhg.conflict import Conflict, find_conflict
 from pdhg.errors import InputError, printable
-from pdhg.model.communicator import Communicator
+from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
 from pdhg.problem import Problem, assemble
 from pdhg.report.log_file import logging_to
@@ -53,9 +53,7 @@ def is_feasible(problem: Any, result: Result, options: dict[str, Any]) -> bool:
     if result.status not in STOPPED:
         return result.status == Status.OPTIMAL
     with np.errstate(all="ignore"):
-        point = Verifier(Model.of(problem), Communicator()).assess(
-            result.x, np.zeros_like(result.y)
-        )
+        point = Verifier(Model.of(problem), ALONE).assess(result.x, np.zeros_like(result.y))
         return point.infeasibility(strict=True) <= (DEFAULTS | options)["tol"]
 
 

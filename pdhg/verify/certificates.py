@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator, dot
+from pdhg.model.communicator import ALONE, Communicator, dot
 from pdhg.model.matrix import magnitudes
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
@@ -92,9 +92,7 @@ def descent_ray(measured: MeasuredModel, candidate: Vector) -> Vector | None:
     """A direction that lowers the objective and never leaves the feasible set."""
     model, absolute = measured.model, magnitudes(measured.model.A)
     blocked = np.isfinite(paired_bounds(-candidate, model.lower, model.upper))
-    for ray in _denoised(
-        np.where(blocked, 0.0, candidate), measured.scales.columns, Communicator()
-    ):
+    for ray in _denoised(np.where(blocked, 0.0, candidate), measured.scales.columns, ALONE):
         descent, terms = -dot(model.c, ray), dot(abs(model.c), abs(ray))
         if descent > MARGIN * terms:
             change = model.A @ ray

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg.model.communicator import Communicator
+from pdhg.model.communicator import ALONE
 from pdhg.model.matrix import Matrix, magnitudes
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales
@@ -79,7 +79,7 @@ def irreducible(model: Model, known: Members, watch: Callable[[], None]) -> Memb
 
 
 def _is_proof(model: Model, members: Members, y: Vector) -> bool:
-    return Verifier(_restricted(model, members), Communicator()).prove(ROWS, y[y != 0]) is not None
+    return Verifier(_restricted(model, members), ALONE).prove(ROWS, y[y != 0]) is not None
 
 
 def _shifted(model: Model, known: Members, watch: Callable[[], None]) -> Model:
@@ -113,7 +113,7 @@ def _vertices(
     """The supports of the certificate of least weight, from the most cleared of noise on."""
     (m, n), columns = model.A.shape, np.unique(model.A[rows].indices)
     block, none = model.A[rows][:, columns], np.zeros(len(columns))
-    C, R = Scales.of(Matrix.of(block), Communicator())
+    C, R = Scales.of(Matrix.of(block), ALONE)
     K, units = sp.vstack([block, sp.eye_array(len(columns))], "csr"), np.append(1 / R, C)
     lower = np.append(model.row_lower[rows], model.lower[columns])
     upper = np.append(model.row_upper[rows], model.upper[columns])
@@ -125,7 +125,7 @@ def _vertices(
     sides, zeros = np.append(none, 1.0), np.zeros(len(h))
     matrix = Matrix.of(sp.csr_array(sp.vstack([G.T, sp.csr_array(h[None])])))
     farkas = Model(units[places], matrix, sides, sides, zeros, zeros + np.inf)
-    for scales in Scales.of(matrix, Communicator()), None:
+    for scales in Scales.of(matrix, ALONE), None:
         simplex = Simplex(farkas, scales, watch)
         for tolerance in _TOLERANCES:
             if (vertex := simplex.finish(tolerance)) is None:

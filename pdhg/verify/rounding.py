@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator, dot
+from pdhg.model.communicator import ALONE, Communicator, dot
 from pdhg.model.matrix import magnitudes
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, count_by_exponent, quantile
@@ -49,7 +49,7 @@ def uncrossed(model: Model, comm: Communicator) -> tuple[Model, bool]:
     activities = model.A @ np.where(np.isfinite(start), start, 0.0)
     sides = np.append((model.row_lower - activities) * R, (model.row_upper - activities) * R)
     widths = ((model.upper - model.lower) / C)[model.lower < model.upper]
-    typical = quantile(sides, 0.5, comm) or quantile(widths, 0.5, Communicator())
+    typical = quantile(sides, 0.5, comm) or quantile(widths, 0.5, ALONE)
     changes, changed = {}, False
     for below, above, natural in (
         ("lower", "upper", typical * C),

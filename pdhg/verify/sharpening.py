@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator, dot
+from pdhg.model.communicator import ALONE, dot
 from pdhg.model.matrix import magnitudes
 from pdhg.model.validation import Vector
 from pdhg.verify.criterion import paired_bounds
@@ -19,14 +19,14 @@ def sharpened(verifier: Verifier, axis: int, ray: Vector, rounds: int) -> Vector
     small share of itself keeps the signs, and can cancel the products that ought to be zero.
     """
     model, comm = verifier.model, verifier.comm
-    A, absolute, alone = model.A, magnitudes(model.A), Communicator()
+    A, absolute = model.A, magnitudes(model.A)
     across: Callable[[Vector], Vector] = A.__matmul__
     back: Callable[[Vector], Vector] = lambda y: comm.total(A.T @ y)  # noqa: E731
     if axis == ROWS:
-        across, back, own, other = back, across, comm, alone
+        across, back, own, other = back, across, comm, ALONE
         sizes, lower, upper = comm.total(absolute.T @ abs(ray)), model.lower, model.upper
     else:
-        own, other = alone, comm
+        own, other = ALONE, comm
         sizes, lower, upper = absolute @ abs(ray), model.row_lower, model.row_upper
 
     def is_wrong(products: Vector) -> np.ndarray:

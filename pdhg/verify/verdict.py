@@ -169,7 +169,7 @@ def build_result(
     problem: Problem, options: Options, verifier: Verifier, evidence: Evidence, record: Record
 ) -> Result:
     outcome, tol = _on_the_users_rows(evidence, options, verifier)
-    status, message = _decide(problem, options, verifier, Evidence(outcome, *evidence[1:]), tol)
+    status, message = _decide(problem, options, verifier, evidence._replace(outcome=outcome), tol)
     point, sign = outcome.point, verifier.sign
     proved = status in (Status.INFEASIBLE, Status.UNBOUNDED)
     errors, meaningful = point.errors, status in _WITH_A_POINT

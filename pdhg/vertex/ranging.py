@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdhg.errors import InputError
-from pdhg.model.communicator import Communicator
+from pdhg.model.communicator import ALONE
 from pdhg.model.matrix import magnitudes
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales
@@ -111,7 +111,7 @@ def _by_highs(model: Model, statuses: Statuses) -> tuple[Vector, Vector]:
         return costs, np.zeros((m, 2))
     # The vertex has passed our check, so HiGHS need only be brought to accept it.
     for tolerance, scales in itertools.product(
-        (1e-7, 1e-5, 1e-3), (Scales.of(model.matrix, Communicator()), None)
+        (1e-7, 1e-5, 1e-3), (Scales.of(model.matrix, ALONE), None)
     ):
         simplex = Simplex(model, scales, never_stop)
         if not simplex.highs.getNumNz():  # it has dropped every entry, and would crash

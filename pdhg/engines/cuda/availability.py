@@ -103,10 +103,8 @@ def agrees_with_the_cpu() -> bool:
     rng, columns = np.random.default_rng(0), PIECE + 50
     matrix = rng.random((4, columns)) * (np.arange(columns) < [[3], [90], [900], [columns]])
     model = Model.of(Problem(-rng.random(columns), matrix, 0, matrix.sum(axis=1) / 3, upper=1))
-    matrices, point = (
-        (model.matrix.by_column(), model.matrix.rows),
-        (rng.random(columns), rng.random(4)),
-    )
+    matrices = model.matrix.by_column(), model.matrix.rows
+    point = rng.random(columns), rng.random(4)
 
     def outcome(engine: Engine) -> Vector:
         engine.load(model)
