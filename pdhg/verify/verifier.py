@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator, dot
+from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import origin
 from pdhg.model.validation import Point, Vector
 from pdhg.verify import certificates
-from pdhg.verify.criterion import Assessment, MeasuredModel, paired_bounds
+from pdhg.verify.criterion import Assessment, MeasuredModel
 from pdhg.verify.outcomes import Descent, Infeasible
 from pdhg_kernels.layout import ROWS
 from pdhg_kernels.verify.least_duals import shrink_duals
+from pdhg_kernels.verify.sums import costs_beyond_limits
 
 
 class Verifier(MeasuredModel):
@@ -31,14 +32,15 @@ class Verifier(MeasuredModel):
         A vector that tends to zero keeps its relative error, however small it gets.
         """
         model, x, y = self.model, point.x, point.y
-        in_rows = self.comm.total(model.matrix.column_lengths) > 0
-        still, none = np.where(in_rows, origin(model, x), x), np.zeros_like(y)
-        cheapest = paired_bounds(model.c, model.lower, model.upper)
-        for reference, *candidate in (cheapest, x, none), (still, still, y), (still, still, none):
-            near = abs(dot(model.c, x - reference)) <= 2 * tol * (1 + abs(point.errors.objective))
-            if near and (limit := self.assess(*candidate)).is_optimal(tol, True):
-                return limit
-        return point
+        lengths, none = self.comm.total(model.matrix.column_lengths), np.zeros_like(y)
+        cheapest, still = costs_beyond_limits(model.c, model.lower, model.upper, x, lengths)
+        most = 2 * tol * (1 + abs(point.errors.objective))
+        candidates = [(x, none)] if abs(cheapest) <= most else []
+        if abs(still) <= most:
+            x = np.where(lengths > 0, origin(model, x), x)
+            candidates += (x, y), (x, none)
+        limits = (self.assess(*candidate) for candidate in candidates)
+        return next((limit for limit in limits if limit.is_optimal(tol, True)), point)
 
     def with_least_duals(self, point: Assessment) -> Assessment | None:
         """The point with no dual larger than its x needs, or None if it is so already.

@@ -130,6 +130,18 @@ def sweep_columns(
 
 
 @kernel
+def costs_beyond_limits(
+    c: ConstFloats, lower: ConstFloats, upper: ConstFloats, x: ConstFloats, lengths: ConstLongs
+) -> tuple[float, float]:
+    """What x costs over its cheapest bounds; and over its origin, on the columns with entries."""
+    over_cheapest = over_origin = 0.0
+    for j in range(len(x)):
+        over_cheapest += c[j] * (x[j] - paired_bound(c[j], lower[j], upper[j]))
+        over_origin += c[j] * move_of(x[j], lower[j], upper[j]) if lengths[j] else 0.0
+    return over_cheapest, over_origin
+
+
+@kernel
 def dot(a: ConstFloats, b: ConstFloats) -> float:
     """In four running sums, so that none waits for another."""
     first = second = third = fourth = 0.0
