@@ -47,7 +47,7 @@ def trial_steps(engine: Engine, count: int, every: int | None) -> Callable[[], o
     stepper = gradient.Stepper(engine, options, gradient.Defaults(1e-5, 0), adaptive=True)
     stepper.reset(1.0)
     stepper.begin_epoch(1.0)
-    return functools.partial(engine.run, gradient.trials(count, False))
+    return functools.partial(engine.run, gradient.trials(count, gradient.GRADIENT))
 
 
 def scipy_products(p: pdhg.Problem, count: int) -> Callable[[], None]:

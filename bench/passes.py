@@ -20,7 +20,7 @@ CALLS = {
     "mixed": blocks.iteration(blocks.MIXED.plain, blocks.MIXED.source, 1),
     "double": blocks.iteration(blocks.DOUBLE.plain, blocks.DOUBLE.source, 1),
     "check": list(CHECK.calls),
-    "gradient": list(gradient.trials(1, False).calls),
+    "gradient": list(gradient.trials(1, gradient.GRADIENT).calls),
 }
 
 

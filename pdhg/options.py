@@ -11,6 +11,7 @@ import numpy as np
 from pdhg.errors import InputError, suggest
 from pdhg.model.scaling_passes import parse_scaling
 from pdhg.result import Progress
+from pdhg.rules.formula import Formula, Rule, formula_of
 
 # The first choice is the method's own.
 ONLINE = {
@@ -40,6 +41,7 @@ class Options:
         max_iterations: The most iterations, over all phases.
         method: "halpern", "pdlp" or "vanilla".
         online: The online preconditioner. By default "movement" for halpern, else "gradient".
+            For pdlp and vanilla it may be a rule of your own, as `kernels.FusedStep` takes.
         preconditioner: For halpern: "diagonal", "factored", or "auto" to let them compete.
         precision: Of halpern's diagonal steps: "double", "mixed" (float32 offsets), or "auto".
         learning_rate: The rate of the gradient rules. By default 1e-5 for pdlp, 1e-2 for vanilla.
@@ -62,7 +64,7 @@ class Options:
     time_limit: float | None = None
     max_iterations: int = 10_000_000
     method: str = "halpern"
-    online: str | None = None
+    online: str | Rule | None = None
     preconditioner: str = "auto"
     precision: str = "auto"
     learning_rate: float | None = None
@@ -88,7 +90,7 @@ class Options:
         if online not in ONLINE[self.method]:
             fitting = " or ".join(repr(m) for m, rules in ONLINE.items() if online in rules)
             raise InputError(
-                f"online={online!r} needs method={fitting}; "
+                f"online={getattr(self.online, '__name__', self.online)!r} needs method={fitting}; "
                 f"method={self.method!r} takes {' or '.join(map(repr, ONLINE[self.method]))}"
             )
         for name in _LEARNING:
@@ -121,10 +123,17 @@ _DEFAULTS = {field.name: field.default for field in fields(Options)}
 
 
 def online_rule(options: Options) -> str:
-    return options.online or ONLINE[options.method][0]
+    """Its name. A user's rule takes AdaGrad's place within "gradient"."""
+    return "gradient" if callable(options.online) else options.online or ONLINE[options.method][0]
+
+
+def own_formula(options: Options) -> Formula | None:
+    return formula_of(options.online, "online") if callable(options.online) else None
 
 
 def _checked(name: str, value: Any) -> Any:
+    if name == "online" and callable(value):
+        return "gradient" if formula_of(value, name) is None else value
     if name in CHOICES:
         if not isinstance(value, str) or value not in CHOICES[name]:
             raise InputError(f"{name} cannot be {value!r}. {suggest(value, CHOICES[name])}")

@@ -21,9 +21,10 @@ class DeviceError(AssertionError):
 
 
 def real_error(name):
-    from cupy.cuda import driver, memory, runtime
+    from cupy.cuda import compiler, driver, memory, runtime
 
     return {
+        "compiler": lambda: compiler.CompileException("no such header", "", "", ()),
         "runtime out of memory": lambda: runtime.CUDARuntimeError(2),
         "pool out of memory": lambda: memory.OutOfMemoryError(1 << 30, 0),
         "illegal address": lambda: runtime.CUDARuntimeError(700),
@@ -50,13 +51,16 @@ class StandIn:
             Stream=functools.partial(Stream, self),
             runtime=runtime,
             get_current_stream=lambda: self.stream,
+            using_allocator=self._without_the_pool,
         )
 
     def reset(self):
-        self.free, self.reverse, self.stream, self.capturing = 2**30, False, None, False
+        self.free, self.reverse, self.capturing, self.pooled = 2**30, False, False, True
         self.counts, self.process = collections.Counter(), os.getpid()
         self.faults = {}  # for a kind of work: how much of it succeeds, and the error after that
         self.uploads = []  # that have not yet read their sources
+        self.stream = self.default_stream = Stream(self, non_blocking=False)
+        self.counts.clear()
 
     def fail(self, what, error, after=0):
         self.faults[what] = self.counts[what] + after, error
@@ -69,19 +73,18 @@ class StandIn:
 
     def wait(self):
         uploads, self.uploads = self.uploads, []
+        self.stream.waits += 1
         for source, snapshot in uploads:
             if source() is None or source().tobytes() != snapshot:
                 raise DeviceError("an upload's source was freed or changed before it was read")
 
-    def enqueue(self, what, size=0):
-        """Note work that needs the engine's stream and that cannot be captured."""
+    def enqueue(self, what, size=0, blocks=()):
+        """Note work on those blocks of memory, on the current stream. It cannot be captured."""
         if self.capturing:
             raise DeviceError(f"{what} during capture")
-        if self.stream is None:
-            raise DeviceError(
-                f"{what} on the default stream, which is not ordered with the kernels"
-            )
         self.attempt(what)
+        for block in blocks:
+            block.use()
         if what in ("synchronisation", "download"):
             self.wait()
         self.counts.update({what: 1, f"{what} bytes": size})
@@ -89,15 +92,29 @@ class StandIn:
     def zeros(self, shape, dtype=np.float64):
         return self._allocate(np.zeros(shape, dtype))
 
-    def asarray(self, host):
-        self.enqueue("upload", host.nbytes)
-        return self._allocate(host.copy())
+    def empty(self, shape):
+        return self._allocate(np.full(shape, np.nan))
+
+    def asarray(self, given, dtype=np.float64, order="C"):
+        if isinstance(given, ndarray):
+            return given
+        self.enqueue("upload", given.nbytes)
+        return self._allocate(np.array(given, dtype, order=order))
+
+    @contextlib.contextmanager
+    def _without_the_pool(self, allocator):
+        assert allocator is None
+        self.pooled = False
+        try:
+            yield
+        finally:
+            self.pooled = True
 
     def _allocate(self, memory):
         self.enqueue("allocation", memory.nbytes)
         if self.counts["allocation bytes"] > self.free:
             raise real_error("pool out of memory")
-        return ndarray(self, memory)
+        return ndarray(self, memory).used()
 
     def get_default_memory_pool(self):
         return SimpleNamespace(free_bytes=lambda: 0)
@@ -114,12 +131,16 @@ class StandIn:
         return SimpleNamespace(get_function=get_function)
 
     def _launch(self, kernel, grid, block, arguments):
-        if not self.capturing or self.stream is None or self.stream.recorded is None:
-            raise DeviceError("a launch outside a graph")
         if not all(isinstance(argument, ndarray | np.int64 | np.float64) for argument in arguments):
             raise DeviceError("a kernel was given host memory")
         parameters = [a._memory if isinstance(a, ndarray) else a for a in arguments]
-        self.stream.recorded.append(kernel.bind(*grid, *block, parameters))
+        run = kernel.bind(*grid, *block, parameters)
+        blocks = {argument._block for argument in arguments if isinstance(argument, ndarray)}
+        if self.stream.is_capturing():
+            self.stream.recorded.append((run, blocks))
+        else:
+            self.enqueue("launch", blocks=blocks)
+            run(self.reverse)
 
 
 class Device(contextlib.nullcontext):
@@ -130,11 +151,12 @@ class Stream:
     def __init__(self, gpu, *, non_blocking):
         gpu.attempt("stream")
         gpu.counts["stream"] += 1
-        self._gpu, self.recorded, self._outer = gpu, None, []
+        self._gpu, self.recorded, self._outer, self.waits = gpu, None, [], 0
 
     def __enter__(self):
         self._outer.append(self._gpu.stream)
         self._gpu.stream = self
+        return self
 
     def __exit__(self, *_):
         self._gpu.stream = self._outer.pop()
@@ -143,7 +165,12 @@ class Stream:
         with self:
             self._gpu.enqueue("synchronisation")
 
+    def is_capturing(self):
+        return self.recorded is not None
+
     def begin_capture(self):
+        if self is self._gpu.default_stream:
+            raise DeviceError("the default stream cannot capture")
         self._gpu.enqueue("capture")
         self._gpu.capturing, self.recorded = True, []
 
@@ -153,11 +180,31 @@ class Stream:
 
         def launch(stream):
             assert stream is self._gpu.stream
-            self._gpu.enqueue("graph launch")
-            for run in launches:
+            self._gpu.enqueue("graph launch", blocks=set().union(*(own for _, own in launches)))
+            for run, _ in launches:
                 run(self._gpu.reverse)
 
         return SimpleNamespace(launch=launch)
+
+
+class Block:
+    """An allocation, and the stream that may still be working on it."""
+
+    def __init__(self, gpu):
+        self._gpu, self._pool_of, self._used = gpu, gpu.pooled and gpu.stream, None
+
+    def _is_busy_beside(self, stream):
+        return self._used and self._used[0] is not stream and self._used[0].waits == self._used[1]
+
+    def use(self):
+        if self._is_busy_beside(stream := self._gpu.stream):
+            raise DeviceError("two streams work on one array, and nothing orders them")
+        self._used = stream, stream.waits
+
+    def __del__(self):
+        """CuPy's pool gives it to the next array on the stream that allocated it."""
+        if self._pool_of and self._is_busy_beside(self._pool_of):
+            self._gpu.counts["reused while busy"] += 1
 
 
 class ndarray:
@@ -165,8 +212,9 @@ class ndarray:
 
     __module__ = "cupy"
 
-    def __init__(self, gpu, memory):
-        self._gpu, self._memory = gpu, memory
+    def __init__(self, gpu, memory, block=None):
+        self._gpu, self._memory, self._block = gpu, memory, block or Block(gpu)
+        self.__cuda_array_interface__ = {"shape": memory.shape, "typestr": memory.dtype.str}
         self.shape, self.strides = memory.shape, memory.strides
         self.itemsize, self.nbytes = memory.itemsize, memory.nbytes
 
@@ -174,26 +222,30 @@ class ndarray:
         view = self._memory[key]
         if not isinstance(view, np.ndarray) or view.base is None or not view.flags.c_contiguous:
             self._refuse()
-        return ndarray(self._gpu, view)
+        return ndarray(self._gpu, view, self._block)
+
+    def used(self):
+        self._block.use()
+        return self
 
     def set(self, host):
         assert (host.shape, host.dtype) == (self.shape, self._memory.dtype)
-        self._gpu.enqueue("upload", self.nbytes)
+        self._gpu.enqueue("upload", self.nbytes, [self._block])
         self._gpu.uploads.append((weakref.ref(host), host.tobytes()))
         self._memory[...] = host
 
     def get(self, out=None):
-        self._gpu.enqueue("download", self.nbytes)
+        self._gpu.enqueue("download", self.nbytes, [self._block])
         if out is None:
             return self._memory.copy()
         out[...] = self._memory
         return out
 
-    def take(self, indices):
-        return self._gpu._allocate(self._memory[indices._memory])
+    def max(self):
+        return self._gpu._allocate(np.array(self.used()._memory.max()))
 
     def copy(self):
-        return self._gpu._allocate(self._memory.copy())
+        return self._gpu._allocate(self.used()._memory.copy())
 
     def _refuse(self, *_, **__):
         raise DeviceError("the host touched device memory")

@@ -5,11 +5,9 @@ Each takes `make(matrix)`, which builds an engine, and a problem.
 
 import importlib
 import pkgutil
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 
 import pdhg
 from pdhg.engines import measures, rays, screen
@@ -232,17 +230,20 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
     """Returns the reference, after the kernels have matched it."""
     engine, x, y = prepared(make, p)
     C, R = engine.pair(SCALE)
-    scaled = SimpleNamespace(
-        c=C * p.c,
-        A=sp.diags_array(R) @ p.A @ sp.diags_array(C),
-        lower=p.lower / C,
-        upper=p.upper / C,
-        row_lower=p.row_lower * R,
-        row_upper=p.row_upper * R,
-    )
+    scaled, rule = reference.scaled(p, C, R), online if callable(online) else reference.adagrad
     eta, rate = (10.0 if adaptive else 0.8), 0.02  # far too long, so that trials get rejected
     paper = reference.Paper(
-        scaled, x / C, y / R, eta, 1.5, rate, every, normalize, adaptive, online == "hypergradient"
+        scaled,
+        x / C,
+        y / R,
+        eta,
+        1.5,
+        rate,
+        every,
+        normalize,
+        adaptive,
+        online == "hypergradient",
+        rule,
     )
     options = pdhg.Options(
         method="vanilla", online=online, learning_rate=rate, update_every=every, normalize=normalize

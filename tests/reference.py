@@ -1,8 +1,10 @@
 """Slow, obvious NumPy versions of what the kernels compute. Nothing here imports the solver."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
+import scipy.sparse as sp
 
 from bench.recheck import assert_infeasible, assert_optimal, assert_unbounded, measures, selected
 
@@ -79,9 +81,29 @@ def paper_gradients(p, x, y, T, S, tau, sigma):
     return new_x, new_y, gradients, (g @ g, residual @ residual), (b, mask)
 
 
+def scaled(p, C, R):
+    """The problem whose points are x/C and y/R."""
+    return SimpleNamespace(
+        c=C * p.c,
+        A=sp.diags_array(R) @ p.A @ sp.diags_array(C),
+        lower=p.lower / C,
+        upper=p.upper / C,
+        row_lower=p.row_lower * R,
+        row_upper=p.row_upper * R,
+    )
+
+
+def adagrad(metric, descent, rate, squares):
+    squares = squares + descent**2
+    return metric + rate * descent / np.sqrt(squares + EPSILON), squares
+
+
 @dataclass
 class Paper:
-    """Algorithm 1 of Lu and Zhang, line by line, on an explicitly scaled problem."""
+    """Algorithm 1 of Lu and Zhang, line by line, on an explicitly scaled problem.
+
+    Its steps are numbered from `first`, and those with a multiple of `every` update.
+    """
 
     p: object
     x: np.ndarray
@@ -93,10 +115,13 @@ class Paper:
     normalize: bool
     adaptive: bool
     hypergradient: bool = False
+    rule: object = adagrad
+    first: int = 1
 
     def __post_init__(self):
         self.metric = [np.ones_like(self.x), np.ones_like(self.y)]
-        self.squares = [np.zeros_like(self.x), np.zeros_like(self.y)]
+        memories = self.rule.__code__.co_argcount - len(self.rule.__defaults__ or ()) - 3
+        self.memory = [[np.zeros_like(z)] * memories for z in (self.x, self.y)]
         self.totals = [np.zeros_like(self.x), np.zeros_like(self.y)]
         self.trials = self.accepted = self.weight = 0
         self.first_eta = self.eta
@@ -127,9 +152,9 @@ class Paper:
         ]
         self.weight += self.first_eta
         self.first_eta = self.eta
-        if self.accepted % self.every == 0:
+        if self.rate and (self.accepted - 1 + self.first) % self.every == 0:
             for side in 0, 1:
                 gradient = gradients[side] / (norms[side] + EPSILON if self.normalize else 1)
-                self.squares[side] = self.squares[side] + gradient**2
-                change = self.rate * gradient / np.sqrt(self.squares[side] + EPSILON)
-                self.metric[side] = np.maximum(self.metric[side] - change, 1e-8)
+                found = self.rule(self.metric[side], -gradient, self.rate, *self.memory[side])
+                metric, *self.memory[side] = found if isinstance(found, tuple) else (found,)
+                self.metric[side] = np.maximum(metric, 1e-8)

@@ -131,6 +131,15 @@ def specialise(function: Any, name: str, names: dict[str, Any]) -> Any:
     return FunctionType(code, {**function.__globals__, **names}, name, None, cells)
 
 
+def substituted(function: Any, old: Any, new: Any) -> Any:
+    """A plain function that calls `new` wherever this one, or any that it calls, calls `old`."""
+    if function is old:
+        return new
+    called = called_functions(function)
+    names = {name: substituted(value, old, new) for name, value in called.items()}
+    return function if names == called else specialise(function, function.__name__, names)
+
+
 def translate(function: Any, compile_: Callable[[Any], Any], known: dict[Any, Any]) -> Any:
     """Compile a plain function for one back end, as a copy that calls compiled copies of others.
 

@@ -64,9 +64,10 @@ SHIFTED_COST = SHIFTED_ZERO = 4  # c − Aᵀy⁰ for columns, −y⁰ for rows
 SINGLE_FIELDS = 5
 
 # In their place, the state of the paper's preconditioner.
-SQUARES = 0  # AdaGrad's sum of squared gradients
-PENDING = 1  # a negative gradient that waits for its step to be accepted
-SINGLE_SCALE = 2
+FIRST_MEMORY = 0  # of the rule; for AdaGrad, the sum of squared gradients
+SECOND_MEMORY = 1
+PENDING = 2  # a negative gradient that waits for its norm, and for its step to be accepted
+SINGLE_SCALE = 3
 
 # Scalars. A name marked "by axis" is followed by its twin for the rows.
 _taken = [0]
@@ -91,12 +92,18 @@ ACCEPTED = _scalar()  # 1 if TRIAL waits to become CURRENT
 TRIAL_WEIGHT = _scalar()  # its weight in the average
 FIRST_ETA = _scalar()  # η at the first trial of this iteration
 TOTAL_WEIGHT = _scalar()
-RECORD = _scalar()  # 1 if this trial must leave a gradient in PENDING
-LEARN = _scalar()  # 1 if PENDING is to be applied
+# FusedStep has these two by axis. A trial's halves share the first of each.
+RECORD = _scalar(2)  # 1 if the next step must leave a gradient in PENDING
+LEARN = _scalar(2)  # 1 if PENDING is to be applied
 GRADIENT_FACTOR = _scalar(2)  # by axis: what PENDING is multiplied by
 LEARNING_RATE = _scalar()
 UPDATE_EVERY = _scalar()  # 0 turns learning off
 NORMALIZE = _scalar()
+PENDING_RATE = _scalar(2)  # by axis: the learning rate when PENDING was left
+HALVES = _scalar(2)  # by axis: how many FusedStep has finished
+AVERAGED = _scalar(2)  # by axis: how many of those are in TOTAL
+AVERAGING = _scalar()  # 1 if FusedStep keeps TOTAL
+SCALED = _scalar()  # 0 if FusedStep's SCALE is 1 throughout
 ADAPTIVE = _scalar()  # 0 accepts every step and keeps η
 MARGIN = _scalar()  # the room, in recent changes, that a resting element needs to be left out
 CHANGE_MEMORY = _scalar()  # the share of CHANGE that outlives a check

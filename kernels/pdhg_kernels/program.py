@@ -38,7 +38,7 @@ class Pass:
 
     `body(v, i, product, s, k)` reads and writes element `i` of the fields `v`. It gets the scalars
     `s` and one integer `k`, and returns a term for each name in `sums`, to be added up over the
-    axis. A `Product.SCALAR` body takes `s` alone.
+    axis. A `Product.SCALAR` body takes `s` and `k` alone.
 
     With `singles`, the float32 fields `w` follow `v`.
     """

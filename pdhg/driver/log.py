@@ -23,8 +23,7 @@ def _opened(size: str, options: Options) -> Iterator[Log]:
 
     with contextlib.closing(IterationLog(options.verbose)) as log:
         log.note(f"pdhg {__version__}: {size}")
-        log.note(
-            f"Method {options.method}, online preconditioner {online_rule(options)}, "
-            f"tolerance {options.tol:g} ({options.criterion})"
-        )
+        online = getattr(options.online, "__name__", online_rule(options))
+        goal = f"tolerance {options.tol:g} ({options.criterion})"
+        log.note(f"Method {options.method}, online preconditioner {online}, {goal}")
         yield log

@@ -1,61 +1,107 @@
-"""What `FusedStep` asks of a device, and its passes over the sliced layout."""
+"""The programs of `FusedStep`, and what it asks of a device."""
 
-from typing import Any, NamedTuple, Protocol
+import functools
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from pdhg.engines.base import AXES
+from pdhg.engines.check import CHECK
 from pdhg.model.minimisation import Model
+from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
+from pdhg.rules.formula import Formula, with_rule
 from pdhg_kernels import layout
-from pdhg_kernels.layout import COLUMNS, CURRENT, ROWS
-from pdhg_kernels.passes import online
-from pdhg_kernels.program import Call
+from pdhg_kernels.layout import COLUMNS, CURRENT, HELD, ROWS
+from pdhg_kernels.passes import step, vectors
+from pdhg_kernels.program import Call, Program, Sums
 
-PRIMAL, DUAL, UPDATE_T, UPDATE_SIGMA = range(4)  # the parts of which a run is made
-CALLS = (
-    Call(online.online_primal, COLUMNS, CURRENT),
-    Call(online.online_dual, ROWS, CURRENT),
-    Call(online.online_update, COLUMNS, k=COLUMNS),
-    Call(online.online_update, ROWS, k=ROWS),
-)
+# Ctrl-C is heard between two compiled calls or graphs, each of at most so many iterations.
+LONGEST_RUN = 1000
 
 
-class Settings(NamedTuple):
-    step_sizes: tuple[float, float]  # η/ω and ηω
-    learning_rate: float
-    normalize: bool
+class Programs(NamedTuple):
+    """Those that depend on the rule. The pairs go by axis."""
+
+    halves: tuple[Program, ...]
+    iteration: Program
+    updates: tuple[Program, ...]  # apply what is pending now
+
+
+@functools.lru_cache(maxsize=32)
+def programs_for(formula: Formula | None) -> Programs:
+    primal, dual, update = (
+        with_rule(kernel, formula)
+        for kernel in (step.online_primal, step.online_dual, step.online_update)
+    )
+    first, second = (
+        Program(Call(half, axis, CURRENT), Call(step.end_half, k=axis))
+        for axis, half in zip(AXES, (primal, dual), strict=True)
+    )
+    updates = tuple(Program(Call(update, axis, k=axis)) for axis in AXES)
+    return Programs((first, second), Program(*first.calls, *second.calls), updates)
+
+
+@functools.cache
+def showing(kind: int, axis: int) -> Program:
+    return Program(Call(step.show, axis, k=kind + axis))
+
+
+@functools.cache
+def taking(kind: int, axis: int) -> Program:
+    """A new x is also the one that the next dual half reflects."""
+    product = [Call(vectors.multiply, ROWS, CURRENT, HELD)]
+    is_x = (kind, axis) == (step.ITERATE, COLUMNS)
+    return Program(Call(step.take, axis, k=kind + axis), *product * is_x)
+
+
+RESCHEDULE = Program(Call(step.reschedule))
+RESIDUALS = Program(*CHECK.calls, *showing(step.VIOLATION, ROWS).calls)
 
 
 class State(Protocol):
-    """A model's matrix, x, y, T and Σ, on one device."""
+    """A model's matrix, fields and scalars, on one device. Only `measure` and `wait` wait."""
 
-    def run(self, parts: tuple[int, ...], repeats: int = 1) -> None:
-        """In one compiled call or one graph launch."""
+    def run(self, program: Program) -> None: ...
 
-    def read(self, axis: int, field: int) -> Any:
-        """A copy of CURRENT or STEP, in the problem's order."""
+    def repeat(self, program: Program, times: int) -> None:
+        """With one compiled call or graph launch for many."""
+
+    def set_scalars(self, values: dict[int, float]) -> None: ...
+
+    def holds(self, value: Any) -> bool:
+        """Whether that is an array in the device's own memory, which the host cannot see."""
+
+    def put(self, axis: int, field: int, values: Any) -> None:
+        """From the problem's order."""
+
+    def get(self, axis: int, field: int) -> Any:
+        """A copy in the problem's order, on the device."""
+
+    def measure(self, program: Program) -> tuple[Sums, float]:
+        """Its sums, and the largest of what it leaves in the rows' SCRATCH."""
+
+    def copy(self) -> Self: ...
+
+    def wait(self) -> None: ...
 
 
-def first_fields(model: Model) -> dict[tuple[int, int], Vector]:
-    """By axis and field. The others start at zero."""
+def load(state: State, model: Model, scales: Scales | None) -> None:
+    """The data, with x = clip(0, l, u) and T = Σ = 1. The other fields stay at zero."""
     x = np.clip(0.0, model.lower, model.upper)
-    return {
+    fields: dict[tuple[int, int], Vector] = {
         (COLUMNS, layout.COST): model.c,
         (COLUMNS, layout.LOWER): model.lower,
         (COLUMNS, layout.UPPER): model.upper,
         (COLUMNS, CURRENT): x,
-        (COLUMNS, layout.STEP): np.ones(len(x)),
-        (ROWS, layout.HELD): model.A @ x,
+        (ROWS, HELD): model.matrix.times(x),
         (ROWS, layout.LOWER): model.row_lower,
         (ROWS, layout.UPPER): model.row_upper,
-        (ROWS, layout.STEP): np.ones(len(model.row_lower)),
     }
-
-
-def first_scalars(model: Model, settings: Settings) -> Vector:
-    scalars = np.zeros(layout.SCALARS)
-    scalars[layout.STEP_SIZE : layout.STEP_SIZE + 2] = settings.step_sizes
-    scalars[[layout.LEARNING_RATE, layout.NORMALIZE]] = settings.learning_rate, settings.normalize
+    for axis, own in enumerate(scales or map(np.ones, reversed(model.matrix.shape))):
+        fields[axis, layout.SCALE], fields[axis, layout.STEP] = own, own * own
+    for place, values in fields.items():
+        state.put(*place, values)
     plain = not model.lower.any() and (model.upper == np.inf).all()
-    scalars[layout.GENERAL + COLUMNS] = online.NONNEGATIVE if plain else online.ANY_BOUNDS
-    return scalars
+    bounds = step.NONNEGATIVE if plain else step.ANY_BOUNDS
+    state.set_scalars({layout.GENERAL + COLUMNS: bounds, layout.SCALED: scales is not None})

@@ -9,7 +9,9 @@ import scipy.sparse as sp
 import pdhg
 from pdhg.engines import choice
 from pdhg.engines.cuda import availability as gpu_choice
-from pdhg_kernels.layout import COLUMNS, POINT, SCALARS
+from pdhg_kernels.layout import BEST, COLUMNS, POINT, SCALARS
+from pdhg_kernels.passes.vectors import copy
+from pdhg_kernels.program import Program
 from tests import models, reference
 from tests.cuda_stand_in import DeviceError
 from tests.kernels.test_cuda_kernels import make
@@ -72,6 +74,7 @@ def test_cuda_check_moves_only_scalars(stand_in, method, monkeypatch):
         for way in "upload", "download":
             assert moved[f"{way} bytes"] == 8 * SCALARS * moved[way]
         assert moved["download"] <= 5 and not moved["allocation"] + moved["synchronisation"]
+        assert not moved["launch"], "each program is one graph"
         if restarts == later:
             quiet.append((moved["download"], moved["upload"], moved["graph launch"]))
     downloads, uploads, launches = np.median(quiet, axis=0)
@@ -84,7 +87,8 @@ def test_cuda_stand_in_refuses_what_a_device_refuses(stand_in):
     for touch in np.asarray, float, lambda array: array[0, 0]:
         with pytest.raises(DeviceError, match="host touched"):
             touch(fields)
-    with pytest.raises(DeviceError, match="default stream"):
+    engine.run(Program(copy(COLUMNS, POINT, BEST)))
+    with pytest.raises(DeviceError, match="two streams"):
         fields.get()
     with engine.stream:
         engine.stream.begin_capture()
@@ -101,7 +105,6 @@ def test_cuda_arrays_are_accepted(gpu):
 
         c, A = cupy.asarray(p.c), cupyx.scipy.sparse.csr_matrix(sp.csr_matrix(p.A))
     else:
-        gpu.stream = object()
         c = gpu.asarray(p.c)
         A = type("csr_matrix", (), {"__module__": "cupyx.scipy.sparse._csr", "get": p.A.copy})()
     copy = models.changed(p, c=c, A=A)

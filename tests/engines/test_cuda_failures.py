@@ -80,10 +80,11 @@ def test_cuda_memory_stays_with_one_stream(stand_in):
     assert stand_in.counts["stream"] == 1
 
 
-def test_cuda_13_fails_on_an_old_gpu_with_advice(stand_in, capsys, monkeypatch):
-    monkeypatch.setattr(cuda_stand_in.Device, "compute_capability", "70")
-    assert_falls_back(capsys, "cuda12")
-    assert "cuda12" in availability.describe_gpu()
+@pytest.mark.parametrize(("capability", "advice"), [("70", "cuda12"), ("61", "needs sm_70")])
+def test_cuda_13_fails_on_an_old_gpu_with_advice(stand_in, capsys, monkeypatch, capability, advice):
+    monkeypatch.setattr(cuda_stand_in.Device, "compute_capability", capability)
+    assert_falls_back(capsys, advice)
+    assert advice in availability.describe_gpu()
 
 
 def test_cuda_after_a_fork(stand_in):

@@ -172,7 +172,7 @@ def test_a_first_gpu_solve_says_once_that_it_is_compiling(stand_in, monkeypatch,
     monkeypatch.setattr(cache, "writable_folder", lambda: tmp_path)
     for expected in 1, 0:  # the second time they are in the cache
         monkeypatch.setattr(notices, "silent", False)
-        for kernel in build.FINISH_SUMS, build.CSR_UPDATE:
+        for kernel in build.FINISH_SUMS, build.GATHER:
             with stand_in.cuda.Stream(non_blocking=True):
                 inspect.unwrap(engine._load)(kernel, 0)
         assert capsys.readouterr().err.count("is compiling") == expected

@@ -6,11 +6,13 @@ import pytest
 import scipy.sparse as sp
 
 from pdhg.model.matrix import as_csr
+from pdhg.rules.formula import formula_of, with_rule
 from pdhg_kernels.cuda.rows import BLOCK, PIECE, THREAD_ROW, WARP, WARP_ROW
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS
+from pdhg_kernels.passes import step
 from pdhg_kernels.passes.vectors import multiply
 from pdhg_kernels.program import Call, Product, Program
-from tests import models
+from tests import models, rules
 from tests.kernel_checks import CHECKS, PASSES, check_halpern, close
 from tests.ptx.kernel import Kernel, KernelFault
 
@@ -35,24 +37,42 @@ def all_kernels():
 
     products = Product.DOT, Product.ABS, Product.MAX, Product.POWER, Product.SINGLE
     fused = map(build.pass_kernel, PASSES.values())
-    csr = build.CSR_PRIMAL, build.CSR_DUAL, build.CSR_UPDATE
-    return [*fused, *map(build.piece_kernel, products), build.FINISH_SUMS, *csr]
+    solver_s = [*fused, *map(build.piece_kernel, products), build.FINISH_SUMS]
+    return list(dict.fromkeys([*solver_s, *step_kernels()]))
+
+
+def step_kernels():
+    """Those that only FusedStep uses."""
+    from pdhg_kernels.cuda import build
+
+    own = [kernel for kernel in PASSES.values() if kernel.body.__module__ == step.__name__]
+    over_csr = "online_primal", "online_dual", "multiply", "check_rows", "check_columns"
+    others = build.finishing_kernel(step.end_half), build.GATHER, build.SET_SCALAR
+    return [*map(build.pass_kernel, own), *(build.csr_kernel(PASSES[k]) for k in over_csr), *others]
+
+
+def kernels_with_a_rule():
+    from pdhg_kernels.cuda import build
+
+    formula = formula_of(rules.adam, "rule")
+    names = "online_primal", "online_dual", "online_update", "gradient_primal", "gradient_dual"
+    passes = [with_rule(PASSES[name], formula) for name in names]
+    return [*map(build.pass_kernel, passes), *map(build.csr_kernel, passes[:2])]
 
 
 @pytest.mark.parametrize("capability", [75, 80, 90, 120])
 def test_cuda_kernels_fit_their_registers(offline_compiler, capability):
     from pdhg_kernels.cuda.build import cubin_path
 
-    for kernel in all_kernels():
+    for kernel in *all_kernels(), *kernels_with_a_rule():
         path = cubin_path(kernel, capability)
         report, ptx = (path.with_suffix(suffix).read_text() for suffix in (".log", ".ptx"))
         assert f"'{kernel.name}' for 'sm_{capability}'" in report
         assert set(re.findall(r"(\d+) bytes (?:stack|spill)", report)) == {"0"}, report
         assert int(re.search(r"Used (\d+) registers", report)[1]) <= 64, report
         product = PASSES[kernel.name].product if kernel.name in PASSES else None
-        if product not in (Product.NONE, Product.SCALAR) and kernel.name not in (
-            "finish_sums",
-            "csr_update",
+        if product not in (None, Product.NONE, Product.SCALAR) or kernel.name.startswith(
+            ("csr_", "sum_pieces")
         ):
             assert "ld.global.nc" in ptx
         if kernel.name in ("mixed_primal", "mixed_dual"):
@@ -70,15 +90,14 @@ def test_every_cuda_kernel_matches_numpy(gpu, matrix, monkeypatch):
     monkeypatch.setattr(cuda, "_load", lambda kernel, at: loaded.add(kernel) or load(kernel, at))
     for check in CHECKS:
         check(make, models.with_optimum(MATRICES[matrix]())[0])
-    apart = "online_", "csr_"  # tests/kernels/test_fused_step.py holds these to NumPy
-    assert loaded == {kernel for kernel in all_kernels() if not kernel.name.startswith(apart)}
+    assert loaded == {*all_kernels()} - {*step_kernels()}  # test_fused_step.py has the rest
 
 
 @pytest.mark.parametrize("capability", [86, 89, 100])
-def test_cuda_csr_kernels_fit_the_cards_between(offline_compiler, capability):
+def test_cuda_step_kernels_fit_the_cards_between(offline_compiler, capability):
     from pdhg_kernels.cuda import build
 
-    for kernel in build.CSR_PRIMAL, build.CSR_DUAL, build.CSR_UPDATE:
+    for kernel in *step_kernels(), *kernels_with_a_rule():
         report = build.cubin_path(kernel, capability).with_suffix(".log").read_text()
         assert set(re.findall(r"(\d+) bytes (?:stack|spill)", report)) == {"0"}, report
 

@@ -239,6 +239,13 @@ def test_a_program_that_uses_the_fused_step():
     assert step.eta == 0.2 and (step.T.shape, step.Sigma.shape) == ((2,), (3,))
     assert [*step.x, *step.y] == pytest.approx([2, 6, 0, -1.5, -1], abs=1e-3)
 
+    class Named(pdhg.kernels.FusedStep):
+        def __init__(self, name):
+            super().__init__(models.workshop(), 0.2, 1.0, 1e-2, True, "cpu", "sliced")
+            self.name, self.learning_rate, self.omega = name, 1e-2, 1.0
+
+    assert Named("shop").name == "shop"
+
 
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 def test_a_program_that_asks_each_adapter_for_a_conflict():

@@ -173,9 +173,15 @@ def _cast(to: _Lanes) -> Any:
 single, double = _cast(single_lanes), _cast(lanes)
 
 
-@intrinsic
-def sqrt(typing: Any, value: Any) -> Any:
-    return value(value), lambda context, builder, _, args: call_llvm(builder, "sqrt", *args)
+def _of_llvm(name: str) -> Any:
+    @intrinsic
+    def function(typing: Any, value: Any) -> Any:
+        return value(value), lambda context, builder, _, args: call_llvm(builder, name, *args)
+
+    return function
+
+
+sqrt, exp, log = map(_of_llvm, ("sqrt", "exp", "log"))
 
 
 @intrinsic

@@ -6,6 +6,7 @@ is cut into pieces that use all eight lanes and that threads can share; what rem
 short row of ones that adds up its pieces.
 """
 
+import copy
 import ctypes
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -188,11 +189,14 @@ class PackedAxis:
     It is ready for them after the jobs of `filling`, and then `finish`.
     """
 
+    _sums: tuple[Any, Any]  # of a copy's pieces and blocks
+
     def __init__(self, starts: ConstLongs, order: Order, other_size: int, kind: int) -> None:
         self.order, self.kind = order, kind
         slots, size, long_slices, pieces = order
         slices = size // LANES
-        self._descriptor = words = np.zeros(sweep.WORDS + 2 * (pieces + slices + 2), np.int64)
+        words = np.zeros(sweep.WORDS + 2 * (pieces + slices + 2), np.int64)
+        self._descriptor = self._starts = words  # a copy's descriptor still points at these starts
         self.address, entries, blocks = _plan(starts, slots, slices, long_slices, pieces, words)
         short = max(other_size, pieces) <= 2**16
         index_bytes, value_bytes = (2 if short else 4) * entries, VALUE_BYTES[kind] * entries
@@ -239,6 +243,18 @@ class PackedAxis:
         if fields > len(old := self.fields):
             self.fields = self._table(sweep.FIELDS, fields, old.shape[1], np.float64, 8)
             self.fields[: len(old)] = old
+
+    def copy(self) -> "PackedAxis":
+        """It shares the matrix, and nothing that a sweep writes."""
+        other = copy.copy(self)
+        words = other._descriptor = self._descriptor[: sweep.WORDS].copy()
+        other.address = words.ctypes.data
+        other.allocate(*self.fields.shape)
+        other.fields[:], other.singles[:] = self.fields, self.singles
+        pieces = other._table(sweep.PIECE_SUMS, 1, self.order.pieces + 1, np.float64, 8)
+        blocks = other._table(sweep.BLOCK_SUMS, words[sweep.BLOCKS] + 1, MAX_SUMS, np.float64, 8)
+        other._sums = pieces, blocks
+        return other
 
     def _table(self, word: int, rows: int, stride: int, dtype: Any, width: int) -> Any:
         memory, self._descriptor[word] = _aligned_bytes(rows * stride * width)

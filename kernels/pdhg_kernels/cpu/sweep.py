@@ -60,6 +60,8 @@ _compiled = {
     arithmetic.where: lanes.where,
     arithmetic.anywhere: lanes.anywhere,
     arithmetic.sqrt: lanes.sqrt,
+    arithmetic.exp: lanes.exp,
+    arithmetic.log: lanes.log,
     arithmetic.single: lanes.single,
     arithmetic.double: lanes.double,
     arithmetic.power: lanes.power,
@@ -112,7 +114,7 @@ def _sum_pieces(axis: int, source: int, scalars: int, k: int, thread: int, threa
 
 def _once(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
     if thread == 0:
-        BODY(floats_at(scalars))
+        BODY(floats_at(scalars), k)
     return 0
 
 

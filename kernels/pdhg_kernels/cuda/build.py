@@ -30,8 +30,9 @@ _MOST_THREADS = {75: 1024}  # on a multiprocessor, where launch bounds could ask
 
 _VECTOR, _SINGLES, _TABLE, _OFFSETS = float64[::1], float32[::1], float64[:, ::1], int64[::1]
 _MATRIX = _OFFSETS, uint32[::1], _VECTOR, _SINGLES
-_UPDATE = _VECTOR, _SINGLES, _SINGLES, _VECTOR, float64, float64, int64
-_CSR = _OFFSETS, uint32[::1], _VECTOR, int32[::1], int64, int64, *[_VECTOR] * 5, _TABLE, *_UPDATE
+_CSR = _OFFSETS, uint32[::1], _VECTOR, int32[::1], int64, int64
+_STATE = _TABLE, float32[:, ::1], _VECTOR, _TABLE, int64  # v, w, s, the blocks' sums, and k
+_SUMS = _TABLE, _VECTOR, int64, int64
 
 
 class Kernel(NamedTuple):
@@ -47,18 +48,29 @@ def _ready_made(kernel: Any, signature: tuple[Any, ...]) -> Kernel:
     return Kernel(kernel.py_func.__name__, signature, lambda: kernel)
 
 
-FINISH_SUMS = _ready_made(sweep.finish_sums, (_TABLE, _VECTOR, int64, int64))
-CSR_PRIMAL, CSR_DUAL = _ready_made(csr.csr_primal, _CSR), _ready_made(csr.csr_dual, _CSR)
-CSR_UPDATE = _ready_made(csr.csr_update, _UPDATE)
+FINISH_SUMS = _ready_made(sweep.finish_sums, _SUMS)
+GATHER = _ready_made(sweep.gather, (_VECTOR, uint32[::1], _VECTOR))
+SET_SCALAR = _ready_made(sweep.set_scalar, (_VECTOR, int64, float64))
 
 
 def pass_kernel(kernel: Pass) -> Kernel:
     if kernel.product == Product.SCALAR:
-        return Kernel(kernel.name, (_VECTOR,), sweep.on_scalars, (kernel,))
+        return Kernel(kernel.name, (_VECTOR, int64), sweep.on_scalars, (kernel,))
+    if kernel.product == Product.NONE:
+        return Kernel(kernel.name, (*_STATE, int64), sweep.plain_pass, (kernel,))
     x = _SINGLES if kernel.product == Product.SINGLE else _VECTOR
-    vectors = x, _TABLE, float32[:, ::1], _VECTOR, _TABLE
-    signature = *_MATRIX, _OFFSETS, _VECTOR, *vectors, *[int64] * 4
+    signature = *_MATRIX, _OFFSETS, _VECTOR, x, *_STATE, *[int64] * 3
     return Kernel(kernel.name, signature, sweep.fused_pass, (kernel,))
+
+
+def csr_kernel(kernel: Pass) -> Kernel:
+    name = f"csr_{kernel.name.removeprefix('online_')}"
+    return Kernel(name, (*_CSR, _VECTOR, *_STATE), csr.csr_pass, (kernel,))
+
+
+def finishing_kernel(kernel: Pass) -> Kernel:
+    name = f"finish_sum_and_{kernel.name}"
+    return Kernel(name, (*_SUMS, int64), sweep.finish_sum_and, (kernel,))
 
 
 def piece_kernel(product: Product) -> Kernel:

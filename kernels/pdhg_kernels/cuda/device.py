@@ -1,6 +1,7 @@
 """The device functions that all kernels share. Blocks have BLOCK threads."""
 
 import functools
+import math
 import os
 from typing import Any
 
@@ -9,6 +10,7 @@ from numba_cuda_mlir import cuda
 
 from pdhg_kernels.cuda.rows import WARP, WARPS
 from pdhg_kernels.jit import translate
+from pdhg_kernels.passes import arithmetic
 
 Array = Any
 ALL_LANES = 0xFFFFFFFF
@@ -19,6 +21,11 @@ def wants_line_info() -> bool:
     return os.environ.get("PDHG_CUDA_LINEINFO", "0") != "0"
 
 
+def _sqrt(value: Any) -> Any:
+    """This compiler has no np.sqrt of a number."""
+    return math.sqrt(value)
+
+
 def on_device(function: Any) -> Any:
     """A plain function of `passes` as a device function, which LLVM inlines.
 
@@ -26,6 +33,7 @@ def on_device(function: Any) -> Any:
     """
     lines = wants_line_info()
     compile_ = functools.partial(cuda.jit, device=True, inline="never", lineinfo=lines)
+    _compiled[lines].setdefault(arithmetic.sqrt, compile_(_sqrt))
     return translate(function, compile_, _compiled[lines])
 
 

@@ -1,18 +1,24 @@
-"""One axis's arrays on the device, and the launches that make up a call."""
+"""One axis's arrays on the device, in either layout, and the launches that make up a program."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+import abc
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pdhg_kernels.cpu.product import DOUBLES, SPLIT
 from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda import build, rows
-from pdhg_kernels.cuda.rows import BLOCK, Classes
+from pdhg_kernels.cuda.rows import BLOCK, WARP, Classes
 from pdhg_kernels.layout import MAX_SUMS, SINGLE_FIELDS
-from pdhg_kernels.program import Placed, Product
+from pdhg_kernels.program import Placed, Product, Program
 
 DeviceArray = Any
+Upload = Callable[[Any], DeviceArray]  # copies a host array to the device
+Zeros = Callable[..., DeviceArray]  # makes one there
+# Over CSR: in a row of the mean length; and at most, before a row gets a block.
+ENTRIES_PER_THREAD = 2, 64
 
 
 class Launch(NamedTuple):
@@ -38,8 +44,46 @@ class Launch(NamedTuple):
         return tuple(words)
 
 
-class DeviceAxis:
-    """`upload` copies a host array to the device, and `zeros` makes one there."""
+class DeviceAxis(abc.ABC):
+    """An axis's fields. A subclass has its rows of the matrix, whose products take `grid` blocks.
+
+    Attributes:
+        classes: Which slot each element has.
+    """
+
+    def __init__(self, classes: Classes, grid: int, fields: int, zeros: Zeros) -> None:
+        self.classes, self.count, self.grid = classes, len(classes.rows), max(grid, 1)
+        self.partial_sums = zeros((MAX_SUMS, self.grid))
+        # Whole cache lines, so that every field starts on one.
+        stride = 32 * (self.count // 32 + 1)
+        self.fields = zeros((fields, stride))
+        self.singles = zeros((SINGLE_FIELDS, stride), np.float32)
+
+    def copy(self) -> Self:
+        """It shares the matrix, and nothing that a kernel writes."""
+        other = copy.copy(self)
+        other.fields, other.singles = self.fields.copy(), self.singles.copy()
+        other.partial_sums = self.partial_sums.copy()
+        return other
+
+    def launches(self, call: Placed, other: "DeviceAxis", scalars: DeviceArray) -> Iterator[Launch]:
+        """The last is the pass itself, which leaves its blocks' sums in `partial_sums`."""
+        kernel, state = call.kernel, (self.fields, self.singles, scalars, self.partial_sums, call.k)
+        if kernel.product == Product.NONE:
+            grid = max(1, -(-self.count // BLOCK))
+            yield Launch(build.pass_kernel(kernel), grid, BLOCK, (*state, self.count))
+        else:
+            x = (other.singles if kernel.product == Product.SINGLE else other.fields)[call.source]
+            yield from self._with_product(call, x, scalars, state)
+
+    @abc.abstractmethod
+    def _with_product(
+        self, call: Placed, x: DeviceArray, scalars: DeviceArray, state: tuple[Any, ...]
+    ) -> Iterator[Launch]: ...
+
+
+class SlicedAxis(DeviceAxis):
+    """`classes` are this axis's and the other's, and `kind` says how the values can be stored."""
 
     def __init__(
         self,
@@ -47,10 +91,10 @@ class DeviceAxis:
         classes: tuple[Classes, Classes],
         kind: int,
         fields: int,
-        upload: Callable[[Any], DeviceArray],
-        zeros: Callable[..., DeviceArray],
+        upload: Upload,
+        zeros: Zeros,
     ) -> None:
-        self.classes = own = classes[0]
+        super().__init__(classes[0], rows.product_blocks(classes[0]), fields, zeros)
         (starts, indices, values), first_pieces, piece_starts = rows.order(matrix, *classes)
         self._starts, self._first_pieces = upload(starts), upload(first_pieces)
         self._piece_starts, self._pieces = upload(piece_starts), len(piece_starts) - 1
@@ -60,29 +104,58 @@ class DeviceAxis:
             upload((values[:0] if kind == DOUBLES else values).astype(np.float32)),
         )
         self._piece_sums = zeros(self._pieces + 1)
-        self._partial_sums = zeros((MAX_SUMS, rows.product_blocks(own) + 1))
-        # Whole cache lines, so that every field starts on one.
-        stride = 32 * (len(own.rows) // 32 + 1)
-        self.fields = zeros((fields, stride))
-        self.singles = zeros((SINGLE_FIELDS, stride), np.float32)
         self.matrix_bytes = starts.nbytes + 8 * len(indices)
         self.remainder_bytes = 4 * len(indices) * (kind in (DOUBLES, SPLIT))
 
-    def launches(self, call: Placed, other: "DeviceAxis", scalars: DeviceArray) -> Iterator[Launch]:
-        kernel, own = call.kernel, self.classes
-        x = (other.singles if kernel.product == Product.SINGLE else other.fields)[call.source]
-        if kernel.product == Product.SCALAR:
-            yield Launch(build.pass_kernel(kernel), 1, 1, (scalars,))
-            return
-        if kernel.product != Product.NONE and self._pieces:
-            arrays = self._piece_starts, *self._entries, self._piece_sums, x, scalars
-            yield Launch(build.piece_kernel(kernel.product), self._pieces, BLOCK, (*arrays, call.k))
-        plain = kernel.product == Product.NONE
-        grid = max(1, -(-len(own.rows) // BLOCK) if plain else rows.product_blocks(own))
+    def copy(self) -> Self:
+        other = super().copy()
+        other._piece_sums = self._piece_sums.copy()
+        return other
+
+    def _with_product(
+        self, call: Placed, x: DeviceArray, scalars: DeviceArray, state: tuple[Any, ...]
+    ) -> Iterator[Launch]:
+        if self._pieces:
+            arrays = self._piece_starts, *self._entries, self._piece_sums, x, scalars, call.k
+            yield Launch(build.piece_kernel(call.kernel.product), self._pieces, BLOCK, arrays)
         matrix = self._starts, *self._entries, self._first_pieces, self._piece_sums
-        vectors = x, self.fields, self.singles, scalars, self._partial_sums
-        numbers = len(own.rows), own.first_warp_row, own.first_long_row, call.k
-        yield Launch(build.pass_kernel(kernel), grid, BLOCK, (*matrix, *vectors, *numbers))
-        if kernel.sums:
-            arguments = self._partial_sums, scalars, grid, call.into
-            yield Launch(build.FINISH_SUMS, len(kernel.sums), BLOCK, arguments)
+        counts = self.count, self.classes.first_warp_row, self.classes.first_long_row
+        arguments = *matrix, x, *state, *counts
+        yield Launch(build.pass_kernel(call.kernel), self.grid, BLOCK, arguments)
+
+
+class CsrAxis(DeviceAxis):
+    """Plain CSR, with each element in the slot of its own number."""
+
+    def __init__(self, matrix: Csr, fields: int, upload: Upload, zeros: Zeros) -> None:
+        count = len(lengths := np.diff(matrix.starts))
+        threads = len(matrix.values) / max(count, 1) / ENTRIES_PER_THREAD[0]
+        bits = int(np.clip(threads, 1, WARP)).bit_length() - 1
+        longest = ENTRIES_PER_THREAD[1] << bits
+        long_rows = np.flatnonzero(lengths > longest).astype(np.int32)
+        arrays = matrix.starts, matrix.indices.view(np.uint32), matrix.values, long_rows
+        self._matrix = (*map(upload, arrays), bits, longest)
+        order, grid = np.arange(count, dtype=np.int32), len(long_rows) + (count << bits) // BLOCK
+        super().__init__(Classes(order, order, count, count), grid + 1, fields, zeros)
+
+    def _with_product(
+        self, call: Placed, x: DeviceArray, scalars: DeviceArray, state: tuple[Any, ...]
+    ) -> Iterator[Launch]:
+        yield Launch(build.csr_kernel(call.kernel), self.grid, BLOCK, (*self._matrix, x, *state))
+
+
+def launches_of(program: Program, axes: Sequence[DeviceAxis], scalars: DeviceArray) -> list[Launch]:
+    found: list[Launch] = []
+    for call in program.placed:
+        kernel, own = call.kernel, axes[call.axis]
+        if kernel.product != Product.SCALAR:
+            found += own.launches(call, axes[1 - call.axis], scalars)
+            if kernel.sums:
+                sums = own.partial_sums, scalars, found[-1].grid, call.into
+                found.append(Launch(build.FINISH_SUMS, len(kernel.sums), BLOCK, sums))
+        elif found and found[-1][:2] == (build.FINISH_SUMS, 1):
+            arguments = *found[-1].arguments, call.k
+            found[-1] = Launch(build.finishing_kernel(kernel), 1, BLOCK, arguments)
+        else:
+            found.append(Launch(build.pass_kernel(kernel), 1, 1, (scalars, call.k)))
+    return found

@@ -32,7 +32,7 @@ from pdhg_kernels.program import Pass, Product
 
 power = on_device(arithmetic.power)
 _WARP_BITS, _BLOCK_BITS = WARP.bit_length() - 1, BLOCK.bit_length() - 1
-_STAGED = MAX_SUMS * WARPS
+STAGED = MAX_SUMS * WARPS
 
 
 def _row_walk(product: Product) -> Any:
@@ -98,7 +98,7 @@ def _staging(count: int) -> Any:
     return last if earlier is None else cuda.jit(stage_all, device=True)
 
 
-def _application(kernel: Pass) -> Any:
+def application(kernel: Pass) -> Any:
     """Runs the body on the threads that are active, and leaves the block's sums in `partial`."""
     body, count = _body(kernel), len(kernel.sums)
     zeros, stage = (0.0,) * count, _staging(max(count, 1))
@@ -134,10 +134,8 @@ def fused_pass(kernel: Pass) -> Any:
     The first blocks give a row to each thread and a slice to each warp. The rest give a row to
     each warp. Either way, a warp reads 32 neighbouring entries at a time.
     """
-    walk, apply = _row_walk(kernel.product), _application(kernel)
-    plain, maximum, powers = (
-        kernel.product == p for p in (Product.NONE, Product.MAX, Product.POWER)
-    )
+    walk, apply = _row_walk(kernel.product), application(kernel)
+    maximum, powers = kernel.product == Product.MAX, kernel.product == Product.POWER
     real = np.float32 if kernel.product == Product.SINGLE else np.float64
 
     # With room for this many blocks on a multiprocessor, the assembler lets the loads overlap.
@@ -145,10 +143,9 @@ def fused_pass(kernel: Pass) -> Any:
     def sweep(
         starts: Array, indices: Array, doubles: Array, singles: Array,
         first_pieces: Array, piece_sums: Array, x: Array, v: Array, w: Array, s: Array,
-        partial: Array, rows: int, first_warp_row: int, first_long_row: int, k: int,
+        partial: Array, k: int, rows: int, by_thread: int, first_long_row: int,
     ) -> None:  # fmt: skip
         thread, block = np.int64(cuda.threadIdx.x), np.int64(cuda.blockIdx.x)
-        by_thread = rows if plain else first_warp_row
         warp_block, lane = block - ((by_thread + BLOCK - 1) >> _BLOCK_BITS), thread & (WARP - 1)
         row, end, leads = block * BLOCK + thread, by_thread, True
         run = row >> _WARP_BITS
@@ -157,21 +154,32 @@ def fused_pass(kernel: Pass) -> Any:
             row, end, leads = by_thread + run, rows, lane == 0
             run += (by_thread + WARP - 1) >> _WARP_BITS
 
-        product = real(0.0)
-        if not plain:
-            exponent = s[at(k)] if powers else 1.0
-            if row < end and row < first_long_row:
-                first, last = read_only(starts, run) + lane, read_only(starts, run + 1)
-                product = walk(indices, doubles, singles, x, first, last, WARP, exponent)
-            elif row < end:
-                piece = first_pieces[at(row - first_long_row)] + lane
-                while piece < first_pieces[at(row - first_long_row + 1)]:
-                    product = combine(product, real(piece_sums[at(piece)]), maximum)
-                    piece += WARP
-            if warp_block >= 0:
-                product = group_total(product, WARP, maximum)
-        staged = cuda.shared.array(_STAGED, np.float64)  # the compiler allows this in a kernel only
+        product, exponent = real(0.0), s[at(k)] if powers else 1.0
+        if row < end and row < first_long_row:
+            first, last = read_only(starts, run) + lane, read_only(starts, run + 1)
+            product = walk(indices, doubles, singles, x, first, last, WARP, exponent)
+        elif row < end:
+            piece = first_pieces[at(row - first_long_row)] + lane
+            while piece < first_pieces[at(row - first_long_row + 1)]:
+                product = combine(product, real(piece_sums[at(piece)]), maximum)
+                piece += WARP
+        if warp_block >= 0:
+            product = group_total(product, WARP, maximum)
+        staged = cuda.shared.array(STAGED, np.float64)  # the compiler allows this in a kernel only
         apply(v, w, at(row), product, s, k, row < end and leads, staged, partial)
+
+    return sweep
+
+
+def plain_pass(kernel: Pass) -> Any:
+    """For a pass without a product: a thread for each element, in any layout."""
+    apply = application(kernel)
+
+    @cuda.jit(launch_bounds=(BLOCK, 4))
+    def sweep(v: Array, w: Array, s: Array, partial: Array, k: int, rows: int) -> None:
+        row = np.int64(cuda.blockIdx.x) * BLOCK + cuda.threadIdx.x
+        staged = cuda.shared.array(STAGED, np.float64)
+        apply(v, w, at(row), 0.0, s, k, row < rows, staged, partial)
 
     return sweep
 
@@ -200,13 +208,45 @@ def on_scalars(kernel: Pass) -> Any:
     return cuda.jit(on_device(kernel.body).py_func)
 
 
-@cuda.jit
-def finish_sums(partial: Array, s: Array, blocks: int, into: int) -> None:
-    """A block for each sum."""
+@cuda.jit(device=True)
+def _finish_sum(partial: Array, s: Array, blocks: int, into: int, staged: Array) -> None:
     which, block, share = cuda.blockIdx.x, np.int64(cuda.threadIdx.x), 0.0
     while block < blocks:
         share += partial[at(which), at(block)]
         block += BLOCK
-    total = block_sum(share, cuda.shared.array(WARPS, np.float64))
+    total = block_sum(share, staged)
     if cuda.threadIdx.x == 0:
         s[at(into + which)] = total
+
+
+@cuda.jit
+def finish_sums(partial: Array, s: Array, blocks: int, into: int) -> None:
+    """A block for each sum."""
+    _finish_sum(partial, s, blocks, into, cuda.shared.array(WARPS, np.float64))
+
+
+def finish_sum_and(kernel: Pass) -> Any:
+    """Finishes a lone sum and then runs a pass on the scalars, which saves a launch."""
+    body = on_device(kernel.body)
+
+    @cuda.jit
+    def finish(partial: Array, s: Array, blocks: int, into: int, k: int) -> None:
+        _finish_sum(partial, s, blocks, into, cuda.shared.array(WARPS, np.float64))
+        if cuda.threadIdx.x == 0:
+            body(s, k)
+
+    return finish
+
+
+@cuda.jit
+def gather(source: Array, indices: Array, target: Array) -> None:
+    """Between the problem's order and the slots'. A thread for each element."""
+    i = np.int64(cuda.blockIdx.x) * BLOCK + cuda.threadIdx.x
+    if i < indices.shape[0]:
+        target[at(i)] = source[at(indices[at(i)])]
+
+
+@cuda.jit
+def set_scalar(s: Array, index: int, value: float) -> None:
+    """The value travels as an argument, so the host need not wait for a copy."""
+    s[at(index)] = value

@@ -20,7 +20,7 @@ def anywhere(condition: Real) -> bool:
 
 
 def sqrt(value: Real) -> Real:
-    return math.sqrt(value)
+    return np.sqrt(value)
 
 
 def single(value: Real) -> Real:
@@ -29,6 +29,14 @@ def single(value: Real) -> Real:
 
 def double(value: Real) -> Real:
     return np.float64(value)
+
+
+def exp(value: Real) -> Real:
+    return math.exp(value)
+
+
+def log(value: Real) -> Real:
+    return math.log(value)
 
 
 def power(base: Real, exponent: Real) -> Real:

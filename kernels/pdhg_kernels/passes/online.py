@@ -1,48 +1,34 @@
 """Lu and Zhang's online preconditioning, for one column or one row.
 
-These functions are the only copy of the formulas. The solver's passes in `trial`, the two passes
-below, and the CSR kernels in `cuda.csr` all call them.
+These functions are the only copy of the formulas. The solver's passes in `trial` and FusedStep's
+in `step` both call them.
 
 A gradient's norm is known only once its pass has ended. So a pass leaves its masked gradient
 *pending*, and the next pass over that axis applies it before it reads the step size.
 """
 
-from pdhg_kernels.layout import (
-    COLUMNS,
-    COST,
-    CURRENT,
-    DUAL_NORM,
-    GENERAL,
-    HELD,
-    LEARNING_RATE,
-    LOWER,
-    NORMALIZE,
-    PENDING,
-    PRIMAL_NORM,
-    ROWS,
-    SQUARES,
-    STEP,
-    STEP_SIZE,
-    UPPER,
-)
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from pdhg_kernels.jit import specialise, substituted
+from pdhg_kernels.layout import FIRST_MEMORY, SECOND_MEMORY, STEP
 from pdhg_kernels.passes.arithmetic import (
-    INFINITY,
     anywhere,
     clip,
     double,
-    dual_step,
     paired_bound,
     single,
     sqrt,
     where,
 )
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.program import Fields, Pass, Real
 
 EPSILON = 2.220446049250313e-16
-SMALLEST_METRIC = 1e-8  # the floor under T and Σ
+# The floor under T and Σ, and a ceiling that keeps a step finite where its gradient is zero.
+SMALLEST_METRIC, LARGEST_METRIC = 1e-8, 1e100
 STEEPEST, SINGLE_RANGE = 1e16, 1e37  # so that float32 holds the sum of squares, and a factor
-# The kinds of bounds that FusedStep's columns have, in s[GENERAL + COLUMNS].
-NONNEGATIVE, ANY_BOUNDS = 0.0, 1.0
 
 
 def project(x: Real, step: Real, gradient: Real, lower: Real, upper: Real) -> tuple[Real, Real]:
@@ -74,56 +60,55 @@ def descent_factor(step_size: float, norm: float, normalize: bool) -> float:
     return clip(factor, 1.0 / SINGLE_RANGE, SINGLE_RANGE)
 
 
-def adagrad(
-    metric: Real, squares: Real, pending: Real, factor: float, rate: float, unit: Real
-) -> tuple[Real, Real]:
-    """G ← G + ∇² and T ← max(T − α∇/√(G + ε), floor). Returns T, in that unit, and G."""
-    descent = clip(single(factor) * pending, single(-STEEPEST), single(STEEPEST))
-    total = squares + descent * descent
-    moved = metric + unit * double(single(rate) * descent / sqrt(total + single(EPSILON)))
-    return where(moved < SMALLEST_METRIC * unit, SMALLEST_METRIC * unit, moved), total
+def adagrad(metric: Real, descent: Real, rate: Real, squares: Real) -> tuple[Real, Real]:
+    """The default rule: G ← G + ∇², and T ← T − α∇/√(G + ε). `descent` is −∇."""
+    squares = squares + descent * descent
+    return metric + rate * descent / sqrt(squares + EPSILON), squares
 
 
-# FusedStep's passes over the sliced layout. The fields `v` hold x or y in CURRENT, T or Σ in
-# STEP, and for the rows Ax in HELD. The float32 fields `w` hold G in SQUARES, and PENDING. Element
-# `i` gets its `product`, Aᵀy or Ax̂, and the scalars `s`. Most elements rest, and are only read.
+# On a GPU a float64 constant would widen the root and the division.
+single_adagrad = specialise(adagrad, "single_adagrad", {"EPSILON": np.float32(EPSILON)})
 
 
-def apply_pending(v: Fields, w: Fields, i: int, s: Scalars, axis: int) -> None:
-    # Outside the branch, the CPU's compiler takes this division out of the loop.
-    norm = s[PRIMAL_NORM] if axis == COLUMNS else s[DUAL_NORM]
-    factor = descent_factor(s[STEP_SIZE + axis], norm, s[NORMALIZE] > 0.0)
-    pending = w[PENDING, i]
-    if s[LEARNING_RATE] > 0.0 and anywhere(abs(pending) > single(0.0)):
-        metric, squares = adagrad(v[STEP, i], w[SQUARES, i], pending, factor, s[LEARNING_RATE], 1.0)
-        v[STEP, i], w[SQUARES, i], w[PENDING, i] = metric, squares, single(0.0)
+def update(
+    v: Fields, w: Fields, i: int, pending: Real, factor: float, rate: float, scale: Real
+) -> None:
+    """Apply AdaGrad to element `i`, whose STEP holds T or Σ times `scale`².
+
+    AdaGrad only adds to the metric, so float32 is enough for what it adds.
+    """
+    if anywhere(abs(pending) > single(0.0)):  # the mask leaves most at zero
+        descent = clip(single(factor) * pending, single(-STEEPEST), single(STEEPEST))
+        change, squares = single_adagrad(single(0.0), descent, single(rate), w[FIRST_MEMORY, i])
+        unit = scale * scale
+        step, floor = v[STEP, i] + unit * double(change), SMALLEST_METRIC * unit
+        v[STEP, i], w[FIRST_MEMORY, i] = where(step < floor, floor, step), squares
 
 
-@fused(Product.DOT, sums="primal_norm", singles=True)
-def online_primal(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
-    apply_pending(v, w, i, s, COLUMNS)
-    x, gradient, step = v[CURRENT, i], v[COST, i] - product, s[STEP_SIZE + COLUMNS] * v[STEP, i]
-    lower, upper = double(0.0), double(INFINITY)
-    if s[GENERAL + COLUMNS] == ANY_BOUNDS:
-        lower, upper = v[LOWER, i], v[UPPER, i]
-    new, mask = project(x, step, gradient, lower, upper)
-    pending, square = primal_descent(gradient, mask)
-    v[CURRENT, i], w[PENDING, i] = new, pending
-    return (square,)
+def update_by(rule: Callable[..., Real], memories: int, rests: bool) -> Callable[..., None]:
+    """What `update` is for AdaGrad, for any rule and in float64.
+
+    `rule` takes and returns two numbers of memory, of which it uses `memories`. If it `rests`, it
+    changes nothing where the descent is zero.
+    """
+
+    def update(
+        v: Fields, w: Fields, i: int, pending: Real, factor: float, rate: float, scale: Real
+    ) -> None:
+        if not rests or anywhere(abs(pending) > single(0.0)):
+            descent, unit = clip(factor * double(pending), -STEEPEST, STEEPEST), scale * scale
+            first, second = double(w[FIRST_MEMORY, i]), double(w[SECOND_MEMORY, i])
+            metric, first, second = rule(v[STEP, i] / unit, descent, double(rate), first, second)
+            v[STEP, i] = unit * clip(metric, SMALLEST_METRIC, LARGEST_METRIC)
+            if memories > 0:
+                w[FIRST_MEMORY, i] = single(first)
+            if memories > 1:
+                w[SECOND_MEMORY, i] = single(second)
+
+    return update
 
 
-@fused(Product.DOT, sums="dual_norm", singles=True)
-def online_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
-    apply_pending(v, w, i, s, ROWS)
-    before, lower, upper = v[HELD, i], v[LOWER, i], v[UPPER, i]
-    reflected = product + (product - before)  # A(2x̂ − x)
-    y = dual_step(v[CURRENT, i], s[STEP_SIZE + ROWS] * v[STEP, i], reflected, lower, upper, 0.0)
-    residual, ahead = dual_descent(y, lower, upper, before, reflected)
-    v[CURRENT, i], v[HELD, i], w[PENDING, i] = y, product, single(residual * ahead)
-    return (residual * residual,)
-
-
-@fused(singles=True)
-def online_update(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
-    """Apply what is pending on axis `k` now, for one who reads T or Σ."""
-    apply_pending(v, w, i, s, k)
+def with_update(kernel: Pass, other: Callable[..., None]) -> Pass:
+    """The pass, with that in the place of `update`."""
+    body = substituted(kernel.body, update, other)
+    return kernel if body is kernel.body else dataclasses.replace(kernel, body=body)

@@ -6,8 +6,8 @@ it reads anything else. A rejected trial therefore changes nothing, and nothing 
 
 A body gets the fields `v` of its axis and its float32 fields `w`, an element `i`, that element's
 `product` with the other axis, the scalars `s` and an integer `k`. CURRENT is the iterate, HELD its
-c − Aᵀy or Ax, TOTAL the weighted sum for the average, and STEP is T or Σ times SCALE². In `w`,
-SQUARES is AdaGrad's sum. The formulas are in `online`.
+c − Aᵀy or Ax, TOTAL the weighted sum for the average, and STEP is T or Σ times SCALE². `w` has
+the rule's memory. The formulas are in `online`.
 """
 
 from pdhg_kernels.layout import (
@@ -22,6 +22,7 @@ from pdhg_kernels.layout import (
     DUAL_NORM,
     ETA,
     FIRST_ETA,
+    FIRST_MEMORY,
     GRADIENT_FACTOR,
     HELD,
     LEARN,
@@ -37,8 +38,8 @@ from pdhg_kernels.layout import (
     RECORD,
     ROWS,
     SCALE,
+    SECOND_MEMORY,
     SINGLE_SCALE,
-    SQUARES,
     STEP,
     STEP_SIZE,
     TOTAL,
@@ -53,7 +54,6 @@ from pdhg_kernels.layout import (
 )
 from pdhg_kernels.passes.arithmetic import (
     INFINITY,
-    anywhere,
     clip,
     double,
     dual_step,
@@ -62,22 +62,18 @@ from pdhg_kernels.passes.arithmetic import (
 )
 from pdhg_kernels.passes.online import (
     SINGLE_RANGE,
-    adagrad,
     descent_factor,
     dual_descent,
     primal_descent,
     project,
+    update,
 )
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
 
 def learn(v: Fields, w: Fields, i: int, s: Scalars, axis: int, pending: Real) -> None:
-    """STEP holds T or Σ times SCALE², so that is the unit of the update."""
-    if anywhere(abs(pending) > single(0.0)):  # the mask leaves most at zero
-        scale, factor = double(w[SINGLE_SCALE, i]), s[GRADIENT_FACTOR + axis]
-        v[STEP, i], w[SQUARES, i] = adagrad(
-            v[STEP, i], w[SQUARES, i], pending, factor, s[LEARNING_RATE], scale * scale
-        )
+    scale = double(w[SINGLE_SCALE, i])
+    update(v, w, i, pending, s[GRADIENT_FACTOR + axis], s[LEARNING_RATE], scale)
 
 
 def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
@@ -171,7 +167,7 @@ def hypergradient_dual(
 
 
 @fused(Product.SCALAR)
-def accept_or_reject(s: Scalars) -> None:
+def accept_or_reject(s: Scalars, k: int) -> None:
     """Accept or reject the trial, choose the next η, and schedule the preconditioner's update."""
     eta, omega, every = s[ETA], s[OMEGA], s[UPDATE_EVERY]
     s[TRIALS] += 1.0
@@ -233,5 +229,5 @@ def begin_epoch(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 @fused(singles=True)
 def forget_gradients(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
-    w[SQUARES, i] = single(0.0)
+    w[FIRST_MEMORY, i] = w[SECOND_MEMORY, i] = single(0.0)
     w[SINGLE_SCALE, i] = single(clip(v[SCALE, i], 1.0 / SINGLE_RANGE, SINGLE_RANGE))

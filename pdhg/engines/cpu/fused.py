@@ -1,34 +1,72 @@
-"""`FusedStep` on one CPU thread."""
+"""`FusedStep` on the CPU."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
-from pdhg.engines import fused
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.model.minimisation import Model
+from pdhg.engines.fused import LONGEST_RUN
 from pdhg.model.validation import Vector
-from pdhg_kernels.cpu.team import encode
+from pdhg_kernels.cpu.team import Team, encode
 from pdhg_kernels.jit import LongTable
-from pdhg_kernels.layout import ALL_FIELDS
-from pdhg_kernels.program import Program
+from pdhg_kernels.layout import COLUMNS, ROWS, SCRATCH
+from pdhg_kernels.program import Program, Sums
+
+MOST_WORK = 40_000_000  # in one compiled call, in matrix entries
 
 
 class CpuState:
-    def __init__(self, model: Model, settings: fused.Settings) -> None:
-        self._engine = engine = CpuEngine.of(model.A, ALL_FIELDS, threads=1)
-        self.axes = engine.axes
-        engine.scalars[:] = fused.first_scalars(model, settings)
-        for place, values in fused.first_fields(model).items():
-            engine.put(*place, values)
+    """Its threads end with each call, as they would spin while the user's program works."""
 
-    def run(self, parts: tuple[int, ...], repeats: int = 1) -> None:
-        self._engine.execute_table(_table(parts, repeats, self._engine.has_long_rows))
+    def __init__(self, engine: CpuEngine) -> None:
+        self._engine = engine
+        self._longest = min(max(MOST_WORK // (engine.cost + 1), 1), LONGEST_RUN)
 
-    def read(self, axis: int, field: int) -> Vector:
+    def run(self, program: Program) -> None:
+        try:
+            self._engine.execute_table(encode(program, self._engine.has_long_rows))
+        finally:
+            self._engine.rest()
+
+    def repeat(self, program: Program, times: int) -> None:
+        try:
+            for done in range(0, times, self._longest):
+                count = min(times - done, self._longest)
+                self._engine.execute_table(_table(program, count, self._engine.has_long_rows))
+        finally:
+            self._engine.rest()
+
+    def set_scalars(self, values: dict[int, float]) -> None:
+        for index, value in values.items():
+            self._engine.scalars[index] = value
+
+    def holds(self, value: Any) -> bool:
+        return False
+
+    def put(self, axis: int, field: int, values: Vector) -> None:
+        if field == SCRATCH:  # whose padding may hold a NaN from a run that diverged
+            self._engine.fill(axis, field, 0.0)
+        self._engine.put(axis, field, values)
+
+    def get(self, axis: int, field: int) -> Vector:
         return self._engine.get(axis, field)
+
+    def measure(self, program: Program) -> tuple[Sums, float]:
+        self.run(program)
+        largest = self._engine.axes[ROWS].fields[SCRATCH].max(initial=0.0)
+        return Sums(program, self._engine.scalars), float(largest)
+
+    def copy(self) -> "CpuState":
+        axes = self._engine.axes
+        engine = CpuEngine((axes[COLUMNS].copy(), axes[ROWS].copy()), Team(self._engine.team.size))
+        engine.scalars[:] = self._engine.scalars
+        return CpuState(engine)
+
+    def wait(self) -> None:
+        pass
 
 
 @functools.lru_cache(maxsize=32)
-def _table(parts: tuple[int, ...], repeats: int, long_rows: bool) -> LongTable:
-    return np.tile(encode(Program(*(fused.CALLS[part] for part in parts)), long_rows), (repeats, 1))
+def _table(program: Program, repeats: int, long_rows: bool) -> LongTable:
+    return np.tile(encode(program, long_rows), (repeats, 1))

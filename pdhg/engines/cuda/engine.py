@@ -4,12 +4,13 @@ import contextlib
 import functools
 import os
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import cupy
 import numpy as np
 from cuda.bindings import nvjitlink
+from cupy.cuda.compiler import CompileException
 
 from pdhg.engines.base import AXES, DeviceFailure, Engine
 from pdhg.engines.cuda import FORKED
@@ -20,7 +21,7 @@ from pdhg_kernels.cpu.product import DOUBLES, SINGLE_VALUES, SMALL_INTEGERS
 from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.csr import ROW_COST, Csr
 from pdhg_kernels.cuda import build, rows
-from pdhg_kernels.cuda.launches import DeviceAxis, Launch
+from pdhg_kernels.cuda.launches import Launch, SlicedAxis, launches_of
 from pdhg_kernels.jit import compiling
 from pdhg_kernels.layout import (
     COLUMNS,
@@ -46,6 +47,8 @@ def device_name() -> str:
 
 def why_too_old() -> str | None:
     capability = int(cupy.cuda.Device().compute_capability)
+    if capability < 70:
+        return f"this GPU (sm_{capability}) is too old: the compiler needs sm_70 or later"
     if capability < 75 and cupy.cuda.runtime.runtimeGetVersion() >= 13000:
         return (
             f"CUDA 13 does not serve this GPU (sm_{capability}). "
@@ -73,7 +76,7 @@ def reporting_failures() -> Iterator[None]:
     """The driver, the runtime, the pool and the compiler each have their own kinds of error."""
     try:
         yield
-    except (RuntimeError, MemoryError, nvjitlink.nvJitLinkError) as error:
+    except (RuntimeError, MemoryError, nvjitlink.nvJitLinkError, CompileException) as error:
         raise DeviceFailure(f"the GPU failed ({type(error).__name__}: {error})") from error
 
 
@@ -113,7 +116,9 @@ class CudaEngine(Engine):
             if program not in self._graphs:
                 if len(self._graphs) == _MOST_GRAPHS:
                     del self._graphs[next(iter(self._graphs))]
-                self._graphs[program] = self._capture(program), _writes_scalars(program)
+                launches = launches_of(program, self.axes, self._scalars)
+                graph = capture(list(map(bound, launches)), self.stream)
+                self._graphs[program] = graph, _writes_scalars(program)
             graph, writes_scalars = self._graphs[program]
             with traced("graph"):
                 if self.scalars.tobytes() != self._scalars_there:
@@ -131,16 +136,6 @@ class CudaEngine(Engine):
             raise DeviceFailure(FORKED)
         with reporting_failures(), self._device, self.stream:
             yield
-
-    def _capture(self, program: Program) -> Any:
-        launches = [
-            launch
-            for call in program.placed
-            for launch in self.axes[call.axis].launches(
-                call, self.axes[1 - call.axis], self._scalars
-            )
-        ]
-        return capture(launches, self.stream)
 
     def put(self, axis: int, field: int, values: Vector) -> None:
         ordered = values[self.axes[axis].classes.rows]
@@ -171,24 +166,30 @@ def upload(host: Any) -> Any:
     return there
 
 
-def upload_axes(matrices: tuple[Csr, Csr], kind: int, fields: int) -> list[DeviceAxis]:
+def upload_axes(matrices: tuple[Csr, Csr], kind: int, fields: int) -> list[SlicedAxis]:
     """In the sliced layout, from the rows of Aᵀ and of A."""
     classes = [rows.classify(matrix.starts) for matrix in matrices]
     return [
-        DeviceAxis(matrices[k], (classes[k], classes[1 - k]), kind, fields, upload, cupy.zeros)
+        SlicedAxis(matrices[k], (classes[k], classes[1 - k]), kind, fields, upload, cupy.zeros)
         for k in AXES
     ]
 
 
-def capture(launches: list[Launch], stream: Any) -> Any:
+def bound(launch: Launch) -> Callable[[], None]:
+    """The launch as a call, on the stream that is current then.
+
+    It loads the kernel now, since that may synchronise.
+    """
+    function = _load(launch.kernel, cupy.cuda.Device().id)
+    return functools.partial(function, (launch.grid,), (launch.block,), launch.words())
+
+
+def capture(launches: list[Callable[[], None]], stream: Any) -> Any:
     """A graph of these launches. The stream must be the current one, and not the default."""
-    # Loading a kernel may synchronise, so all are loaded before the capture begins.
-    device = cupy.cuda.Device().id
-    functions = [_load(launch.kernel, device) for launch in launches]
     stream.begin_capture()
     try:
-        for function, launch in zip(functions, launches, strict=True):
-            function((launch.grid,), (launch.block,), launch.words())
+        for launch in launches:
+            launch()
     finally:
         graph = stream.end_capture()
     return graph

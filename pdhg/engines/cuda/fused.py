@@ -1,112 +1,157 @@
 """`FusedStep` on a GPU, in either layout. All its work goes on CuPy's current stream."""
 
-import abc
-import functools
-from collections.abc import Iterator
-from typing import Any
+import contextlib
+import copy
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from pdhg.engines import fused
+from pdhg.engines.base import DeviceFailure
+from pdhg.engines.cuda import FORKED, availability
 from pdhg.engines.cuda import engine as cuda
-from pdhg.model.minimisation import Model
+from pdhg.errors import InputError
+from pdhg.model.matrix import Matrix
 from pdhg_kernels.cpu.storage import kind_of_values
-from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda import build
-from pdhg_kernels.cuda.launches import Launch
-from pdhg_kernels.cuda.rows import BLOCK, WARP
-from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, COST, CURRENT, HELD, LOWER, ROWS, STEP, UPPER
-from pdhg_kernels.program import Program
+from pdhg_kernels.cuda.launches import CsrAxis, DeviceAxis, Launch, launches_of
+from pdhg_kernels.cuda.rows import BLOCK
+from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, ROWS, SCALARS, SCRATCH
+from pdhg_kernels.passes import step
+from pdhg_kernels.program import Program, Sums
 
 MOST_GRAPHS = 16
-ENTRIES_PER_THREAD = 2, 64  # in a row of the mean length; and at most, before a row gets a block
 
 
-class DeviceState(abc.ABC):
-    def __init__(self) -> None:
-        self._device = cuda.cupy.cuda.Device()
-        self._recorder = cuda.cupy.cuda.Stream(non_blocking=True)  # the default cannot capture
-        self._graphs: dict[tuple[tuple[int, ...], int], Any] = {}
-
-    @abc.abstractmethod
-    def launches(self, part: int) -> Iterator[Launch]: ...
-
-    def run(self, parts: tuple[int, ...], repeats: int = 1) -> None:
-        with self._device:
-            if (parts, repeats) not in self._graphs:
-                if len(self._graphs) == MOST_GRAPHS:
-                    del self._graphs[next(iter(self._graphs))]
-                once = [launch for part in parts for launch in self.launches(part)]
-                with self._recorder:
-                    self._graphs[parts, repeats] = cuda.capture(once * repeats, self._recorder)
-            self._graphs[parts, repeats].launch(cuda.cupy.cuda.get_current_stream())
+@contextlib.contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        with cuda.reporting_failures():
+            yield
+    except DeviceFailure as failure:
+        raise availability.refusal(failure) from failure
 
 
-class SlicedState(DeviceState):
-    def __init__(self, model: Model, settings: fused.Settings) -> None:
-        super().__init__()
-        matrices, kind = (model.matrix.by_column(), model.matrix.rows), kind_of_values(model.A.data)
-        self.axes = cuda.upload_axes(matrices, kind, ALL_FIELDS)
-        classes = [axis.classes for axis in self.axes]
-        self._slots = [cuda.upload(own.slots) for own in classes]
-        self._scalars = cuda.upload(fused.first_scalars(model, settings))
-        for (axis, field), values in fused.first_fields(model).items():
-            self.axes[axis].fields[field, : len(values)].set(ordered := values[classes[axis].rows])
-            cuda.cupy.cuda.get_current_stream().synchronize()  # it has then read `ordered`
-            del ordered
+def _outside_the_pool() -> Any:
+    """For the state, which any stream may be working on when it is dropped.
 
-    def launches(self, part: int) -> Iterator[Launch]:
-        (call,) = Program(fused.CALLS[part]).placed
-        return self.axes[call.axis].launches(call, self.axes[1 - call.axis], self._scalars)
-
-    def read(self, axis: int, field: int) -> Any:
-        with self._device:
-            return self.axes[axis].fields[field].take(self._slots[axis])
+    CuPy's pool would give it away at once on the stream that allocated it. CUDA's own free waits.
+    """
+    return cuda.cupy.cuda.using_allocator(None)
 
 
-class CsrAxis:
-    """One axis's rows as plain CSR, with the grid for them and AdaGrad's state."""
+class DeviceState:
+    def __init__(self, matrix: Matrix, layout: str, programs: fused.Programs) -> None:
+        matrices, self._process = (matrix.by_column(), matrix.rows), os.getpid()
+        with _refusing():
+            availability.try_out()
+        with _refusing(), _outside_the_pool():
+            self._device = cuda.cupy.cuda.Device()
+            self._recorder = cuda.cupy.cuda.Stream(non_blocking=True)  # the default cannot capture
+            self._scalars = cuda.cupy.zeros(SCALARS)
+            self._axes: Sequence[DeviceAxis] = (
+                [CsrAxis(own, ALL_FIELDS, cuda.upload, cuda.cupy.zeros) for own in matrices]
+                if layout == "csr"
+                else cuda.upload_axes(matrices, kind_of_values(matrix.rows.values), ALL_FIELDS)
+            )
+            self._rows = [cuda.upload(axis.classes.rows.view(np.uint32)) for axis in self._axes]
+            self._slots = [cuda.upload(axis.classes.slots.view(np.uint32)) for axis in self._axes]
+            self._forget_addresses()
+            # Every kernel is loaded here, so that no later call waits for one, or fails to build.
+            others = fused.RESCHEDULE, fused.RESIDUALS, fused.taking(step.ITERATE, COLUMNS)
+            for program in programs.iteration, *programs.updates, *others:
+                self._launches(program)
 
-    def __init__(self, matrix: Csr) -> None:
-        lengths, zeros = np.diff(matrix.starts), cuda.cupy.zeros
-        threads = len(matrix.values) / max(len(lengths), 1) / ENTRIES_PER_THREAD[0]
-        bits = int(np.clip(threads, 1, WARP)).bit_length() - 1
-        longest = ENTRIES_PER_THREAD[1] << bits
-        long_rows = np.flatnonzero(lengths > longest).astype(np.int32)
-        arrays = matrix.starts, matrix.indices.view(np.uint32), matrix.values, long_rows
-        self.matrix = (*map(cuda.upload, arrays), bits, longest)
-        self.count = count = len(lengths)
-        self.grid = len(long_rows) + (count << bits) // BLOCK + 1
-        self.partial, self.norm = zeros((1, self.grid)), zeros(1)
-        self.adagrad = zeros(count, np.float32), zeros(count, np.float32), self.norm
+    def run(self, program: Program) -> None:
+        with self._on_device():
+            for launch in self._launches(program):
+                launch()
+
+    def repeat(self, program: Program, times: int) -> None:
+        with self._on_device() as stream:
+            if stream.is_capturing():  # the user's own graph, in which ours cannot be launched
+                for launch in self._launches(program) * times:
+                    launch()
+                return
+            for done in range(0, times, fused.LONGEST_RUN):
+                self._graph(program, min(times - done, fused.LONGEST_RUN)).launch(stream)
+
+    def set_scalars(self, values: dict[int, float]) -> None:
+        with self._on_device():
+            for index, value in values.items():
+                cuda.bound(Launch(build.SET_SCALAR, 1, 1, (self._scalars, index, float(value))))()
+
+    def holds(self, value: Any) -> bool:
+        return hasattr(value, "__cuda_array_interface__")
+
+    def put(self, axis: int, field: int, values: Any) -> None:
+        with self._on_device() as stream:
+            if not self.holds(values):
+                _refuse_in_a_capture(stream, "an array of the host cannot be uploaded")
+            there = cuda.cupy.asarray(values, np.float64, "C")  # through pinned memory, not waiting
+            _gather(there, self._rows[axis], self._axes[axis].fields[field])
+
+    def get(self, axis: int, field: int) -> Any:
+        with self._on_device():
+            found = cuda.cupy.empty(self._axes[axis].count)
+            _gather(self._axes[axis].fields[field], self._slots[axis], found)
+            return found
+
+    def measure(self, program: Program) -> tuple[Sums, float]:
+        with self._on_device() as stream:
+            _refuse_in_a_capture(stream, "residuals cannot be brought to the host")
+            self.run(program)
+            largest = self._axes[ROWS].fields[SCRATCH].max()
+            return Sums(program, self._scalars.get()), float(largest.get())
+
+    def copy(self) -> Self:
+        with self._on_device() as stream, _outside_the_pool():
+            _refuse_in_a_capture(stream, "a step cannot be copied")
+            other = copy.copy(self)
+            other._axes, other._scalars = [axis.copy() for axis in self._axes], self._scalars.copy()
+            other._recorder = cuda.cupy.cuda.Stream(non_blocking=True)
+            other._forget_addresses()
+            return other
+
+    def wait(self) -> None:
+        with self._on_device() as stream:
+            stream.synchronize()
+
+    @contextlib.contextmanager
+    def _on_device(self) -> Iterator[Any]:
+        if os.getpid() != self._process:
+            raise availability.refusal(FORKED)
+        with _refusing(), self._device:
+            yield cuda.cupy.cuda.get_current_stream()
+
+    def _forget_addresses(self) -> None:
+        self._bound: dict[Program, list[Callable[[], None]]] = {}
+        self._graphs: dict[tuple[Program, int], Any] = {}
+
+    def _launches(self, program: Program) -> list[Callable[[], None]]:
+        if program not in self._bound:
+            launches = launches_of(program, self._axes, self._scalars)
+            self._bound[program] = list(map(cuda.bound, launches))
+        return self._bound[program]
+
+    def _graph(self, program: Program, times: int) -> Any:
+        if (graph := self._graphs.pop((program, times), None)) is None:
+            if len(self._graphs) == MOST_GRAPHS:
+                del self._graphs[next(iter(self._graphs))]  # the one that was used longest ago
+            launches = self._launches(program) * times
+            with self._recorder:
+                graph = cuda.capture(launches, self._recorder)
+        self._graphs[program, times] = graph
+        return graph
 
 
-class CsrState(DeviceState):
-    def __init__(self, model: Model, settings: fused.Settings) -> None:
-        super().__init__()
-        self._axes, self._settings = (
-            (CsrAxis(model.matrix.by_column()), CsrAxis(model.matrix.rows)),
-            settings,
-        )
-        fields = fused.first_fields(model) | {(ROWS, CURRENT): np.zeros(len(model.row_lower))}
-        self._fields = {place: cuda.upload(values) for place, values in fields.items()}
+def _gather(source: Any, indices: Any, target: Any) -> None:
+    grid = indices.shape[0] // BLOCK + 1
+    cuda.bound(Launch(build.GATHER, grid, BLOCK, (source, indices, target)))()
 
-    def launches(self, part: int) -> Iterator[Launch]:
-        axis = fused.CALLS[part].axis
-        own, (step_sizes, rate, normalize) = self._axes[axis], self._settings
-        field = functools.partial(self._field, axis)
-        update = field(STEP), *own.adagrad, step_sizes[axis], rate, int(normalize)
-        if part in (fused.UPDATE_T, fused.UPDATE_SIGMA):
-            yield Launch(build.CSR_UPDATE, own.count // BLOCK + 1, BLOCK, update)
-            return
-        kernel, data = (build.CSR_PRIMAL, COST) if axis == COLUMNS else (build.CSR_DUAL, HELD)
-        vectors = self._field(1 - axis, CURRENT), *map(field, (data, LOWER, UPPER, CURRENT))
-        yield Launch(kernel, own.grid, BLOCK, (*own.matrix, *vectors, own.partial, *update))
-        yield Launch(build.FINISH_SUMS, 1, BLOCK, (own.partial, own.norm, own.grid, 0))
 
-    def read(self, axis: int, field: int) -> Any:
-        with self._device:
-            return self._field(axis, field).copy()
-
-    def _field(self, axis: int, field: int) -> Any:
-        return self._fields[axis, field]
+def _refuse_in_a_capture(stream: Any, what: str) -> None:
+    if stream.is_capturing():
+        raise InputError(f"{what} while the stream is capturing a graph")

@@ -6,11 +6,12 @@ from typing import NamedTuple
 from pdhg.engines import measures
 from pdhg.engines.base import AXES, Engine, InParts
 from pdhg.methods.preconditioners.static import UNIFORM_METRIC
-from pdhg.options import Options, online_rule
+from pdhg.options import Options, online_rule, own_formula
+from pdhg.rules.formula import with_rule
 from pdhg_kernels import layout
-from pdhg_kernels.layout import COLUMNS, POINT, ROWS, TRIAL, TRIAL_PRODUCT
+from pdhg_kernels.layout import POINT, ROWS, TRIAL, TRIAL_PRODUCT
 from pdhg_kernels.passes import trial, vectors
-from pdhg_kernels.program import Call, Program, Sums
+from pdhg_kernels.program import Call, Pass, Program, Sums
 
 
 class Defaults(NamedTuple):
@@ -18,6 +19,8 @@ class Defaults(NamedTuple):
     update_every: int
 
 
+GRADIENT = trial.gradient_primal, trial.gradient_dual
+HYPERGRADIENT = trial.hypergradient_primal, trial.hypergradient_dual
 LATEST = tuple(Call(trial.pick_latest, axis) for axis in AXES)
 AVERAGE = tuple(Call(trial.pick_average, axis, k=axis) for axis in AXES)
 _RESET = Program(*UNIFORM_METRIC.calls, *(Call(trial.forget_gradients, axis) for axis in AXES))
@@ -28,15 +31,8 @@ _BEGIN_EPOCH = Program(
 
 
 @functools.lru_cache(maxsize=128)
-def trials(count: int, hypergradient: bool, afterwards: tuple[Call, ...] = ()) -> Program:
-    primal, dual = trial.gradient_primal, trial.gradient_dual
-    if hypergradient:
-        primal, dual = trial.hypergradient_primal, trial.hypergradient_dual
-    one = (
-        Call(primal, COLUMNS, TRIAL),
-        Call(dual, ROWS, TRIAL),
-        Call(trial.accept_or_reject),
-    )
+def trials(count: int, halves: tuple[Pass, ...], afterwards: tuple[Call, ...] = ()) -> Program:
+    one = *(Call(halves[axis], axis, TRIAL) for axis in AXES), Call(trial.accept_or_reject)
     return Program(*one * count, *afterwards)
 
 
@@ -47,9 +43,11 @@ class Stepper:
         self, engine: Engine, options: Options, defaults: Defaults, adaptive: bool
     ) -> None:
         self._engine, rule = engine, online_rule(options)
-        self._hypergradient = rule == "hypergradient"
+        halves = HYPERGRADIENT if rule == "hypergradient" else GRADIENT
+        self._halves = tuple(with_rule(half, own_formula(options)) for half in halves)
         rate = defaults.learning_rate if options.learning_rate is None else options.learning_rate
-        self._every = 0 if rule == "none" else options.update_every or defaults.update_every
+        learns = rule != "none" and rate > 0
+        self._every = (options.update_every or defaults.update_every) if learns else 0
         engine.scalars[layout.LEARNING_RATE] = rate
         engine.scalars[layout.UPDATE_EVERY] = self._every
         engine.scalars[layout.NORMALIZE] = options.normalize is not False
@@ -75,7 +73,7 @@ class Stepper:
         """Try that many steps, and return how many were accepted, with the sums."""
         before = self._engine.scalars[layout.ACCEPTED_STEPS]
         steps = (*afterwards, *measures.SPREAD_CALLS)
-        sums = yield from self._engine.run_in_parts(trials(count, self._hypergradient, steps))
+        sums = yield from self._engine.run_in_parts(trials(count, self._halves, steps))
         return int(self._engine.scalars[layout.ACCEPTED_STEPS] - before), sums
 
     @property
