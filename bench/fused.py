@@ -1,15 +1,16 @@
 """The paper's fused step beside the same step unfused, on one thread, in the same state."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 import pdhg
-from bench import common
+from bench import common, recheck
 from bench.iteration import loaded, trial_steps
+from examples import algorithm_1
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.kernels import FusedStep
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, ROWS
@@ -93,9 +94,31 @@ class Unfused:
         xp.maximum(metric, SMALLEST_METRIC, out=metric)
 
 
-def in_mid_run(p: pdhg.Problem, rate: float, **place: str) -> FusedStep:
+def own_adagrad(metric: Any, descent: Any, rate: Any, squares: Any) -> tuple[Any, Any]:
+    squares = squares + descent**2
+    return metric + rate * descent / np.sqrt(squares + EPSILON), squares
+
+
+def momentum(metric: Any, descent: Any, rate: Any, mean: Any) -> tuple[Any, Any]:
+    """Unlike AdaGrad, it moves where the descent is 0, so no coordinate can be skipped."""
+    mean = 0.5 * mean + descent
+    return metric + rate * mean, mean
+
+
+# What a step may be asked for: its learning rate, and its other arguments.
+FEATURES: dict[str, tuple[float, dict[str, Any]]] = {
+    "AdaGrad": (RATE, {}),
+    "no learning": (0.0, {}),
+    "update_every=20": (RATE, {"update_every": 20}),
+    "AdaGrad as a user's rule": (RATE, {"rule": own_adagrad}),
+    "momentum": (RATE, {"rule": momentum}),
+    "average=True": (RATE, {"average": True}),
+}
+
+
+def in_mid_run(p: pdhg.Problem, rate: float, **options: Any) -> FusedStep:
     """The default η leaves T no room to grow, so this takes half of it."""
-    step = FusedStep(p, FusedStep(p).eta / 2, learning_rate=rate, **place)
+    step = FusedStep(p, FusedStep(p).eta / 2, learning_rate=rate, **options)
     step.run(WARM_UP)
     return step
 
@@ -137,31 +160,38 @@ def as_in_the_paper(p: pdhg.Problem, eta: float) -> Callable[[], None]:
 
 
 def measure(p: pdhg.Problem) -> tuple[Any, ...]:
-    fused, plain = in_mid_run(p, RATE), in_mid_run(p, 0.0)
+    fused, *others = (in_mid_run(p, rate, **options) for rate, options in FEATURES.values())
     unfused = Unfused(np, sp, p, fused.eta, RATE)
     unfused.run(WARM_UP)
     if not np.allclose(fused.x, unfused.x, rtol=0, atol=1e-3 * abs(unfused.x).max()):
         raise SystemExit("the fused and the unfused step disagree")
     solver_s = trial_steps(loaded(CpuEngine.of(p.A, ALL_FIELDS, 1), p), STEPS, 1)
-    actions = [functools.partial(step.run, STEPS) for step in (fused, unfused, plain)]
-    ours, tuned, without, *others = common.fastest(
-        [*actions, as_in_the_paper(p, fused.eta), solver_s], 7
-    )
-    ratios = tuned / ours, *(seconds / ours for seconds in others), ours / without
-    return 1e6 * ours / STEPS, *ratios, STEPS * bytes_moved(p, True) / ours / 1e9
+    actions = [functools.partial(step.run, STEPS) for step in (fused, *others, unfused)]
+    ours, *times = common.fastest([*actions, as_in_the_paper(p, fused.eta), solver_s], 7)
+    ratios = (seconds / ours for seconds in times)
+    return 1e6 * ours / STEPS, STEPS * bytes_moved(p, True) / ours / 1e9, *ratios
+
+
+def count_solved(problems: Iterable[tuple[common.Case, pdhg.Problem]]) -> None:
+    """By the example's driver, with the independent judge's word for it."""
+    missed, count = [], 0
+    for case, p in problems:
+        step, count = algorithm_1.solve(p)[0], count + 1
+        found = recheck.measures(p, step.x, -step.y if p.maximize else step.y)
+        if not all(found[name] <= 1e-4 for name in ("primal", "dual", "gap")):
+            missed.append(case.name)
+    print(f"{count - len(missed)} of {count} reach 1e-4. These do not: {' '.join(missed)}")
 
 
 def main() -> None:
-    arguments = common.folder_parser(__doc__, "large").parse_args()
+    parser = common.folder_parser(__doc__, "large")
+    parser.add_argument("--driver", action="store_true", help="count what algorithm_1.py solves")
+    arguments = parser.parse_args()
     problems, rows = common.problems(arguments.folder, arguments.only), []
-    header = (
-        "µs",
-        "Over tuned NumPy",
-        "Over plain NumPy",
-        "Over pdlp's step",
-        "Cost of the update",
-        "GB/s",
-    )
+    if arguments.driver:
+        return count_solved(problems)
+    print("The columns after GB/s are times, over that of the step with AdaGrad.")
+    header = "µs", "GB/s", *list(FEATURES)[1:], "tuned NumPy", "plain NumPy", "pdlp's step"
     common.print_table(
         ("Model", *header), (rows.append(r := (c.name, *measure(p))) or r for c, p in problems)
     )

@@ -1,8 +1,10 @@
 """Tables 1 to 3 of Lu and Zhang's paper, with each fixed rate, a control and the default method."""
 
 import argparse
+import importlib
 import json
 import statistics
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -29,7 +31,34 @@ class Run(NamedTuple):
     seconds: float
 
 
-def measure(problem: pdhg.Problem, limits: dict[str, Any]) -> dict[str, Run]:
+def rule_named(text: str) -> Callable[..., Any]:
+    """From module:function. The module may be in the working folder."""
+    module, _, name = text.partition(":")
+    try:
+        rule = getattr(importlib.import_module(module), name)
+        pdhg.Options(method="pdlp", online=rule)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise argparse.ArgumentTypeError(f"{text} is no rule as module:function: {error}") from None
+    return rule
+
+
+def variants_with(rule: Callable[..., Any] | None, rates: list[float]) -> dict[str, dict[str, Any]]:
+    """The options of each run that learns, by its label. A user's rule gets the normalised loss."""
+    runs = {
+        f"{name}, α = {rate:g}": variant | {"learning_rate": rate}
+        for name, variant in VARIANTS.items()
+        for rate in RATES
+    }
+    for name in ("Norm-Freq", "Norm-Infreq") if rule else ():
+        for rate in rates:
+            label = f"{getattr(rule, '__name__', 'Your rule')} as {name}, α = {rate:g}"
+            runs[label] = VARIANTS[name] | {"learning_rate": rate, "online": rule}
+    return runs
+
+
+def measure(
+    problem: pdhg.Problem, limits: dict[str, Any], variants: dict[str, dict[str, Any]]
+) -> dict[str, Run]:
     def run(**options: Any) -> Run:
         result = pdhg.solve(
             problem, criterion="pdlp", presolve=False, device="cpu", threads=1, **limits, **options
@@ -40,9 +69,7 @@ def measure(problem: pdhg.Problem, limits: dict[str, Any]) -> dict[str, Run]:
         BASELINE: run(method="pdlp", online="none"),
         DEFAULT: run(working_set=False, scaling=pdlp.Pdlp.SCALING),
     }
-    for name, variant in VARIANTS.items():
-        for rate in RATES:
-            runs[f"{name}, α = {rate:g}"] = run(method="pdlp", learning_rate=rate, **variant)
+    runs |= {label: run(method="pdlp", **variant) for label, variant in variants.items()}
     plain = pdlp.initial_weight
     for nudge in NUDGES:
         with mock.patch.object(pdlp, "initial_weight", lambda e, by=nudge: by * plain(e)):
@@ -56,7 +83,7 @@ def with_best_of_three(runs: dict[str, Run]) -> dict[str, Run]:
             (run for label, run in runs.items() if label.startswith(f"{name},")),
             key=lambda run: (not run.solved, run.iterations),
         )
-        for name in (*VARIANTS, CONTROL)
+        for name in dict.fromkeys(label.partition(",")[0] for label in runs if "," in label)
     }
     fixed = {label: run for label, run in runs.items() if "α" in label}
     return {BASELINE: runs[BASELINE], **best, DEFAULT: runs[DEFAULT], **fixed}
@@ -93,7 +120,7 @@ def report(title: str, instances: list[dict[str, Run]]) -> None:
     print_table(header, rows)
 
 
-def main() -> None:
+def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "folders", nargs="*", type=Path, default=[LP_DIR / "netlib", LP_DIR / "miplib"]
@@ -101,13 +128,16 @@ def main() -> None:
     parser.add_argument("--max-iterations", type=int, default=100_000)
     parser.add_argument("--time-limit", type=float, default=4.0)
     parser.add_argument("--most-nonzeros", type=float, default=float("inf"))
-    arguments = parser.parse_args()
+    parser.add_argument("--rule", type=rule_named, metavar="MODULE:FUNCTION", help="of your own")
+    parser.add_argument("--rates", type=float, nargs=3, default=RATES, help="for that rule")
+    arguments = parser.parse_args(argv)
+    variants = variants_with(arguments.rule, arguments.rates)
     limits = {"max_iterations": arguments.max_iterations, "time_limit": arguments.time_limit}
     RESULTS.mkdir(exist_ok=True)
     instances: list[dict[str, Run]] = []
     for folder in arguments.folders:
         chosen = ((c.name, p) for c, p in problems(folder) if p.A.nnz <= arguments.most_nonzeros)
-        measured = {name: measure(problem, limits) for name, problem in chosen}
+        measured = {name: measure(problem, limits, variants) for name, problem in chosen}
         (RESULTS / f"paper-{folder.name}.json").write_text(json.dumps(measured))
         instances = [with_best_of_three(runs) for runs in measured.values()]
         report(folder.name, instances)

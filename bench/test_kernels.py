@@ -33,14 +33,15 @@ def awaited(device, action, *arguments):
     return lambda: (action(*arguments), wait())
 
 
-@rates
+@pytest.mark.parametrize("feature", fused.FEATURES)
 @pytest.mark.parametrize(
     ("device", "layout"),
     [("cpu", "sliced"), *(pytest.param("cuda", k, marks=on_gpu) for k in ("sliced", "csr"))],
 )
-def test_fused(measure, problem, device, layout, rate):
-    step = fused.in_mid_run(problem, rate, device=device, layout=layout)
-    moved = STEPS * fused.bytes_moved(problem, rate > 0)
+def test_fused(measure, problem, device, layout, feature):
+    rate, options = fused.FEATURES[feature]
+    step = fused.in_mid_run(problem, rate, device=device, layout=layout, **options)
+    moved = STEPS * fused.bytes_moved(problem, rate > 0 and step.update_every == 1)
     measure(f"{device}: {STEPS} of the paper's steps", awaited(device, step.run, STEPS), moved)
 
 

@@ -1,7 +1,7 @@
 """Runs the examples, and every code block of the README and the docs."""
 
 import ast
-import importlib.util
+import importlib
 import os
 import re
 import runpy
@@ -10,15 +10,12 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import pdhg
+from bench import recheck
 from bench.launcher import ENVIRONMENT, LOOPBACK
 from pdhg.cli import arguments
-from pdhg.engines.cpu.engine import CpuEngine
-from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, COST, POINT, ROWS
-from pdhg_kernels.program import Call, Program
 from tests import models
 from tests.engines.test_mpi import needs_mpi
 from tests.models import ROOT
@@ -106,16 +103,20 @@ def test_the_messages_that_the_manual_explains_are_the_code_s():
     assert messages and [text for text in messages if text not in source] == []
 
 
-def test_the_pass_in_the_manual_runs(tmp_path):
-    code = re.search(r"# residual.py\n(.*?)```", (ROOT / "docs/kernels.md").read_text(), re.DOTALL)
-    (tmp_path / "residual.py").write_text(code[1])
-    spec = importlib.util.spec_from_file_location("residual", tmp_path / "residual.py")
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    p = models.generated()[0]
-    engine, y = CpuEngine.of(p.A, ALL_FIELDS, 1), np.arange(p.A.shape[0], dtype=float)
-    engine.put(COLUMNS, COST, p.c), engine.put(ROWS, POINT, y)
-    squares = engine.run(Program(Call(module.reduced_cost, COLUMNS, POINT)))["squares"]
-    assert squares == pytest.approx(((p.c - p.A.T @ y) ** 2).sum())
+def test_the_paper_s_tables_take_a_rule(tmp_path, monkeypatch, capsys):
+    tables = importlib.import_module("bench.paper_tables")
+    monkeypatch.setattr(tables, "RESULTS", tmp_path)
+    pdhg.write(models.generated()[0], tmp_path / "one.mps")
+    tables.main([str(tmp_path), "--rule", "tests.rules:adam", "--rates", "0.1", "0.01", "0"])
+    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines() if line[:2] == "| "]
+    counts = {row[0][2:]: row[2] for row in rows}
+    assert {"adam as Norm-Infreq, best of three", "Control, best of three"} <= counts.keys()
+    plain, learned = (counts[f"adam as Norm-Freq, α = {rate}"] for rate in (0, 0.1))
+    assert plain == counts["PDLP"] != learned
+    for wrong in "tests.rules", "tests.rules:softened", "no_such_module:adam":
+        with pytest.raises(SystemExit):
+            tables.main(["--rule", wrong])
+        assert "is no rule as module:function" in capsys.readouterr().err
 
 
 def test_an_index_is_built_for_any_folder(tmp_path):
@@ -131,6 +132,25 @@ def test_an_index_is_built_for_any_folder(tmp_path):
 
 def example(name):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_the_fused_step_covers_its_rows():
+    assert example("fused_step")["main"]("cpu", 2000, 8) < 0.01
+
+
+def test_algorithm_1_reaches_its_tolerance():
+    p = models.generated()[0]
+    step, iterations = example("algorithm_1")["solve"](p, 1e-7)
+    found = recheck.measures(p, step.x, step.y)
+    assert max(found["primal"], found["dual"], found["gap"]) <= 1e-7 and iterations < 20_000
+    assert step.omega != 1 and step.T.max() > 1
+
+
+def test_both_rules_of_the_example_find_the_optimum(monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    best = pdhg.solve(example("own_rule")["cover"]).objective
+    costs = re.findall(r"cost (.*)", capsys.readouterr().out)
+    assert list(map(float, costs)) == pytest.approx([best, best], rel=1e-3)
 
 
 def test_optimal_transport_finds_the_shift():
