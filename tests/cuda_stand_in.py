@@ -93,7 +93,9 @@ class StandIn:
         return self._allocate(np.zeros(shape, dtype))
 
     def empty(self, shape):
-        return self._allocate(np.full(shape, np.nan))
+        """It puts nothing on the stream, so it may be called during a capture."""
+        self.counts["allocation"] += 1
+        return ndarray(self, np.full(shape, np.nan))
 
     def asarray(self, given, dtype=np.float64, order="C"):
         if isinstance(given, ndarray):

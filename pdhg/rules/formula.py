@@ -20,6 +20,7 @@ Rule = Callable[..., Any]
 
 _ARGUMENTS = "metric", "descent", "rate", "first", "second"
 _FIXED = 3  # of those, before the memory
+_PRIMITIVES = "double", "where", "sqrt", "exp", "log"  # that the symbols' lines call
 ALLOWED = (
     "A rule takes (metric, descent, rate) and up to two numbers of memory, and returns the new "
     "metric and then its memory. It may use + - * / **, abs, comparisons joined by & | ~, "
@@ -63,27 +64,36 @@ def _read(rule: Rule) -> Formula:
     if not _FIXED <= count <= len(_ARGUMENTS):
         raise NotAllowed(f"it has {count} arguments without a default")
 
-    def called(*arguments: Any) -> tuple[Any, ...]:
-        found = rule(*arguments[:count])
-        found = tuple(found) if isinstance(found, tuple | list) else (found,)
-        if len(found) != (wanted := 1 + count - _FIXED):
-            raise NotAllowed(f"it returns {len(found)}, but its arguments call for {wanted} values")
-        return *found, *arguments[count:]
-
-    def written(descent: Any = None) -> tuple[str, ...]:
-        lines: list[str] = []
-        metric, symbol, *rest = (Symbol(name, lines) for name in _ARGUMENTS)
-        found = called(metric, symbol if descent is None else descent, *rest)
-        return *lines, f"return {', '.join(map(spelled, found))}"
-
-    lines, zero = written(), np.float64(0)
-    if lines != written():
+    lines, zero = _lines_of(rule, count), np.float64(0)
+    if lines != _lines_of(rule, count):
         raise NotAllowed("it does something else each time that it is called")
-    if np.isnan(called(zero + 1, zero, zero + 0.01, zero, zero)).any():
+    in_numpy = _function(lines, vars(np))
+    if np.isnan(in_numpy(zero + 1, zero, zero + 0.01, zero, zero)).any():
         raise NotAllowed(
             "it gives nan where the descent and the memory are 0, as most are at first"
         )
-    return Formula(lines, count - _FIXED, written(zero)[-1] == "return metric, first, second")
+    at_rest = _lines_of(lambda metric, _, *rest: in_numpy(metric, zero, *rest), len(_ARGUMENTS))
+    return Formula(lines, count - _FIXED, at_rest[-1] == "return metric, first, second")
+
+
+def _lines_of(rule: Rule, count: int) -> tuple[str, ...]:
+    """A function's body, which takes all of _ARGUMENTS where the rule takes `count`."""
+    lines: list[str] = []
+    arguments = [Symbol(name, lines) for name in _ARGUMENTS]
+    found = rule(*arguments[:count])
+    found = found if isinstance(found, tuple | list) else [found]
+    if len(found) != (wanted := 1 + count - _FIXED):
+        raise NotAllowed(f"it returns {len(found)}, but its arguments call for {wanted} values")
+    return *lines, f"return {', '.join(map(spelled, [*found, *arguments[count:]]))}"
+
+
+def _function(lines: tuple[str, ...], primitives: dict[str, Any]) -> Rule:
+    """Nothing of the user's text is in the lines: only the symbols' templates, and numbers."""
+    names: dict[str, Any] = {name: primitives[name] for name in _PRIMITIVES}
+    names |= {"__name__": __name__, "inf": math.inf, "nan": math.nan}
+    source = "\n    ".join((f"def rule({', '.join(_ARGUMENTS)}):", *lines))
+    exec(compile(source, "<rule>", "exec"), names)
+    return names["rule"]
 
 
 def _place(rule: Rule, error: Exception) -> str:
@@ -109,8 +119,5 @@ def with_rule(kernel: Pass, formula: Formula | None) -> Pass:
     """The pass, learning by that formula. Its kernels are cached on disk by the formula's code."""
     if formula is None:
         return kernel
-    names: dict[str, Any] = vars(arithmetic) | {"inf": math.inf, "nan": math.nan}
-    source = "\n    ".join((f"def rule({', '.join(_ARGUMENTS)}):", *formula.lines))
-    exec(compile(source, "<rule>", "exec"), names)  # only our own templates and numbers are in it
-    update = online.update_by(names["rule"], formula.memories, formula.rests)
-    return online.with_update(kernel, update)
+    rule = _function(formula.lines, vars(arithmetic))
+    return online.with_update(kernel, online.update_by(rule, formula.memories, formula.rests))

@@ -2,6 +2,7 @@
 
 import gc
 import re
+import weakref
 from unittest import mock
 
 import numpy as np
@@ -60,6 +61,8 @@ def test_a_graph_of_the_user_s_follows_what_is_set_between_its_launches(gpu, lay
     with cupy_in_use().cuda.Stream(non_blocking=True) as stream:
         stream.begin_capture()
         captured.run(2), captured.primal(), captured.dual()
+        captured.x, captured.y = means = captured.average
+        means = list(map(weakref.ref, means))
         for refused in captured.residuals, captured.copy, lambda: setattr(captured, "x", 0):
             with pytest.raises(pdhg.InputError, match="capturing a graph"):
                 refused()
@@ -69,6 +72,8 @@ def test_a_graph_of_the_user_s_follows_what_is_set_between_its_launches(gpu, lay
                 step.eta, step.update_every = step.eta / 2, every
             graph.launch(stream)
             plain.run(3)
+            plain.x, plain.y = plain.average
+        assert all(mean() is not None for mean in means), "the graph still writes to them"
         assert all(map(np.array_equal, state_of(captured), state_of(plain)))
         assert captured.residuals(*captured.average) == plain.residuals(*plain.average)
         assert state_of(plain)[2].max() > 1.01

@@ -127,7 +127,9 @@ def test_the_same_arithmetic_is_one_formula_however_it_is_wrapped():
 
 def test_only_a_rule_that_rests_may_skip_a_descent_of_zero():
     def resting(metric, descent, rate):
-        return np.where(descent > 0, metric * np.exp(rate * descent), metric - descent)
+        factor = np.where(descent > 0, 1.2, 1) + ((descent > 0) - (descent < 0)) / 9
+        factor *= np.where(descent > 0, metric * np.exp(rate * descent), metric - descent)
+        return factor
 
     found = rules.own_adagrad, resting, rules.momentum, rules.adam, lambda t, d, a: t + a
     assert [formula_of(rule, "rule").rests for rule in found] == [True, True, False, False, False]

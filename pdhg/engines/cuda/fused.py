@@ -91,12 +91,12 @@ class DeviceState:
             if not self.holds(values):
                 _refuse_in_a_capture(stream, "an array of the host cannot be uploaded")
             there = cuda.cupy.asarray(values, np.float64, "C")  # through pinned memory, not waiting
-            _gather(there, self._rows[axis], self._axes[axis].fields[field])
+            self._gather(there, self._rows[axis], self._axes[axis].fields[field])
 
     def get(self, axis: int, field: int) -> Any:
         with self._on_device():
             found = cuda.cupy.empty(self._axes[axis].count)
-            _gather(self._axes[axis].fields[field], self._slots[axis], found)
+            self._gather(self._axes[axis].fields[field], self._slots[axis], found)
             return found
 
     def measure(self, program: Program) -> tuple[Sums, float]:
@@ -129,6 +129,13 @@ class DeviceState:
     def _forget_addresses(self) -> None:
         self._bound: dict[Program, list[Callable[[], None]]] = {}
         self._graphs: dict[tuple[Program, int], Any] = {}
+        self._in_graphs: list[Any] = []  # arrays that a graph of the user's reads or writes
+
+    def _gather(self, source: Any, indices: Any, target: Any) -> None:
+        grid = indices.shape[0] // BLOCK + 1
+        cuda.bound(Launch(build.GATHER, grid, BLOCK, (source, indices, target)))()
+        if cuda.cupy.cuda.get_current_stream().is_capturing():
+            self._in_graphs += source, target  # the pool must not give them away
 
     def _launches(self, program: Program) -> list[Callable[[], None]]:
         if program not in self._bound:
@@ -145,11 +152,6 @@ class DeviceState:
                 graph = cuda.capture(launches, self._recorder)
         self._graphs[program, times] = graph
         return graph
-
-
-def _gather(source: Any, indices: Any, target: Any) -> None:
-    grid = indices.shape[0] // BLOCK + 1
-    cuda.bound(Launch(build.GATHER, grid, BLOCK, (source, indices, target)))()
 
 
 def _refuse_in_a_capture(stream: Any, what: str) -> None:
