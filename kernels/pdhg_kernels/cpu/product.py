@@ -39,6 +39,9 @@ SHORT_INDICES, PATTERNS = 4, 8
 SCATTERED = -1
 ZEROS = VECTOR([0.0] * LANES)
 _BYTE = ir.IntType(8)
+# A matrix that needs long indices seldom fits in the cache, so its arrays are asked for so many
+# bytes ahead. The processor's own prefetcher falls behind, among so many gathers.
+AHEAD = 2048
 # The products that iterations spend their time in get a loop for each format, as told by these
 # bits. The others test the format inside one loop, which compiles sooner.
 _LOOPS = {
@@ -61,10 +64,20 @@ def _accumulate(builder: Any, product: int, total: Any, entries: Any, x: Any, ex
     return builder.fadd(total, terms, flags=CONTRACT)
 
 
+def _prefetch(builder: Any, pointer: Any) -> None:
+    """Only a hint, so it may point past the end."""
+    kind = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), INT, INT, INT])
+    ahead = builder.gep(builder.bitcast(pointer, _BYTE.as_pointer()), [WORD(AHEAD)])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+    builder.call(function, [ahead, INT(0), INT(3), INT(1)])  # to read, into every cache, as data
+
+
 def _gather(builder: Any, indices: Any, offset: Any, bits: int, source: Any) -> Any:
     """Load indices a word at a time: the loop is bound by the number of loads."""
     kind, per_word = ir.IntType(bits), 64 // bits
     first = builder.gep(builder.inttoptr(indices, kind.as_pointer()), [offset])
+    if bits == 32:
+        _prefetch(builder, first)
     words = builder.bitcast(first, WORD.as_pointer())
     gathered = ir.VectorType(source.type.pointee, LANES)(ir.Undefined)
     for lane in range(LANES):
@@ -83,11 +96,6 @@ def _keep_rolled(builder: Any, branch: Any) -> None:
     loop = module.add_metadata([ir.MetaDataString(module, f"loop {len(module.metadata)}")])
     loop.operands = (loop, option)
     branch.set_metadata("llvm.loop", loop)
-
-
-def _eight(builder: Any, address: Any, element: Any, offset: Any) -> Any:
-    first = builder.gep(builder.inttoptr(address, element.as_pointer()), [offset])
-    return builder.load(builder.bitcast(first, ir.VectorType(element, LANES).as_pointer()), align=1)
 
 
 def _either(
@@ -113,6 +121,13 @@ def _has(builder: Any, word: Any, bit: int) -> Any:
 
 
 def _entries(builder: Any, storage: Any, values: Any, remainders: Any, at: Any, kind: Any) -> Any:
+    def eight(address: Any, element: Any) -> Any:
+        first = builder.gep(builder.inttoptr(address, element.as_pointer()), [at])
+        if isinstance(storage, int) and not storage & SHORT_INDICES:
+            _prefetch(builder, first)
+        vector = ir.VectorType(element, LANES)
+        return builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
+
     def holds(values_kind: int) -> Any:
         if isinstance(storage, int):
             return storage & 3 == values_kind
@@ -122,22 +137,22 @@ def _entries(builder: Any, storage: Any, values: Any, remainders: Any, at: Any, 
         return _either(
             builder,
             holds(SMALL_INTEGERS),
-            lambda: builder.sitofp(_eight(builder, values, _BYTE, at), SINGLES),
-            lambda: _eight(builder, values, FLOAT, at),
+            lambda: builder.sitofp(eight(values, _BYTE), SINGLES),
+            lambda: eight(values, FLOAT),
         )
 
     def widened() -> Any:
         wide, words = builder.fpext(narrow(), VECTOR), ir.VectorType(WORD, LANES)
 
         def restored() -> Any:
-            rest = builder.sext(_eight(builder, remainders, INT, at), words)
+            rest = builder.sext(eight(remainders, INT), words)
             return builder.bitcast(builder.add(builder.bitcast(wide, words), rest), VECTOR)
 
         return _either(builder, holds(SPLIT), restored, lambda: wide)
 
     if kind == FLOAT:
         return narrow()
-    return _either(builder, holds(DOUBLES), lambda: _eight(builder, values, DOUBLE, at), widened)
+    return _either(builder, holds(DOUBLES), lambda: eight(values, DOUBLE), widened)
 
 
 def _elements(builder: Any, storage: Any, indices: Any, patterns: Any, at: Any, source: Any) -> Any:
