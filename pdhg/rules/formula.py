@@ -69,9 +69,7 @@ def _read(rule: Rule) -> Formula:
         raise NotAllowed("it does something else each time that it is called")
     in_numpy = _function(lines, vars(np))
     if np.isnan(in_numpy(zero + 1, zero, zero + 0.01, zero, zero)).any():
-        raise NotAllowed(
-            "it gives nan where the descent and the memory are 0, as most are at first"
-        )
+        raise NotAllowed("it gives nan where the descent and the memory are 0, as many are")
     at_rest = _lines_of(lambda metric, _, *rest: in_numpy(metric, zero, *rest), len(_ARGUMENTS))
     return Formula(lines, count - _FIXED, at_rest[-1] == "return metric, first, second")
 
@@ -83,7 +81,9 @@ def _lines_of(rule: Rule, count: int) -> tuple[str, ...]:
     found = rule(*arguments[:count])
     found = found if isinstance(found, tuple | list) else [found]
     if len(found) != (wanted := 1 + count - _FIXED):
-        raise NotAllowed(f"it returns {len(found)}, but its arguments call for {wanted} values")
+        raise NotAllowed(
+            f"its arguments without a default call for {wanted} in return, not {len(found)}"
+        )
     return *lines, f"return {', '.join(map(spelled, [*found, *arguments[count:]]))}"
 
 

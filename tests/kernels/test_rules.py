@@ -83,7 +83,7 @@ def unguarded(metric, descent, rate, squares):  # here
         (with_a_table, "ndarray where one number belongs"),
         (printing, "cannot print"),
         (misspelt, "NameError"),
-        (forgetful, "returns 1, but its arguments call for 2"),
+        (forgetful, "call for 2 in return, not 1"),
         (silent, "NoneType"),
         (three_memories, "6 arguments"),
         (noisy, "something else each time"),
