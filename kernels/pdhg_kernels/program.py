@@ -41,12 +41,14 @@ class Pass:
     axis. A `Product.SCALAR` body takes `s` and `k` alone.
 
     With `singles`, the float32 fields `w` follow `v`.
+    `has_own_rule` marks a copy that learns by a user's rule.
     """
 
     body: Callable[..., Any]
     product: Product
     sums: tuple[str, ...]
     singles: bool
+    has_own_rule: bool = False
 
     @property
     def name(self) -> str:

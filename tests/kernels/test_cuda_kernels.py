@@ -64,12 +64,13 @@ def kernels_with_a_rule():
 def test_cuda_kernels_fit_their_registers(offline_compiler, capability):
     from pdhg_kernels.cuda.build import cubin_path
 
-    for kernel in *all_kernels(), *kernels_with_a_rule():
+    limits = dict.fromkeys(all_kernels(), 64) | dict.fromkeys(kernels_with_a_rule(), 80)
+    for kernel, most in limits.items():
         path = cubin_path(kernel, capability)
         report, ptx = (path.with_suffix(suffix).read_text() for suffix in (".log", ".ptx"))
         assert f"'{kernel.name}' for 'sm_{capability}'" in report
         assert set(re.findall(r"(\d+) bytes (?:stack|spill)", report)) == {"0"}, report
-        assert int(re.search(r"Used (\d+) registers", report)[1]) <= 64, report
+        assert int(re.search(r"Used (\d+) registers", report)[1]) <= most, report
         product = PASSES[kernel.name].product if kernel.name in PASSES else None
         if product not in (None, Product.NONE, Product.SCALAR) or kernel.name.startswith(
             ("csr_", "sum_pieces")

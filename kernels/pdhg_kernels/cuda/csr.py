@@ -12,7 +12,7 @@ from numba_cuda_mlir import cuda
 
 from pdhg_kernels.cuda.device import Array, across_warps, at, group_sum, read_only
 from pdhg_kernels.cuda.rows import BLOCK, WARP
-from pdhg_kernels.cuda.sweep import STAGED, application
+from pdhg_kernels.cuda.sweep import STAGED, application, launch_bounds
 from pdhg_kernels.program import Pass
 
 
@@ -44,7 +44,7 @@ def csr_pass(kernel: Pass) -> Any:
     """For a pass whose product is a plain dot product."""
     apply = application(kernel)
 
-    @cuda.jit(launch_bounds=(BLOCK, 4))
+    @cuda.jit(launch_bounds=launch_bounds(kernel))
     def sweep(
         indptr: Array, indices: Array, data: Array, long_rows: Array, bits: int, longest: int,
         x: Array, v: Array, w: Array, s: Array, partial: Array, k: int,

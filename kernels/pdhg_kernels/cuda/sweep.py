@@ -35,6 +35,14 @@ _WARP_BITS, _BLOCK_BITS = WARP.bit_length() - 1, BLOCK.bit_length() - 1
 STAGED = MAX_SUMS * WARPS
 
 
+def launch_bounds(kernel: Pass) -> tuple[int, int]:
+    """With room for so many blocks on a multiprocessor, the assembler lets the loads overlap.
+
+    Fewer blocks leave each thread more registers, which sums and a user's float64 rule need.
+    """
+    return BLOCK, 3 if kernel.has_own_rule else 4 if kernel.sums else 5
+
+
 def _row_walk(product: Product) -> Any:
     """One thread's share of a row."""
     single, maximum, powers = (product == p for p in (Product.SINGLE, Product.MAX, Product.POWER))
@@ -138,8 +146,7 @@ def fused_pass(kernel: Pass) -> Any:
     maximum, powers = kernel.product == Product.MAX, kernel.product == Product.POWER
     real = np.float32 if kernel.product == Product.SINGLE else np.float64
 
-    # With room for this many blocks on a multiprocessor, the assembler lets the loads overlap.
-    @cuda.jit(launch_bounds=(BLOCK, 4 if kernel.sums else 5))
+    @cuda.jit(launch_bounds=launch_bounds(kernel))
     def sweep(
         starts: Array, indices: Array, doubles: Array, singles: Array,
         first_pieces: Array, piece_sums: Array, x: Array, v: Array, w: Array, s: Array,
@@ -175,7 +182,7 @@ def plain_pass(kernel: Pass) -> Any:
     """For a pass without a product: a thread for each element, in any layout."""
     apply = application(kernel)
 
-    @cuda.jit(launch_bounds=(BLOCK, 4))
+    @cuda.jit(launch_bounds=launch_bounds(kernel))
     def sweep(v: Array, w: Array, s: Array, partial: Array, k: int, rows: int) -> None:
         row = np.int64(cuda.blockIdx.x) * BLOCK + cuda.threadIdx.x
         staged = cuda.shared.array(STAGED, np.float64)

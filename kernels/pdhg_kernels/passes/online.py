@@ -111,4 +111,4 @@ def update_by(rule: Callable[..., Real], memories: int, rests: bool) -> Callable
 def with_update(kernel: Pass, other: Callable[..., None]) -> Pass:
     """The pass, with that in the place of `update`."""
     body = substituted(kernel.body, update, other)
-    return kernel if body is kernel.body else dataclasses.replace(kernel, body=body)
+    return dataclasses.replace(kernel, body=body, has_own_rule=True)

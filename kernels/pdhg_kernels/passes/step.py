@@ -82,11 +82,11 @@ def add_to_average(v: Fields, i: int, s: Scalars, axis: int, value: Real) -> Non
 
 @fused(Product.DOT, sums="primal_norm", singles=True)
 def online_primal(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+    apply_pending(v, w, i, s, COLUMNS)  # first, while a GPU has registers to spare for the rule
     x, gradient = v[CURRENT, i], v[COST, i] - product
     lower, upper, square = double(0.0), double(INFINITY), double(0.0)
     if s[GENERAL + COLUMNS] == ANY_BOUNDS:
         lower, upper = v[LOWER, i], v[UPPER, i]
-    apply_pending(v, w, i, s, COLUMNS)
     x, mask = project(x, s[STEP_SIZE + COLUMNS] * v[STEP, i], gradient, lower, upper)
     if s[RECORD + COLUMNS] > 0.0:
         w[PENDING, i], square = primal_descent(scale_of(v, i, s) * gradient, mask)
@@ -97,9 +97,9 @@ def online_primal(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: in
 
 @fused(Product.DOT, sums="dual_norm", singles=True)
 def online_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+    apply_pending(v, w, i, s, ROWS)
     y, before, lower, upper = v[CURRENT, i], v[HELD, i], v[LOWER, i], v[UPPER, i]
     reflected, square = product + (product - before), double(0.0)  # A(2x̂ − x)
-    apply_pending(v, w, i, s, ROWS)
     y = dual_step(y, s[STEP_SIZE + ROWS] * v[STEP, i], reflected, lower, upper, 0.0)
     if s[RECORD + ROWS] > 0.0:
         residual, ahead = dual_descent(y, lower, upper, before, reflected)
