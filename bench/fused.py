@@ -116,9 +116,14 @@ FEATURES: dict[str, tuple[float, dict[str, Any]]] = {
 }
 
 
+@functools.lru_cache(maxsize=1)
+def _safe_eta(p: pdhg.Problem) -> float:
+    """The default η leaves T no room to grow, so this is half of it."""
+    return FusedStep(p).eta / 2
+
+
 def in_mid_run(p: pdhg.Problem, rate: float, **options: Any) -> FusedStep:
-    """The default η leaves T no room to grow, so this takes half of it."""
-    step = FusedStep(p, FusedStep(p).eta / 2, learning_rate=rate, **options)
+    step = FusedStep(p, _safe_eta(p), learning_rate=rate, **options)
     step.run(WARM_UP)
     return step
 
