@@ -24,18 +24,14 @@ class CpuState:
         self._longest = min(max(MOST_WORK // (engine.cost + 1), 1), LONGEST_RUN)
 
     def run(self, program: Program) -> None:
-        try:
-            self._engine.execute_table(encode(program, self._engine.has_long_rows))
-        finally:
-            self._engine.rest()
+        with self._engine as engine:
+            engine.execute_table(encode(program, engine.has_long_rows))
 
     def repeat(self, program: Program, times: int) -> None:
-        try:
+        with self._engine as engine:
             for done in range(0, times, self._longest):
                 count = min(times - done, self._longest)
-                self._engine.execute_table(_table(program, count, self._engine.has_long_rows))
-        finally:
-            self._engine.rest()
+                engine.execute_table(_table(program, count, engine.has_long_rows))
 
     def set_scalars(self, values: dict[int, float]) -> None:
         for index, value in values.items():

@@ -42,9 +42,9 @@ class Stepper:
     def __init__(
         self, engine: Engine, options: Options, defaults: Defaults, adaptive: bool
     ) -> None:
-        self._engine, rule = engine, online_rule(options)
+        self._engine, rule, formula = engine, online_rule(options), own_formula(options)
         halves = HYPERGRADIENT if rule == "hypergradient" else GRADIENT
-        self._halves = tuple(with_rule(half, own_formula(options)) for half in halves)
+        self._halves = tuple(with_rule(half, formula) for half in halves)
         rate = defaults.learning_rate if options.learning_rate is None else options.learning_rate
         learns = rule != "none" and rate > 0
         self._every = (options.update_every or defaults.update_every) if learns else 0
