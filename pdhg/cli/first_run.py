@@ -26,7 +26,7 @@ _FROM_LAST_TO_FIRST = """
 """.split()
 _THE_REST = """
     members.carry_out resting.fold_into_sides members.carry_in members.find_origins members.enlist
-    members.sift members.read_marks rays.test_ray rays.form_ray mixed.mixed_dual_kept
+    members.read_marks rays.test_ray rays.form_ray mixed.mixed_dual_kept
     mixed.mixed_primal_kept mixed.mixed_dual mixed.mixed_primal mixed.shift_rows mixed.shift_columns
     ordering.eliminate pattern.arrange tree.count_entries tree.postorder ordering.list_by_turn
     ordering.begin ordering.peel

@@ -15,10 +15,8 @@ from pdhg_kernels.jit import (
     kernel,
 )
 from pdhg_kernels.layout import FACTORED_FIELDS, MEMBER, SCRATCH
-from pdhg_kernels.passes.resting import IDLE, NEEDED
+from pdhg_kernels.passes.resting import IDLE
 from pdhg_kernels.program import Product, fused
-
-_REACHED = 4  # the bit of a row that has a marked column
 
 
 @kernel
@@ -32,27 +30,29 @@ def read_marks(fields: FloatTable, slots: ConstInts, marks: Bytes) -> int:
 
 
 @kernel
-def sift(starts: ConstLongs, indices: ConstInts, columns: Bytes, rows: Bytes) -> None:
-    """Unmark the idle ones that have no marked neighbour. The matrix is by column."""
-    for j in range(len(columns)):
-        if columns[j]:
-            neighbours = 0
-            for k in range(starts[j], starts[j + 1]):
-                neighbours |= rows[at(indices[at(k)])]
-                rows[at(indices[at(k)])] |= _REACHED
-            columns[j] = (columns[j] == NEEDED) | (neighbours & (IDLE | NEEDED) != 0)
-    for i in range(len(rows)):
-        rows[i] = (rows[i] & NEEDED != 0) | (rows[i] == IDLE | _REACHED)
-
-
-@kernel
 def enlist(
-    marks: ConstBytes, fields: FloatTable, slots: ConstInts, chosen: Ints, numbers: Ints
+    starts: ConstLongs,
+    indices: ConstInts,
+    marks: ConstBytes,
+    other_marks: ConstBytes,
+    sifts: bool,
+    fields: FloatTable,
+    slots: ConstInts,
+    chosen: Ints,
+    numbers: Ints,
 ) -> int:
-    """List those that are marked, set MEMBER, and give each its place in the list, or -1."""
+    """List those that are marked, set MEMBER, and give each its place in the list, or -1.
+
+    With `sifts`, an idle one is left out unless it has a marked neighbour.
+    """
     count = 0
     for i in range(len(slots)):
         keep = marks[i] != 0
+        if sifts and marks[i] == IDLE:
+            k = starts[i]
+            while k < starts[i + 1] and not other_marks[at(indices[at(k)])]:
+                k += 1
+            keep = k < starts[i + 1]
         fields[MEMBER, at(slots[i])], chosen[at(count)] = keep, i
         numbers[i] = count if keep else -1
         count += keep

@@ -20,10 +20,10 @@ from pdhg_kernels.cpu.machine import (
     singles_at,
 )
 from pdhg_kernels.cpu.product import add_sums, fold_lanes, slice_product, store_sums, zero_sums
-from pdhg_kernels.jit import code_digest, compile_cached, inline, specialise, translate
+from pdhg_kernels.jit import code_digest, compile_cached, inline, translate
 from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.passes import arithmetic
-from pdhg_kernels.program import Fields, Pass, Product, Real, Scalars
+from pdhg_kernels.program import Pass, Product
 
 # The words of an axis's descriptor. Arrays are given by address.
 (
@@ -52,7 +52,6 @@ from pdhg_kernels.program import Fields, Pass, Product, Real, Scalars
 # Replaced in each compiled copy of the templates below.
 BODY: Any = None
 PRODUCT = SUMS = USES_SINGLES = 0
-APPLY: Any = None
 
 _POWER, _SINGLE = int(Product.POWER), int(Product.SINGLE)
 _SIGNATURE = types.int64(*[types.int64] * 6)
@@ -69,10 +68,6 @@ _compiled = {
 }
 
 
-def _with_doubles(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> Any:
-    return BODY(v, i, product, s, k)
-
-
 def _sweep(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
     d, s = longs_at(axis), scalars_at(scalars)
     v, w = fields_at(d[FIELDS], d[STRIDE]), single_fields_at(d[SINGLE_FIELDS], d[STRIDE])
@@ -87,7 +82,10 @@ def _sweep(axis: int, source: int, scalars: int, k: int, thread: int, threads: i
         sums = zero_sums(SUMS)
         for i in range(blocks[block], blocks[block + 1]):
             product = slice_product(PRODUCT, matrix, vector, starts[i], starts[i + 1], exponent)
-            sums = add_sums(sums, APPLY(v, w, LANES * i, product, s, k))
+            if USES_SINGLES:  # a constant, so Numba types only one branch
+                sums = add_sums(sums, BODY(v, w, LANES * i, product, s, k))
+            else:
+                sums = add_sums(sums, BODY(v, LANES * i, product, s, k))
         store_sums(sums, d[BLOCK_SUMS] + 8 * MAX_SUMS * block)
     if USES_SINGLES:
         restore_denormals(mode)
@@ -122,13 +120,11 @@ def _once(axis: int, source: int, scalars: int, k: int, thread: int, threads: in
 def sweep(kernel: Pass) -> Any:
     if kernel.product == Product.OWN:
         return compile_cached(kernel.body, _SIGNATURE, kernel.name, {})
-    apply = specialise(_with_doubles, "with_doubles", {"BODY": kernel.body})
     names = {
         "BODY": translate(kernel.body, inline, _compiled),
         "PRODUCT": int(kernel.product),
         "USES_SINGLES": int(kernel.singles),
         "SUMS": len(kernel.sums),
-        "APPLY": translate(kernel.body if kernel.singles else apply, inline, _compiled),
     }
     template = _once if kernel.product == Product.SCALAR else _sweep
     return compile_cached(template, _SIGNATURE, f"{kernel.name}_{code_digest(kernel)}", names)

@@ -8,10 +8,9 @@ import numpy as np
 from pdhg.engines.base import AXES
 from pdhg.engines.cpu.engine import CpuEngine, pack
 from pdhg_kernels.cpu import members
-from pdhg_kernels.cpu.packing import PackedAxis
 from pdhg_kernels.cpu.submatrix import extract, transpose
 from pdhg_kernels.csr import Csr
-from pdhg_kernels.jit import Bytes, Ints
+from pdhg_kernels.jit import Ints
 from pdhg_kernels.layout import COLUMNS, ROWS
 
 WORTH_SIFTING = 0.05  # the share of the marked that is idle; fewer are all kept
@@ -40,13 +39,17 @@ def cut(
     """By the marks in SCRATCH, of which these are the sums. The part's fields are still empty."""
     team, size = whole.team, sum(whole.counts)
     found = [np.empty(count, np.uint8) for count in whole.counts]
-    by_axis = list(zip(whole.axes, found, strict=True))
-    reading = (partial(members.read_marks, a.fields, a.order.slots, own) for a, own in by_axis)
-    if sum(team.outcomes(size, *reading)) > WORTH_SIFTING * sum(m.elements for m in marks):
-        members.sift(matrices[COLUMNS].starts, matrices[COLUMNS].indices, *found)
-    chosen, numbers = zip(
-        *team.outcomes(size, *(partial(_enlist, *p) for p in by_axis)), strict=True
-    )
+    tables = [(axis.fields, axis.order.slots) for axis in whole.axes]
+    idle = team.outcomes(size, *(partial(members.read_marks, *tables[k], found[k]) for k in AXES))
+    sifts = sum(idle) > WORTH_SIFTING * sum(own.elements for own in marks)
+
+    def enlist(k: int) -> tuple[Ints, Ints]:
+        listed, numbers = np.empty(len(found[k]) + 1, np.int32), np.empty(len(found[k]), np.int32)
+        marked = found[k], found[1 - k], sifts
+        count = members.enlist(*matrices[k][:2], *marked, *tables[k], listed, numbers)
+        return listed[:count], numbers
+
+    chosen, numbers = zip(*team.outcomes(size, *(partial(enlist, k) for k in AXES)), strict=True)
 
     most = [int(own.nonzeros) for own in marks]
     extracting = [partial(extract, matrices[k], chosen[k], numbers[1 - k], most[k]) for k in AXES]
@@ -60,8 +63,3 @@ def cut(
         members.find_origins(listed, of_whole.order.slots, own.order.slots, origins)
         own.link(of_whole, origins)
     return Part(CpuEngine(axes, team), (by_column, by_row), (chosen[COLUMNS], chosen[ROWS]))
-
-
-def _enlist(axis: PackedAxis, marks: Bytes) -> tuple[Ints, Ints]:
-    chosen, numbers = np.empty(len(marks) + 1, np.int32), np.empty(len(marks), np.int32)
-    return chosen[: members.enlist(marks, axis.fields, axis.order.slots, chosen, numbers)], numbers
