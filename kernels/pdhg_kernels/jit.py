@@ -225,13 +225,6 @@ def inline(function: Callable[P, T]) -> Callable[P, T]:
     )
 
 
-@inline
-def at(index: Any) -> Any:
-    """Use as an array index: unsigned, so that Numba adds no test for a negative one."""
-    return np.uint64(index)
-
-
-@inline
-def signed(value: Any) -> Any:
-    """In 64 signed bits. Numba's `int` would keep a narrow or unsigned type."""
-    return np.int64(value)
+# These are casts and not helpers, since each call of a helper adds to the time to compile.
+at: Any = np.uint64  # for an array index: unsigned, so that Numba adds no test for a negative one
+signed: Any = np.int64  # Numba's `int` would keep a narrow or unsigned type
