@@ -1,1 +1,1 @@
-"""Benchmarks. Run each as `python -m bench.NAME`; docs/performance.md lists them."""
+"""Benchmarks. `./run bench list` lists them."""

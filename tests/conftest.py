@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from pdhg.engines.cuda import availability as gpu_choice
 from tests.cuda_stand_in import StandIn
 
-pytest.register_assert_rewrite("bench.recheck", "tests.kernel_checks")
+pytest.register_assert_rewrite("bench.shared.recheck", "tests.kernel_checks")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )

@@ -10,10 +10,10 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from bench import recheck, rewriting
+from bench.shared import equivalent_forms, recheck
 
 INF = np.inf
-assert_same, rescaled = recheck.assert_same, rewriting.rescaled
+assert_same, rescaled = recheck.assert_same, equivalent_forms.rescaled
 ROOT = Path(__file__).parent.parent
 LP_DIR = Path(os.environ.get("PDHG_LP_DIR", ROOT.parent / "shared" / "lp"))
 needs_public_lps = pytest.mark.skipif(

@@ -6,7 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import scipy.sparse as sp
 
-from bench.recheck import assert_infeasible, assert_optimal, assert_unbounded, measures, selected
+from bench.shared.recheck import (
+    assert_infeasible,
+    assert_optimal,
+    assert_unbounded,
+    measures,
+    selected,
+)
 
 __all__ = ["assert_infeasible", "assert_optimal", "assert_unbounded", "measures", "selected"]
 

@@ -12,7 +12,7 @@ from tests.models import INF
 from tests.strategies import small_lp
 
 pytest.importorskip("highspy")
-from bench.conflicts import judged, planted
+from bench.compare.conflicts import judged, planted
 
 
 def plan():

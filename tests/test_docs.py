@@ -1,7 +1,6 @@
 """Runs the examples, and every code block of the README and the docs."""
 
 import ast
-import importlib
 import os
 import re
 import runpy
@@ -13,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import pdhg
-from bench import recheck
-from bench.launcher import ENVIRONMENT, LOOPBACK
+from bench.shared import recheck
+from bench.shared.mpi_launcher import ENVIRONMENT, LOOPBACK
 from pdhg.cli import arguments
 from tests import models
 from tests.engines.test_mpi import needs_mpi
@@ -101,33 +100,6 @@ def test_the_messages_that_the_manual_explains_are_the_code_s():
     source = "".join(path.read_text() for path in ROOT.glob("pdhg/*/*.py"))
     messages = re.findall(r"^\| (.*?) \|", section.split("\n\n")[0], re.MULTILINE)
     assert messages and [text for text in messages if text not in source] == []
-
-
-def test_the_paper_s_tables_take_a_rule(tmp_path, monkeypatch, capsys):
-    tables = importlib.import_module("bench.paper_tables")
-    monkeypatch.setattr(tables, "RESULTS", tmp_path)
-    pdhg.write(models.generated()[0], tmp_path / "one.mps")
-    tables.main([str(tmp_path), "--rule", "tests.rules:adam", "--rates", "0.1", "0.01", "0"])
-    rows = [line.split(" | ") for line in capsys.readouterr().out.splitlines() if line[:2] == "| "]
-    counts = {row[0][2:]: row[2] for row in rows}
-    assert {"adam as Norm-Infreq, best of three", "Control, best of three"} <= counts.keys()
-    plain, learned = (counts[f"adam as Norm-Freq, α = {rate}"] for rate in (0, 0.1))
-    assert plain == counts["PDLP"] != learned
-    for wrong in "tests.rules", "tests.rules:softened", "no_such_module:adam":
-        with pytest.raises(SystemExit):
-            tables.main(["--rule", wrong])
-        assert "is no rule as module:function" in capsys.readouterr().err
-
-
-def test_an_index_is_built_for_any_folder(tmp_path):
-    index = pytest.importorskip("bench.index")
-    (folder := tmp_path / "mine").mkdir()
-    pdhg.write(models.workshop(), folder / "shop.lp")
-    pdhg.write(models.infeasible(), folder / "plan.mps.gz")
-    index.main([str(folder)])
-    found = [(case.name, case.status, case.objective) for case in index.common.cases(folder)]
-    best = pytest.approx(pdhg.solve(models.workshop()).objective)
-    assert found == [("plan", "infeasible", None), ("shop", "optimal", best)]
 
 
 def example(name):

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from tests import models, reference
 from tests.models import INF
 

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import example, given, settings
 
 import pdhg
-from bench import highs, loops
+from bench.compare import loops
+from bench.shared import highs
 from pdhg import solver as solver_module
 from tests import families, models, reference
 from tests.models import INF

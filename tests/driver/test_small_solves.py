@@ -1,4 +1,4 @@
-"""What a re-solve keeps, and what is put off. The times are in `bench.small`."""
+"""What a re-solve keeps, and what is put off. The times are in `./run bench small`."""
 
 import copy
 import dataclasses
@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.driver import refinement
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.model.scales import Scales

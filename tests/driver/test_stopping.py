@@ -1,4 +1,4 @@
-"""Limits and interrupts. The clock is simulated: bench/latency.py measures the real delays."""
+"""Limits and interrupts. The clock is simulated: `./run bench latency` has the real delays."""
 
 import itertools
 import os

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 import pdhg
-from bench.gpu_extra import choose
+from bench.micro.gpu_extra import choose
 from tests import models
 
 pytestmark = pytest.mark.xdist_group("cuda")
@@ -31,10 +31,10 @@ def test_cuda_run_without_a_gpu_says_so_and_installs_nothing():
 
 
 def test_cuda_report_outlives_a_section_that_fails(stand_in, monkeypatch, tmp_path, capsys):
-    from bench import gpu
+    from bench.micro import gpu
 
     monkeypatch.setattr(gpu, "REPEATS", 1)
-    monkeypatch.setattr(gpu.common, "fastest", lambda actions: [actions[0]() and 1.0])
+    monkeypatch.setattr(gpu.measuring, "fastest", lambda actions: [actions[0]() and 1.0])
     monkeypatch.setattr(gpu.fused, "WARM_UP", 2)
     monkeypatch.setattr(gpu, "run_tests", lambda: print("all passed"))
     monkeypatch.setattr(gpu, "time_libraries", lambda _: 1 / 0)

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import pdhg
-from bench.launcher import ENVIRONMENT, LOOPBACK, MPIEXEC, job
+from bench.shared.mpi_launcher import ENVIRONMENT, LOOPBACK, MPIEXEC, job
 from pdhg.engines.mpi.partition import balanced_cuts, localise, share_columns
 from tests import models
 

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.engines import choice
 from pdhg.engines.cpu import working_set
 from pdhg.engines.factored.splitting import Splitting

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from tests import models
 
 FOLDER = models.LP_DIR / "formats"

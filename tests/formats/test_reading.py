@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.formats import source
 from tests import models
 from tests.models import INF, assert_same

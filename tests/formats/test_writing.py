@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from tests import models
 from tests.models import INF, assert_same
 

@@ -17,7 +17,7 @@ from pyomo.solvers.tests.models.base import all_models
 
 import pdhg
 import pdhg.interfaces.pyomo
-from bench import highs
+from bench.shared import highs
 from pdhg.interfaces import _pyomo_contrib, cvxpy, pulp
 
 pytestmark = pytest.mark.filterwarnings("ignore")

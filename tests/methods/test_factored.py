@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.driver.session import Session
 from pdhg.engines.factored import factor, ldl
 from pdhg.engines.factored.splitting import Splitting

@@ -3,7 +3,7 @@ import tracemalloc
 import pytest
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.cli.main import main
 from pdhg.engines.cpu.engine import team_for
 from pdhg.model import limits, memory

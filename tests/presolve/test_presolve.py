@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.model.minimisation import Model
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate

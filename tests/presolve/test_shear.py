@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.presolve.shear import shear_columns
 from tests import models, reference
 from tests.models import INF

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from tests import families, models, reference
 from tests.families import shares, transport
 from tests.models import INF

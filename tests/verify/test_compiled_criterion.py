@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import pdhg
-from bench import recheck
+from bench.shared import recheck
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.verify.dense_columns import dense_error

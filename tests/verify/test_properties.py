@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdhg
-from bench import highs, rewriting
+from bench.shared import equivalent_forms, highs
 from tests import models, reference
 from tests.strategies import seeds, small_lp
 
@@ -57,7 +57,7 @@ def solved_lp(seed):
     rng = np.random.default_rng(seed)
     p, _ = models.generated(*rng.integers((4, 8), (16, 24)), 4, seed)
     found = highs.solve(p)
-    return rewriting.Solved(p, found.x, found.y)
+    return equivalent_forms.Solved(p, found.x, found.y)
 
 
 def assert_unmoved(original, rewrites, seed):
@@ -66,11 +66,11 @@ def assert_unmoved(original, rewrites, seed):
         new = rewrite(new, rng)
     result = pdhg.solve(new.problem, presolve=seed % 2 == 0, max_iterations=300_000)
     assert result.status == "optimal", result.message
-    objective, row = rewriting.errors(original.problem, new.back(result.x), original.x)
+    objective, row = equivalent_forms.errors(original.problem, new.back(result.x), original.x)
     assert objective <= 0.01 and row <= 0.02
 
 
-@pytest.mark.parametrize("rewrite", rewriting.REWRITES)
+@pytest.mark.parametrize("rewrite", equivalent_forms.REWRITES)
 @settings(max_examples=25)
 @given(seeds)
 def test_a_rewrite_changes_neither_the_verdict_nor_the_accuracy(at_tolerance, rewrite, seed):
@@ -78,16 +78,18 @@ def test_a_rewrite_changes_neither_the_verdict_nor_the_accuracy(at_tolerance, re
 
 
 @settings(max_examples=150)
-@given(seeds, st.lists(st.sampled_from(rewriting.REWRITES), min_size=2, max_size=4, unique=True))
+@given(
+    seeds, st.lists(st.sampled_from(equivalent_forms.REWRITES), min_size=2, max_size=4, unique=True)
+)
 def test_nor_do_several(at_tolerance, seed, rewrites):
     assert_unmoved(solved_lp(seed), rewrites, seed)
 
 
 @settings(max_examples=200)
-@given(seeds, st.sampled_from(rewriting.REWRITES[:-1]))
+@given(seeds, st.sampled_from(equivalent_forms.REWRITES[:-1]))
 def test_a_rewrite_hides_no_conflict_and_no_ray(seed, rewrite):
     p, rng = small_lp(seed), np.random.default_rng(seed)
-    if rewrite is rewriting.loose_row and highs.solve(p).status == "unbounded":
+    if rewrite is equivalent_forms.loose_row and highs.solve(p).status == "unbounded":
         return  # it would bind
-    new = rewrite(rewriting.Solved(p, np.ones(len(p.c)), np.ones(len(p.row_lower))), rng)
+    new = rewrite(equivalent_forms.Solved(p, np.ones(len(p.c)), np.ones(len(p.row_lower))), rng)
     assert pdhg.solve(new.problem, max_iterations=300_000).status == highs.solve(p).status

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.verify.verifier import Verifier

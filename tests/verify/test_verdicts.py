@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from bench import recheck
+from bench.shared import recheck
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.verify.verifier import Verifier

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.cli.main import main
 from tests import models
 from tests.models import INF

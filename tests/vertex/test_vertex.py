@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pdhg
-from bench import highs
+from bench.shared import highs
 from pdhg.driver import crossover
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model

@@ -1,0 +1,1 @@
+"""Whole solves beside other solvers, an earlier release, or other options."""

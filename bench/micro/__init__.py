@@ -1,0 +1,1 @@
+"""Microbenchmarks: single kernels and small loops, on the CPU and on a GPU."""

@@ -1,0 +1,1 @@
+"""The experiments of Lu and Zhang's paper."""
