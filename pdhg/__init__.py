@@ -6,7 +6,8 @@ The names in `__all__`, `pdhg.kernels.FusedStep`, `pdhg.mpi.solve` and the adapt
 
 from pdhg import interfaces, kernels
 from pdhg._version import __version__
-from pdhg.conflict import Conflict, find_conflict
+from pdhg.conflict import Conflict
+from pdhg.conflict.search import find_conflict
 from pdhg.errors import InputError
 from pdhg.formats.reading import read
 from pdhg.formats.writing import write, write_solution

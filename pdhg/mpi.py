@@ -7,8 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pdhg.driver import interrupts, phases
-from pdhg.driver.log import opened_log
-from pdhg.driver.session import Session
+from pdhg.driver.monitor import Monitor
 from pdhg.engines.mpi.engine import MpiEngine
 from pdhg.engines.mpi.group import Group
 from pdhg.errors import InputError
@@ -16,7 +15,8 @@ from pdhg.model import memory
 from pdhg.options import Options
 from pdhg.problem import Problem, require_problem
 from pdhg.result import Progress, Result
-from pdhg.warm_start import resolve
+from pdhg.solver.log import opened_log
+from pdhg.solver.warm_start import resolve
 
 __all__ = ["solve"]
 
@@ -66,7 +66,7 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     size = group.total(part.A.shape[0]), part.A.shape[1], group.total(part.A.nnz)
     with opened_log(size, options, group.rank == 0) as log, interrupts.deferred():
         build = functools.partial(MpiEngine, group)
-        return phases.solve(part, Session(options, group, log), build, start)[0]
+        return phases.solve(part, Monitor(options, group, log), build, start)[0]
 
 
 def _distributed_options(keywords: dict[str, Any]) -> Options:

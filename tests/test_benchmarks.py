@@ -62,7 +62,8 @@ def test_a_generated_model_has_the_optimum_that_highs_finds(name):
 def test_a_peer_s_answer_counts_only_if_it_is_right(monkeypatch):
     with SavedModel(large_models.generate("transport", 1e-4)) as model:
         contest = large.Contest(model, 1e-6, 60)
-        assert all(contest.by_pdhg()) and (right := contest.by_peer("HiGHS simplex"))
+        assert all(contest.by_pdhg())
+        right = contest.by_peer("HiGHS simplex")
         breaks_rows = np.roll(right.x, 1) * (model.problem.c @ right.x)
         breaks_rows /= model.problem.c @ np.roll(right.x, 1)
         costs_more = np.outer(*model.problem.row_lower.reshape(2, -1)).ravel()

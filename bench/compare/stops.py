@@ -22,7 +22,7 @@ def main() -> None:
     stopped = Termination.stopped
 
     def spy(self: Termination, reason: object) -> object:
-        latest[:] = [self._verifier.assess(*self._workspace.restored(POINT))]
+        latest[:] = [self._verifier.assess(*self._prepared.restored(POINT))]
         return stopped(self, reason)
 
     Termination.stopped = spy

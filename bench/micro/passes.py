@@ -11,8 +11,8 @@ from pdhg.engines.base import Engine
 from pdhg.engines.check import CHECK
 from pdhg.engines.work import Effort
 from pdhg.methods import blocks
-from pdhg.methods.default import Default
-from pdhg.methods.halpern import Run
+from pdhg.methods.default import Halpern
+from pdhg.methods.halpern import Epochs
 from pdhg.methods.preconditioners import gradient, static
 from pdhg.methods.preconditioners.diagonal import Diagonal
 from pdhg.model.communicator import Communicator
@@ -32,7 +32,7 @@ CALLS = {
 def loaded(engine: Engine, p: pdhg.Problem) -> Engine:
     engine.load(model := Model.of(p))
     static.apply_scaling(
-        engine, Default.SCALING, functools.partial(Scales.of, model.matrix, Communicator())
+        engine, Halpern.SCALING, functools.partial(Scales.of, model.matrix, Communicator())
     )
     engine.start_from(np.zeros(len(p.c)).clip(p.lower, p.upper), np.zeros(p.A.shape[0]))
     return engine
@@ -57,7 +57,7 @@ def warmed(engine: Any, p: pdhg.Problem, name: str) -> Any:
     steps = Diagonal(
         loaded(engine, p), pdhg.Options(precision="double" if name == "double" else "mixed")
     )
-    checks = Run(steps, effort := Effort(1000), Typical(1.0, 1.0, 0.0)).until(lambda: False)
+    checks = Epochs(steps, effort := Effort(1000), Typical(1.0, 1.0, 0.0)).until(lambda: False)
     while effort.iterations < 200:
         next(checks)
     return engine

@@ -7,7 +7,6 @@ import sys
 from typing import Any
 
 import pdhg
-from pdhg import warm_start
 from pdhg.cli import summary
 from pdhg.cli.arguments import solver_options
 from pdhg.driver import interrupts
@@ -18,7 +17,7 @@ from pdhg.problem import assemble
 from pdhg.report import log_file
 from pdhg.report.plotting import picture_format
 from pdhg.report.target import require_writable
-from pdhg.solver import require_means
+from pdhg.solver import require_means, warm_start
 
 
 def run(arguments: argparse.Namespace) -> int:

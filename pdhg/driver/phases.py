@@ -7,10 +7,10 @@ import numpy as np
 
 from pdhg.driver.crossover import find_vertex
 from pdhg.driver.goal import Goal
-from pdhg.driver.loop import Driver
+from pdhg.driver.monitor import Monitor, Stop, reason_of
+from pdhg.driver.prepared import EngineBuilder, PreparedModel
 from pdhg.driver.refinement import find_optimum, polish
-from pdhg.driver.session import Session, Stop, reason_of
-from pdhg.driver.workspace import EngineBuilder, Workspace
+from pdhg.driver.state import SolveState
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.cuda.availability import refusal
 from pdhg.model.matrix import Matrix
@@ -29,40 +29,39 @@ SLOW_TO_VERIFY = 2_000_000  # nonzeros, from which the last verification could b
 VERIFICATIONS_IN_RESERVE = 1.5
 
 
-def phases(driver: Driver, start: Start) -> Outcome:
-    options = driver.session.options
+def phases(state: SolveState, start: Start) -> Outcome:
+    options = state.monitor.options
     goal = Goal(options.tol, options.criterion == "strict")
     outcome: Outcome
-    if driver.descent is not None:
-        outcome = driver.descent
+    if state.descent is not None:
+        outcome = state.descent
     elif options.vertex:
-        outcome = find_vertex(driver, goal, start.point, start.basis)
+        outcome = find_vertex(state, goal, start.point, start.basis)
     elif start.point is None and start.basis is not None:
-        point = basic_point(driver.users.model, start.basis, driver.session.watch)
-        outcome = find_optimum(driver, goal, point)
+        point = basic_point(state.users.model, start.basis, state.monitor.watch)
+        outcome = find_optimum(state, goal, point)
     else:
-        outcome = find_optimum(driver, goal, start.point)
+        outcome = find_optimum(state, goal, start.point)
     if isinstance(outcome, Optimal) and outcome.basis is None and options.feasibility_tol:
-        outcome = polish(driver, goal, outcome, options.feasibility_tol)
-    return find_feasible_point(driver, goal, outcome) if isinstance(outcome, Descent) else outcome
+        outcome = polish(state, goal, outcome, options.feasibility_tol)
+    return find_feasible_point(state, goal, outcome) if isinstance(outcome, Descent) else outcome
 
 
-def find_feasible_point(driver: Driver, goal: Goal, descent: Descent) -> Outcome:
-    if driver.descent is None:
-        driver.session.note("Found a ray; looking for a feasible point")
-        driver.workspace, driver.descent, driver.has_polished = None, descent, False
+def find_feasible_point(state: SolveState, goal: Goal, descent: Descent) -> Outcome:
+    if state.descent is None:
+        state.monitor.note("Found a ray; looking for a feasible point")
+        state.keep_ray(descent)
     goal = Goal(min(goal.tol, FEASIBLE), goal.strict, "primal", "feasibility")
-    found = driver.pursue(goal, None, driver.verifier.model.without_costs())
+    found = state.pursue(goal, None, state.verifier.model.without_costs())
     return found if isinstance(found, Infeasible) else Descent(found.point, descent.ray, found.stop)
 
 
-def widening_for_rounding(driver: Driver, start: Start) -> Outcome:
+def widening_for_rounding(state: SolveState, start: Start) -> Outcome:
     """The phases, again with wider rows while they conflict only by rounding."""
-    users, tol, outcome = driver.users, driver.session.options.tol, phases(driver, start)
-    while isinstance(outcome, Infeasible) and (wider := driver.widening.widen(outcome.ray)):
-        driver.session.note("The rows conflict, but only by rounding; going on with wider ones")
-        driver.verifier, driver.workspace = Verifier(wider, users.comm, users.sign), None
-        earlier, outcome = outcome.point, phases(driver, start)
+    users, tol, outcome = state.users, state.monitor.options.tol, phases(state, start)
+    while isinstance(outcome, Infeasible) and state.widen(outcome.ray):
+        state.monitor.note("The rows conflict, but only by rounding; going on with wider ones")
+        earlier, outcome = outcome.point, phases(state, start)
         if isinstance(outcome, Stopped) and users.comm.any(earlier.y.any()):
             if is_clearly_better(earlier.error(True), earlier.errors, outcome.point.errors, tol):
                 outcome = replace(outcome, point=earlier)
@@ -71,62 +70,61 @@ def widening_for_rounding(driver: Driver, start: Start) -> Outcome:
 
 def solve(
     problem: Problem,
-    session: Session,
+    monitor: Monitor,
     build: EngineBuilder,
     start: Start,
-    kept: Workspace | Driver | None = None,
+    kept: PreparedModel | SolveState | None = None,
     matrix: Matrix | None = None,
-) -> tuple[Result, Driver | None]:
-    """`kept` is the workspace of an earlier solve with this matrix, or a driver that was paused.
-    `matrix` is the problem's own, if the caller keeps one.
+) -> tuple[Result, Outcome, SolveState | None]:
+    """Run the phases. Returns the Result, the last outcome, and the state to go on from.
 
+    `kept` is an earlier solve's prepared model with this matrix, or a state that was paused.
     If a GPU fails that was not demanded, the CPU goes on from what the host holds.
     """
     if start.note:
-        session.note(start.note)
+        monitor.note(start.note)
     with np.errstate(all="ignore"):
-        comm, sign, driver, uncrossed = session.comm, -1.0 if problem.maximize else 1.0, None, False
+        comm, sign, state, uncrossed = monitor.comm, -1.0 if problem.maximize else 1.0, None, False
         verifier = Verifier(Model.of(problem, matrix), comm, sign)
         if verifier.has_crossed:
             model, uncrossed = rounding.uncrossed(verifier.model, comm)
             verifier = Verifier(model, comm, sign)
-        verifier = kept.users if isinstance(kept, Driver) else verifier
+        verifier = kept.users if isinstance(kept, SolveState) else verifier
         outcome: Outcome
         try:
             if verifier.has_crossed:
                 crossed = explanations.crossed_bounds(problem, verifier.model, comm)
                 outcome = Infeasible(verifier.assess(), None, crossed)
             else:
-                _reserve_time(session, verifier)
-                if not isinstance(kept, Driver):
-                    kept = Driver(session, verifier, build, kept, start)
-                outcome, driver = widening_for_rounding(kept, start), kept
+                _reserve_time(monitor, verifier)
+                if not isinstance(kept, SolveState):
+                    kept = SolveState(monitor, verifier, build, kept, start)
+                outcome, state = widening_for_rounding(kept, start), kept
         except (Stop, KeyboardInterrupt) as stop:  # between two phases
-            outcome = Stopped(verifier.assess(*session.saved or start.point or ()), reason_of(stop))
+            outcome = Stopped(verifier.assess(*monitor.saved or start.point or ()), reason_of(stop))
         except DeviceFailure as failure:
-            if session.options.device == "cuda":
+            if monitor.options.device == "cuda":
                 raise refusal(failure) from failure
-            session.note(f"Using the CPU, because {failure}")
+            monitor.note(f"Using the CPU, because {failure}")
             warnings.warn(f"using the CPU, because {failure}", stacklevel=2)
-            session.options = replace(session.options, device="cpu")
+            monitor.options = replace(monitor.options, device="cpu")
             return solve(
-                problem, session, build, start._replace(point=session.saved or start.point)
+                problem, monitor, build, start._replace(point=monitor.saved or start.point)
             )
-        if driver and isinstance(outcome, Optimal):
-            driver.basis = outcome.basis
-        workspace = driver.workspace if driver else None
-        learned = (workspace.engine.device, workspace.steps()) if workspace else ("cpu", None)
-        history = session.history.entries()
-        record = verdict.Record(session.iterations, session.seconds(), history, *learned)
-        conflict = driver.widening.conflict if driver else None
+        prepared = state.prepared if state else None
+        learned = (prepared.engine.device, prepared.steps()) if prepared else ("cpu", None)
+        history = monitor.history.entries()
+        record = verdict.Record(monitor.iterations, monitor.seconds(), history, *learned)
+        conflict = state.widening.conflict if state else None
         evidence = verdict.Evidence(outcome, conflict, uncrossed)
-        return verdict.build_result(problem, session.options, verifier, evidence, record), driver
+        result = verdict.build_result(problem, monitor.options, verifier, evidence, record)
+        return result, outcome, state
 
 
-def _reserve_time(session: Session, verifier: Verifier) -> None:
-    is_needed = session.options.time_limit is not None and not session.reserve
-    if is_needed and session.comm.any(verifier.model.matrix.nnz > SLOW_TO_VERIFY):
-        session.watch()
-        before = session.seconds()
+def _reserve_time(monitor: Monitor, verifier: Verifier) -> None:
+    is_needed = monitor.options.time_limit is not None and not monitor.reserve
+    if is_needed and monitor.comm.any(verifier.model.matrix.nnz > SLOW_TO_VERIFY):
+        monitor.watch()
+        before = monitor.seconds()
         verifier.assess()
-        session.reserve = VERIFICATIONS_IN_RESERVE * (session.seconds() - before)
+        monitor.reserve = VERIFICATIONS_IN_RESERVE * (monitor.seconds() - before)

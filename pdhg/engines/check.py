@@ -10,6 +10,10 @@ from pdhg_kernels.layout import COLUMNS, POINT, ROWS
 from pdhg_kernels.passes.checks import check_columns, check_rows
 from pdhg_kernels.program import Call, Program
 
+# As a share of ‖b‖‖c‖. It gives the gap a size where both objectives tend to zero, and is small
+# enough to leave other gaps alone.
+LEAST_OBJECTIVE = 1e-3
+
 
 def check_calls(label: Hashable = None) -> tuple[Call, Call]:
     return (
@@ -56,5 +60,5 @@ class Check(NamedTuple):
         primal = self.cost - typical.objective
         dual = self.row_objective + self.column_objective - typical.objective
         error = max(self.typical_residuals(typical))
-        size = abs(primal) + abs(dual) + 1e-3 * typical.sides * typical.costs
+        size = abs(primal) + abs(dual) + LEAST_OBJECTIVE * typical.sides * typical.costs
         return max(error, abs(primal - dual) / size) if typical.sides * typical.costs else error

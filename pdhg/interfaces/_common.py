@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg.conflict import Conflict, find_conflict
+from pdhg.conflict import Conflict
+from pdhg.conflict.search import find_conflict
 from pdhg.errors import InputError, printable
 from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from linopy import constants, io, solvers
 
-from pdhg import warm_start
 from pdhg.conflict import Conflict
 from pdhg.errors import InputError, suggest
 from pdhg.formats.basis_reader import holds_a_basis
@@ -27,6 +26,7 @@ from pdhg.model.statuses import BASIC, Statuses, nonbasic
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
+from pdhg.solver import warm_start
 
 __all__ = ["PDHG", "find_conflict", "last_result", "optimize", "solve"]
 

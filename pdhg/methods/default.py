@@ -15,7 +15,7 @@ from pdhg.engines.factored.splitting import Splitting
 from pdhg.engines.work import Cost, Effort
 from pdhg.errors import InputError
 from pdhg.methods.base import Checks, Method, Note
-from pdhg.methods.halpern import Preconditioner, Run
+from pdhg.methods.halpern import Epochs, Preconditioner
 from pdhg.methods.preconditioners.diagonal import Diagonal
 from pdhg.methods.preconditioners.factored import Factored
 from pdhg.model.matrix import Matrix
@@ -31,7 +31,7 @@ TURN, LEAD = 10.0, 1e4
 WAIT = 3.5  # times the work of both, after which it is tried again
 
 
-class Default(Method):
+class Halpern(Method):
     FIELDS = HALPERN_FIELDS
     SCALING = "sinkhorn:40,pock-chambolle:1"
 
@@ -56,7 +56,7 @@ class Default(Method):
             return diagonal.work > due and (self._by_name or diagonal.iterations >= FIRST_TRY)
 
         self._steps = self.diagonal
-        diagonal, due = Run(self.diagonal, effort, typical), self._first_due
+        diagonal, due = Epochs(self.diagonal, effort, typical), self._first_due
         yield self._engine.run(CHECK).gather(Check)
         self.diagonal.weight.resume(typical)
         while True:
@@ -65,7 +65,7 @@ class Default(Method):
             self._steps = self.diagonal
 
     def _try_factor(
-        self, diagonal: Run, note: Note, demanded: bool
+        self, diagonal: Epochs, note: Note, demanded: bool
     ) -> Generator[Check | None, None, float]:
         """Leaves the better point of the two. Returns the diagonal's work for the next try."""
 
@@ -76,7 +76,7 @@ class Default(Method):
         splitting, effort, before = self._splitting, diagonal.effort, diagonal.effort.work
         turn, wait = math.inf if demanded else TURN * diagonal.work, WAIT
         steps = Factored(splitting, diagonal.typical, turn)
-        factored = Run(steps, effort, diagonal.typical)
+        factored = Epochs(steps, effort, diagonal.typical)
         try:
             price = yield from steps.start(effort)
             if diagonal.work < LEAST_RENT * price and not demanded:

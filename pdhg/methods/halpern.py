@@ -53,7 +53,7 @@ class Preconditioner(Protocol):
         """Change the steps and the primal weight, from an epoch that is over."""
 
 
-class Run:
+class Epochs:
     """One preconditioner's epochs, which may be left and taken up again."""
 
     def __init__(self, steps: Preconditioner, effort: Effort, typical: Typical) -> None:

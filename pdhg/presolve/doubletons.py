@@ -7,7 +7,7 @@ import numpy as np
 from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, tightest
+from pdhg.presolve.reduction import Reduction, Stage, StageLimits, kept_and_numbers, size, tightest
 from pdhg_kernels.csr import ROW_COST, Csr
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import FAR
@@ -79,8 +79,8 @@ def _less(sides: Vector, shares: Vector | float) -> Vector:
     return np.where(abs(sides - shares) <= 1e-13 * np.abs(shares), 0.0, sides - shares)
 
 
-def substitute(model: Model, terms: Terms) -> Reduction:
-    least_gain, dearest, watch = terms
+def substitute(model: Model, limits: StageLimits) -> Reduction:
+    least_gain, dearest, watch = limits
     starts, sides = model.matrix.rows.starts, model.row_lower
     (found,) = ((starts[1:] - starts[:-1] == 2) & (sides == model.row_upper)).nonzero()
     if len(found) <= (fewest := least_gain * size(model) / (4 + 2 * ROW_COST)):

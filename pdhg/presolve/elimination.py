@@ -8,7 +8,7 @@ import numpy as np
 from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.presolve.reduction import Reduction, Stage, Terms, kept_and_numbers, size, unit_ray
+from pdhg.presolve.reduction import Reduction, Stage, StageLimits, kept_and_numbers, size, unit_ray
 from pdhg_kernels.cpu.submatrix import extract
 from pdhg_kernels.csr import ROW_COST, RUN
 from pdhg_kernels.jit import FloatTable, Ints, LongTable
@@ -66,8 +66,8 @@ class Elimination(Stage):
         return (y - self._shifts)[self.rows]
 
 
-def eliminate(model: Model, terms: Terms) -> Reduction:
-    least_gain, dearest, watch = terms
+def eliminate(model: Model, limits: StageLimits) -> Reduction:
+    least_gain, dearest, watch = limits
     (m, n), by_row, by_column = model.matrix.shape, model.matrix.rows, model.matrix.by_column(watch)
     rows, columns = np.zeros((4, m)), np.array([model.lower, model.upper, model.c, dearest])
     rows[LOWER], rows[UPPER] = model.row_lower, model.row_upper

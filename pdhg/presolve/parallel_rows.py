@@ -12,7 +12,7 @@ from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import (
     Reduction,
     Stage,
-    Terms,
+    StageLimits,
     kept_and_numbers,
     probes,
     size,
@@ -77,8 +77,8 @@ def _confirmed(model: Model, twins: Twins) -> Twins:
     return Twins(twins.going[good := ratios != 0], twins.staying[good], ratios[good])
 
 
-def merge_parallel_rows(model: Model, terms: Terms) -> Reduction:
-    least_gain, _, watch = terms
+def merge_parallel_rows(model: Model, limits: StageLimits) -> Reduction:
+    least_gain, _, watch = limits
     if not model.matrix.nnz:
         return Reduction(model)
     twins = _candidates(model, watch)

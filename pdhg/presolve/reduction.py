@@ -21,7 +21,7 @@ def _random_pairs(count: int) -> Vector:
 _PROBES = _random_pairs(4096)  # making a generator costs a small model more than using it
 
 
-class Terms(NamedTuple):
+class StageLimits(NamedTuple):
     """What a stage works under."""
 
     least_gain: float  # the share of an iteration's work that it must save
@@ -63,7 +63,7 @@ def _widened(values: Vector, kept: Ints, size: int, filling: float = 0.0) -> Vec
 Places = list[tuple[Ints, Ints, tuple[int, int]]]
 
 
-def spread(places: Places, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
+def in_original_places(places: Places, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
     """Put values in their original places, with NaN for what was removed."""
     for columns, rows, (m, n) in reversed(places):
         by_column = _widened(by_column, columns, n, np.nan)
@@ -98,7 +98,7 @@ class Reduction:
         return by_column, by_row
 
     def places(self) -> Places:
-        """All that `spread` needs, without the stages' matrices."""
+        """All that `in_original_places` needs, without the stages' matrices."""
         return [(stage.columns, stage.rows, stage.before.matrix.shape) for stage in self.stages]
 
     def _restore_x(self, x: Vector, ray: bool) -> Vector:

@@ -7,7 +7,7 @@ from pdhg.model.scales import Scales, largest_ordinary_cost
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
-from pdhg.presolve.reduction import Reduction, Terms, size
+from pdhg.presolve.reduction import Reduction, StageLimits, size
 from pdhg.presolve.shear import shear_columns
 
 MOST_ROUNDS = 4
@@ -24,7 +24,7 @@ def _least_gain(model: Model) -> float:
 
 def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reduction:
     dearest = largest_ordinary_cost(model, scales.columns) / scales.columns
-    reduction = shear_columns(model, Terms(LEAST_GAIN, dearest, watch))
+    reduction = shear_columns(model, StageLimits(LEAST_GAIN, dearest, watch))
     if reduction.stages:
         model.matrix.forget_columns()
     for round_ in range(MOST_ROUNDS):
@@ -32,7 +32,7 @@ def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reducti
         for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:
             watch()
             gain = LEAST_GAIN if stage is eliminate and not round_ else _least_gain(reduction.model)
-            step = stage(reduction.model, Terms(gain, dearest, watch))
+            step = stage(reduction.model, StageLimits(gain, dearest, watch))
             reduction = reduction.then(step)
             for done in step.stages:
                 dearest = dearest[done.columns]

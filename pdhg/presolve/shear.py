@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.presolve.reduction import Reduction, Stage, Terms, probes
+from pdhg.presolve.reduction import Reduction, Stage, StageLimits, probes
 from pdhg_kernels.csr import Csr
 from pdhg_kernels.jit import Longs
 
@@ -56,11 +56,11 @@ def _alike(by_column: Csr, rows: int, free: Longs) -> tuple[Longs, Longs]:
     return free[later], free[firsts[later]]
 
 
-def shear_columns(model: Model, terms: Terms) -> Reduction:
+def shear_columns(model: Model, limits: StageLimits) -> Reduction:
     (free,) = ((model.lower == -np.inf) & (model.upper == np.inf)).nonzero()
     if len(free) < 2 or len(free := free[model.matrix.column_lengths[free] >= SHORTEST]) < 2:
         return Reduction(model)
-    (m, n), by_column = model.matrix.shape, model.matrix.by_column(terms.watch)
+    (m, n), by_column = model.matrix.shape, model.matrix.by_column(limits.watch)
     sheared, pivots = _alike(by_column, m, free)
     starts, _, values = by_column
     ratios = values[starts[sheared]] / values[starts[pivots]]
@@ -68,7 +68,7 @@ def shear_columns(model: Model, terms: Terms) -> Reduction:
     likely = abs(lasts - ratios * values[starts[pivots + 1] - 1]) <= NEARLY * abs(lasts)
     if not np.count_nonzero(likely):
         return Reduction(model)
-    terms.watch()
+    limits.watch()
     sheared, pivots, ratios = sheared[likely], pivots[likely], ratios[likely]
     own = (columns := Matrix(by_column, m).scipy)[sheared]
     left = abs(own - columns[pivots].multiply(ratios[:, None])).multiply(abs(own).power(-1))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pdhg
-from pdhg.driver import session
+from pdhg.driver import monitor
 from tests import families, models, reference
 from tests.methods.test_factored import storage
 
@@ -41,8 +41,8 @@ def test_a_time_limit_in_the_midst_of_long_work_loses_nothing(options, monkeypat
     pdhg.solve(p, callback=whole.append, **options)
     solver = pdhg.Solver(p, callback=sliced.append, **options)
     first = solver.solve(max_iterations=0)
-    monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
-    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
     monkeypatch.setattr("pdhg.engines.work.BETWEEN_LOOKS", 50_000)
     results = [first, *in_slices(solver, 5000, time_limit=4)]
     assert len(results) > 10 and results[-1].status == "optimal"

@@ -126,8 +126,10 @@ def test_a_bad_call_changes_nothing(call, arguments, message):
 
 
 def test_additions_are_joined_once_and_survive_a_pickle(monkeypatch):
-    solver, joins, joined = pdhg.Solver(named()), [], pdhg.reshaping.Additions.joined
-    monkeypatch.setattr("pdhg.reshaping.Additions.joined", lambda s: joins.append(1) or joined(s))
+    solver, joins, joined = pdhg.Solver(named()), [], pdhg.solver.reshaping.Additions.joined
+    monkeypatch.setattr(
+        "pdhg.solver.reshaping.Additions.joined", lambda s: joins.append(1) or joined(s)
+    )
     for k in range(50):
         solver.add_columns(1, np.ones(30 + k), upper=1)
         solver.add_rows(np.ones(46 + k), -INF, 1e4)

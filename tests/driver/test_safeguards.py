@@ -104,7 +104,7 @@ def test_a_presolved_model_that_is_solved_to_rounding_is_left(monkeypatch):
         wrong = dataclasses.replace(model, row_upper=1.01 * model.row_upper)
         return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
 
-    monkeypatch.setattr("pdhg.driver.loop.presolve", faulty)
+    monkeypatch.setattr("pdhg.driver.state.presolve", faulty)
     reference.assert_optimal(p := models.workshop(), pdhg.solve(p, max_iterations=5000))
 
 
@@ -122,7 +122,7 @@ def test_a_ray_that_does_not_carry_over_is_abandoned(monkeypatch):
         )
         return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
 
-    monkeypatch.setattr("pdhg.driver.loop.presolve", faulty)
+    monkeypatch.setattr("pdhg.driver.state.presolve", faulty)
     p = models.changed(models.infeasible(), row_upper=[INF] * 3 + [9, 50])
     reference.assert_optimal(p, pdhg.solve(p, max_iterations=2000))
 
@@ -165,7 +165,7 @@ def test_a_limit_on_wider_rows_keeps_the_answer_from_before(at_tolerance, monkey
     p = families.transport(*(families.shares(rng.random(9)) for _ in range(2)), rng.random(81))
     notes = []
     monkeypatch.setattr(
-        "pdhg.driver.session.Session.note",
+        "pdhg.driver.monitor.Monitor.note",
         lambda s, text: notes.append((text, s.effort.iterations)),
     )
     pdhg.solve(p, feasibility_tol=1e-12)

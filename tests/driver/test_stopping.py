@@ -14,7 +14,7 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from pdhg.driver import phases, session
+from pdhg.driver import monitor, phases
 from pdhg.model import memory
 from pdhg.verify.criterion import Errors, is_clearly_better
 from pdhg.verify.verifier import Verifier
@@ -62,8 +62,8 @@ def test_a_plateau_does_not_beat_the_point_that_has_left_it():
 @pytest.mark.parametrize("looks", [1, 2, 4, 7, 12, 18, 24, 200])
 def test_every_phase_watches_the_one_deadline(looks, monkeypatch):
     clock = SimpleNamespace(perf_counter=itertools.count().__next__)
-    monkeypatch.setattr(session, "time", clock)
-    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    monkeypatch.setattr(monitor, "time", clock)
+    monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
     p, _ = models.generated(60, 90)
     result = pdhg.solve(p, time_limit=looks, **ENDLESS)
     assert result.status == "time_limit" and result.seconds <= looks + 2
@@ -81,8 +81,8 @@ def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
     def tick(_):
         now[0] += 1
 
-    monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=lambda: now[0]))
-    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
     monkeypatch.setattr(phases, "SLOW_TO_VERIFY", 0)
     monkeypatch.setattr(Verifier, "assess", slowly)
     result = pdhg.solve(models.generated(60, 90)[0], time_limit=40, callback=tick, **ENDLESS)
@@ -136,8 +136,8 @@ def test_the_work_on_a_basis_is_on_the_clock(monkeypatch):
         go_on.wait(10)
         raise RuntimeError
 
-    monkeypatch.setattr(session, "time", SimpleNamespace(perf_counter=lambda: now[0]))
-    monkeypatch.setattr(session, "compile_seconds", lambda: 0)
+    monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
     with monkeypatch.context() as patch:
         patch.setattr("scipy.sparse.linalg.splu", endless)
         result = (solver := pdhg.Solver(p, warm_start=basis)).solve(time_limit=5)

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import pdhg
 from bench.shared import highs
-from pdhg.driver.session import Session
+from pdhg.driver.monitor import Monitor
 from pdhg.engines.factored import factor, ldl
 from pdhg.engines.factored.splitting import Splitting
 from pdhg.methods import default
@@ -238,7 +238,7 @@ def test_ill_conditioned_fits():
 def test_a_stop_waits_for_neither_the_ordering_nor_the_factor(monkeypatch, status, kernel):
     def seconds(_):
         if spy.called and status == "interrupted":
-            monkeypatch.setattr(Session, "seconds", lambda _: 0.0)
+            monkeypatch.setattr(Monitor, "seconds", lambda _: 0.0)
             raise KeyboardInterrupt
         return 100.0 * spy.called
 
@@ -246,7 +246,7 @@ def test_a_stop_waits_for_neither_the_ordering_nor_the_factor(monkeypatch, statu
     solver = pdhg.Solver(models.generated(200, 300)[0], tol=1e-8, time_limit=99, **FACTORED)
     monkeypatch.setattr(name, spy)
     monkeypatch.setattr("pdhg.engines.work.BETWEEN_LOOKS", 4000)
-    monkeypatch.setattr(Session, "seconds", seconds)
+    monkeypatch.setattr(Monitor, "seconds", seconds)
     result = solver.solve()
     assert (result.status, spy.call_count) == (status, 1) and np.isfinite(result.x).all()
     monkeypatch.undo()

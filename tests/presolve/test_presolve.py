@@ -12,7 +12,7 @@ from pdhg.model.minimisation import Model
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
-from pdhg.presolve.reduction import Reduction, Terms
+from pdhg.presolve.reduction import Reduction, StageLimits
 from tests import models, reference
 from tests.models import INF
 from tests.strategies import seeds, small_lp
@@ -28,7 +28,7 @@ def check_stage(stage, p):
     """Returns the reduction, once its answer has been shown to be the original's."""
     model = Model.of(p)
     with np.errstate(all="ignore"):
-        reduction = stage(model, Terms(0.0, np.full(len(model.c), np.inf), lambda: None))
+        reduction = stage(model, StageLimits(0.0, np.full(len(model.c), np.inf), lambda: None))
     p, expected = as_problem(model), highs.solve(as_problem(model))
     if reduction.witness is not None:
         assert expected.status != "optimal"
@@ -117,7 +117,7 @@ def test_a_reduction_that_misleads_is_abandoned(monkeypatch):
     def faulty(model, scales, watch):
         return Reduction(model, (Shifted(model, *map(np.arange, model.A.shape)),))
 
-    monkeypatch.setattr("pdhg.driver.loop.presolve", faulty)
+    monkeypatch.setattr("pdhg.driver.state.presolve", faulty)
     p, _ = models.generated()
     reference.assert_optimal(p, pdhg.solve(p))
 

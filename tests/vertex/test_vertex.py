@@ -139,7 +139,7 @@ def test_the_time_limit_stops_highs(by_crossover, monkeypatch):
         stopped.append(slow)
         late = time.perf_counter() + 0.1
         monkeypatch.setattr(
-            "pdhg.driver.session.Session.seconds", lambda _: 1e6 * (time.perf_counter() > late)
+            "pdhg.driver.monitor.Monitor.seconds", lambda _: 1e6 * (time.perf_counter() > late)
         )
         slow.finish(1e-7)
 

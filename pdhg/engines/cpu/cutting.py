@@ -41,12 +41,12 @@ def cut(
     found = [np.empty(count, np.uint8) for count in whole.counts]
     tables = [(axis.fields, axis.order.slots) for axis in whole.axes]
     idle = team.outcomes(size, *(partial(members.read_marks, *tables[k], found[k]) for k in AXES))
-    sifts = sum(idle) > WORTH_SIFTING * sum(own.elements for own in marks)
+    sifts: bool = sum(idle) > WORTH_SIFTING * sum(own.elements for own in marks)
 
     def enlist(k: int) -> tuple[Ints, Ints]:
         listed, numbers = np.empty(len(found[k]) + 1, np.int32), np.empty(len(found[k]), np.int32)
-        marked = found[k], found[1 - k], sifts
-        count = members.enlist(*matrices[k][:2], *marked, *tables[k], listed, numbers)
+        given = matrices[k].starts, matrices[k].indices, found[k], found[1 - k], sifts
+        count = members.enlist(*given, *tables[k], listed, numbers)
         return listed[:count], numbers
 
     chosen, numbers = zip(*team.outcomes(size, *(partial(enlist, k) for k in AXES)), strict=True)

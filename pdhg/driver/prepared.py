@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdhg.driver.session import Session
+from pdhg.driver.monitor import Monitor
 from pdhg.engines.base import AXES, DeviceFailure, Engine
 from pdhg.engines.check import CHECK, Check
 from pdhg.methods.base import Checks, Method
-from pdhg.methods.default import Default
+from pdhg.methods.default import Halpern
 from pdhg.methods.pdlp import Pdlp
 from pdhg.methods.preconditioners.static import apply_scaling
 from pdhg.methods.vanilla import Vanilla
@@ -18,7 +18,7 @@ from pdhg.model.scales import Scales, Typical
 from pdhg.model.start import Learned
 from pdhg.model.validation import Point
 from pdhg.options import Options
-from pdhg.presolve.reduction import Reduction, spread
+from pdhg.presolve.reduction import Reduction, in_original_places
 from pdhg.report.tracing import traced
 from pdhg.verify.criterion import Errors, placed
 from pdhg.verify.verifier import Verifier
@@ -26,7 +26,7 @@ from pdhg_kernels.layout import BEST, POINT, SCALE, STEP
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Program
 
-METHODS: dict[str, type[Method]] = {"halpern": Default, "pdlp": Pdlp, "vanilla": Vanilla}
+METHODS: dict[str, type[Method]] = {"halpern": Halpern, "pdlp": Pdlp, "vanilla": Vanilla}
 _KEEP_BEST = Program(*(copy(axis, POINT, BEST) for axis in AXES))
 # A start without duals can have no gap and no dual residual, and still be worthless. As an answer
 # it counts as having this error, so that it beats only iterates that have blown up.
@@ -35,20 +35,20 @@ WITHOUT_DUALS = 100.0
 EngineBuilder = Callable[[Model, int, Options, Callable[[], None]], Engine]
 
 
-class Workspace:
+class PreparedModel:
     def __init__(
-        self, reduction: Reduction, verifier: Verifier, session: Session, build: EngineBuilder
+        self, reduction: Reduction, verifier: Verifier, monitor: Monitor, build: EngineBuilder
     ) -> None:
-        options, model = session.options, reduction.model
+        options, model = monitor.options, reduction.model
         kind, self.reduction, self._loaded = METHODS[options.method], reduction, model
 
         def sinkhorn(rounds: int) -> Scales:
-            start = reduction.kept(*verifier.balance(session.watch))[0]
-            return Scales.of(model.matrix, session.comm, rounds, start, session.watch)
+            start = reduction.kept(*verifier.balance(monitor.watch))[0]
+            return Scales.of(model.matrix, monitor.comm, rounds, start, monitor.watch)
 
         with traced("pack"):
-            self.engine = engine = build(model, kind.FIELDS, options, session.watch)
-        with engine.working(session.watch), traced("scale"):
+            self.engine = engine = build(model, kind.FIELDS, options, monitor.watch)
+        with engine.working(monitor.watch), traced("scale"):
             engine.load(model)
             apply_scaling(engine, options.scaling or kind.SCALING, sinkhorn)
             self.method = kind(engine, options, model.matrix)
@@ -63,11 +63,11 @@ class Workspace:
                 self.method.reset()
 
     def retarget(self, model: Model) -> None:
-        """Serve another problem with this matrix. Steps learned on its like are kept."""
-        self.load(model, keep_steps=self._loaded is self.reduction.model)
+        """Serve another problem with this matrix. The learned steps are kept."""
+        self.load(model, keep_steps=True)
         self.reduction = Reduction(model)
 
-    def start(self, point: Point | None, stale: bool, tol: float, session: Session) -> Checks:
+    def start(self, point: Point | None, stale: bool, tol: float, monitor: Monitor) -> Checks:
         """The checks of a new run, from a point of the user's problem.
 
         Where optima are not unique, nothing pulls an overshoot back. Over many re-solves they add
@@ -77,18 +77,18 @@ class Workspace:
         model, engine = self._loaded, self.engine
         zero = np.minimum(np.maximum(model.lower, 0.0), model.upper)
         x, y = self.reduction.reduce(*point) if point else (zero, np.zeros(len(model.row_lower)))
-        self.typical = Typical.of(model, session.comm, self._scales, zero)
+        self.typical = Typical.of(model, monitor.comm, self._scales, zero)
         x, y = placed(model, x, y)
         engine.start_from(x, y)
         if stale and (error := engine.run(CHECK).gather(Check).typical_error(self.typical)) > tol:
             keep = 1 - min(error, 1.0) ** 2
             engine.start_from(zero + keep * (x - zero), y := keep * y)
         engine.run(_KEEP_BEST)
-        self.began = session.effort.age
+        self.began = monitor.effort.age
         self._least_error = math.inf
         self.ranked: tuple[float, Errors, Errors] | None = None  # BEST's two, then POINT's
-        self._floor = 0.0 if session.comm.any(np.count_nonzero(y)) else WITHOUT_DUALS
-        return self.method.checks(session.effort, self.typical, session.note)
+        self._floor = 0.0 if monitor.comm.any(np.count_nonzero(y)) else WITHOUT_DUALS
+        return self.method.checks(monitor.effort, self.typical, monitor.note)
 
     def rank(self, error: float, errors: Errors) -> None:
         """Note the errors of POINT, which has just been checked, and keep it if it is the best."""
@@ -103,16 +103,16 @@ class Workspace:
 
     def learned(self) -> Learned | None:
         """For a problem of another shape. What presolve removed has the mean movement."""
-        if not isinstance(self.method, Default) or self._loaded is not self.reduction.model:
+        if not isinstance(self.method, Halpern):
             return None
         if (learned := self.method.diagonal.learned()) is None:
             return None
-        moved = spread(self.reduction.places(), learned.columns, learned.rows)
+        moved = in_original_places(self.reduction.places(), learned.columns, learned.rows)
         columns, rows = (np.nan_to_num(values, nan=1.0) for values in moved)
         return Learned(columns, rows, learned.weight)
 
     def recall(self, learned: Learned) -> None:
-        if isinstance(self.method, Default):
+        if isinstance(self.method, Halpern):
             self.method.diagonal.recall(Learned(*self.reduction.kept(*learned[:2]), learned.weight))
 
     def steps(self) -> Callable[[], Point] | None:
@@ -122,4 +122,4 @@ class Workspace:
         except DeviceFailure:  # the answer is on the host already
             return None
         places = self.reduction.places()
-        return lambda: spread(places, T / C**2, Sigma / R**2)
+        return lambda: in_original_places(places, T / C**2, Sigma / R**2)

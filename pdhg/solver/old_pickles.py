@@ -1,7 +1,7 @@
 """Keeps the pickles of earlier releases readable.
 
-A `Solver` that had solved was pickled with its workspace, whose classes have other paths. Loading
-throws that workspace away, so any class will do in their place.
+A `Solver` that had solved was pickled with its internals, whose classes have other paths. Loading
+throws those away, so any class will do in their place.
 """
 
 import dis

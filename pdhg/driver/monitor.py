@@ -33,7 +33,7 @@ class Log(Protocol):
     def close(self) -> None: ...
 
 
-class Session:
+class Monitor:
     def __init__(self, options: Options, comm: Communicator, log: Log | None = None) -> None:
         self.comm, self.effort = comm, Effort(0)
         self.reserve = 0.0  # the seconds of the time limit that are kept for checking the answer

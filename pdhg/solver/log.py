@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 
 from pdhg._version import __version__
-from pdhg.driver.session import Log
+from pdhg.driver.monitor import Log
 from pdhg.model.minimisation import describe_size
 from pdhg.options import Options, online_rule
 from pdhg.report import log_file

@@ -1,4 +1,4 @@
-"""`solve` and `Solver`."""
+"""`solve` and `Solver`. Pickles name this module."""
 
 import contextlib
 import functools
@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdhg import _released, reshaping, warm_start  # noqa: F401
 from pdhg.driver import phases
-from pdhg.driver.log import opened_log
-from pdhg.driver.loop import Driver
-from pdhg.driver.session import Session
-from pdhg.driver.workspace import Workspace
+from pdhg.driver.monitor import Monitor
+from pdhg.driver.prepared import PreparedModel
+from pdhg.driver.state import SolveState
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.choice import build_engine, require_device
 from pdhg.engines.cpu.engine import team_for
@@ -27,11 +25,14 @@ from pdhg.model.start import Start
 from pdhg.options import Options
 from pdhg.problem import Problem, aligned_vectors, assemble, require_problem
 from pdhg.result import Basis, Result, Status
+from pdhg.solver import old_pickles, reshaping, warm_start  # noqa: F401
+from pdhg.solver.log import opened_log
+from pdhg.verify.outcomes import Optimal
 from pdhg.vertex import library
 from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.jit import compiling
 
-# The options that a workspace is built for.
+# The options that a model is prepared for.
 _set_up = operator.attrgetter(
     *("method", "online", "preconditioner", "precision", "scaling", "presolve", "working_set"),
     *("learning_rate", "update_every", "normalize", "device", "threads"),
@@ -73,8 +74,8 @@ class Solver:
         self._options = Options._from_keywords(options)
         self._from = warm_start.resolve(problem, self._options.warm_start)
         self._additions: reshaping.Additions | None = None
-        self._workspace: Workspace | None = None
-        self._paused: Driver | None = None
+        self._prepared: PreparedModel | None = None
+        self._paused: SolveState | None = None
         self._matrix: Matrix | None = None
         self._team: Team | None = None
         self._built_for = self._options
@@ -96,7 +97,7 @@ class Solver:
         basis = state.get("_basis")
         stale = state.get("_is_stale", False)
         self._from = Start(state["_start"], basis and basis._statuses(), is_stale=stale)
-        self._additions = self._workspace = self._paused = self._matrix = self._team = None
+        self._additions = self._prepared = self._paused = self._matrix = self._team = None
         self._built_for = self._options
 
     @property
@@ -156,51 +157,56 @@ class Solver:
             require_means(chosen := Options._from_keywords(vars(chosen) | options))
         if "warm_start" in options:
             start = warm_start.resolve(problem, chosen.warm_start)
-            self._workspace = self._paused = None
+            self._prepared = self._paused = None
         elif chosen is not self._built_for and _set_up(chosen) != _set_up(self._built_for):
-            start, self._workspace, self._paused = self._with_learned(), None, None
-        elif self._workspace and self._workspace.reduction.stages and not self._paused:
+            start, self._prepared, self._paused = self._with_learned(), None, None
+        elif self._prepared and self._prepared.reduction.stages and not self._paused:
             start = self._with_learned()  # it is built again, without presolve
         self._matrix = matrix = self._matrix or Matrix.of(problem.A)
         size = *matrix.shape, matrix.nnz
-        if self._workspace is None and self._paused is None:
+        if self._prepared is None and self._paused is None:
             memory.require(memory.estimate(*size), f"solving this problem ({describe_size(*size)})")
         if self._team is None or chosen.threads != self._built_for.threads:
             self._team = team_for(chosen.threads)
         build = functools.partial(build_engine, self._team)
         with opened_log(size, chosen) as log:
             if self._paused:
-                session = self._paused.go_on(chosen, log)
+                monitor = self._paused.go_on(chosen, log)
             else:
-                session = Session(chosen, Communicator(self._team), log)
-            result, driver = phases.solve(problem, session, build, start, self._take_kept(), matrix)
-        self._remember(start, result, driver, has_run=bool(session.history))
+                monitor = Monitor(chosen, Communicator(self._team), log)
+            result, outcome, state = phases.solve(
+                problem, monitor, build, start, self._take_kept(), matrix
+            )
+        if isinstance(outcome, Optimal) and result.basis:
+            start = start._replace(basis=outcome.basis)
+        self._remember(start, result, state, has_run=bool(monitor.history))
         self._built_for = chosen
         return result
 
-    def _remember(self, start: Start, result: Result, driver: Driver | None, has_run: bool) -> None:
-        basis = driver.basis if driver and result.basis else start.basis
-        self._from, stopped = start._replace(basis=basis, note=""), result.status in _STOPPED
-        if stopped and driver and not driver.has_polished:
-            self._paused = driver
+    def _remember(
+        self, start: Start, result: Result, state: SolveState | None, has_run: bool
+    ) -> None:
+        self._from, stopped = start._replace(note=""), result.status in _STOPPED
+        if stopped and state and not state.has_polished:
+            self._paused = state
         if math.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
-            self._workspace = driver.workspace if driver else None
+            self._prepared = state.prepared if state else None
             if has_run or not stopped:
                 y = -result.y if self._problem.maximize else result.y.copy()
-                self._from = Start((result.x.copy(), y), basis, start.learned)
+                self._from = Start((result.x.copy(), y), start.basis, start.learned)
 
     def _with_learned(self) -> Start:
-        """The start, with the steps that the workspace holds."""
+        """The start, with the steps that the prepared model holds."""
         with contextlib.suppress(DeviceFailure):  # they are not worth an error
-            if learned := self._workspace and self._workspace.learned():
+            if learned := self._prepared and self._prepared.learned():
                 return self._from._replace(learned=learned)
         return self._from
 
     def _reshape(self, problem: Problem, start: Start) -> None:
         self._problem, self._from = problem, start._replace(is_stale=True)
-        self._workspace = self._paused = self._matrix = None
+        self._prepared = self._paused = self._matrix = None
 
-    def _take_kept(self) -> Driver | Workspace | None:
-        """A solve that fails must not leave a half-changed workspace for the next."""
-        kept, self._paused, self._workspace = self._paused or self._workspace, None, None
+    def _take_kept(self) -> SolveState | PreparedModel | None:
+        """Hand over what was kept, so that a solve that fails leaves nothing half changed."""
+        kept, self._paused, self._prepared = self._paused or self._prepared, None, None
         return kept
