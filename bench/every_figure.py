@@ -74,6 +74,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--jobs", type=int, default=1, help="one-thread runs at a time")
     arguments, passed = parser.parse_args(argv), True
     RESULTS.mkdir(exist_ok=True)
+    subprocess.run([sys.executable, "-m", "pdhg", "compile", "--gpu=none", "--quiet"], check=True)
     for commands, jobs in (ALONE, 1), (TOGETHER, arguments.jobs):
         names = [name for name in commands if name in (arguments.only or commands)]
         lines = [commands[name].replace("JOBS", str(arguments.jobs)) for name in names]

@@ -123,7 +123,7 @@ _DEFAULTS = {field.name: field.default for field in fields(Options)}
 
 
 def online_rule(options: Options) -> str:
-    """Its name. A user's rule takes AdaGrad's place within "gradient"."""
+    """The name of the online rule in use. A user's own rule counts as "gradient"."""
     return "gradient" if callable(options.online) else options.online or ONLINE[options.method][0]
 
 

@@ -35,7 +35,7 @@ class Status(enum.StrEnum):
 
 @dataclass(frozen=True)
 class Residuals:
-    """`primal`, `dual` and `gap` are relative. `max_violation` is the worst row's, and absolute."""
+    """The relative `primal`, `dual` and `gap` errors, and the worst row's absolute violation."""
 
     primal: float
     dual: float
@@ -86,7 +86,7 @@ class Basis:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """Everything is in the user's order, units and sense, and measured on the user's problem.
+    """A solve's outcome, in the user's order, units and sense, and measured on their problem.
 
     Attributes:
         x: The solution, or the point so far. Feasible if the status is `unbounded`.
@@ -126,7 +126,7 @@ class Result:
 
     @classmethod
     def _with_extras(cls, extras: Callable[[], dict[str, Any]], **others: Any) -> "Result":
-        """`extras` gives the history and the steps, when one of them is first read."""
+        """A result that calls `extras` for its history and steps, when one is first read."""
         result = object.__new__(cls)
         vars(result).update(others, _extras=extras)
         return result
@@ -195,7 +195,7 @@ class Result:
 
 
 def _find(indices: dict[str, int], size: int, label: Any, kind: str) -> int:
-    """Without names, the positions are the labels, as in pandas."""
+    """The position of a name or label. Without names, positions are the labels, as in pandas."""
     for name in spellings(label):
         if name in indices:
             return indices[name]

@@ -42,9 +42,9 @@ def test_the_run_of_all_figures_skips_missing_models_and_reports_failures(
     pdhg.write(models.workshop(), tmp_path / "netlib" / "shop.mps")
     monkeypatch.setattr(every_figure, "LP_DIR", tmp_path)
     monkeypatch.setattr(every_figure, "RESULTS", tmp_path)
-    assert every_figure.main(["--only", "netlib_1e-4", "hard"]) == 0
+    assert all(every_figure.run(name, lines[name]) for name in ("netlib_1e-4", "hard"))
     assert "| 1 of 1 |" in (tmp_path / "netlib_1e-4.md").read_text()
-    assert every_figure.main(["--only", "infeasible"]) == 1
+    assert not every_figure.run("infeasible", lines["infeasible"])
     said = capsys.readouterr().out
     assert "hard: skipped" in said and "infeasible: FAILED" in said
 

@@ -11,7 +11,7 @@ import numba
 
 
 def folders() -> list[Path]:
-    """Those that are read, in order. They need not be writable."""
+    """The folders that are searched, in order. They need not be writable."""
     if chosen := numba.config.CACHE_DIR:
         return [Path(chosen, "pdhg")]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
@@ -29,7 +29,7 @@ def writable_folder() -> Path | None:
 
 
 def replace(path: Path, data: bytes) -> None:
-    """A reader sees the old file or the new one, whole."""
+    """Replace a file so that a reader sees the old one or the new one, whole."""
     draft = path.with_suffix(f".{os.urandom(6).hex()}")
     try:
         draft.write_bytes(data)
@@ -53,7 +53,7 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, data: bytes) -> None:
-    """If there is a place for it."""
+    """Store data under that name, if there is a folder to write to."""
     if folder := writable_folder():
         with contextlib.suppress(OSError):
             replace(folder / name, _checksum(data) + data)

@@ -47,7 +47,7 @@ def for_the_cpu() -> Builds:
 
 
 def for_gpus(capabilities: tuple[int, ...]) -> Builds:
-    """Needs the CUDA extra, but no GPU."""
+    """The builds for those compute capabilities. They need the CUDA extra, but no GPU."""
     from pdhg_kernels.cuda import build
 
     def for_each(kernel: build.Kernel) -> None:

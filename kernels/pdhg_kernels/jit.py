@@ -89,7 +89,7 @@ def compiling() -> Iterator[None]:
 
 @functools.cache
 def source_digest(folder: Path) -> str:
-    """Numba only watches a function's own file; this covers those that it inlines from."""
+    """A digest of a folder's code and all that it inlines, which Numba itself does not watch."""
     root = Path(__file__).parent
     shared = [path for name in _INLINED.get(folder.name, ()) for path in root.glob(f"{name}/*.py")]
     digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
@@ -100,13 +100,13 @@ def source_digest(folder: Path) -> str:
 
 @functools.cache
 def machine_digest() -> str:
-    """Of the compilers and the processor."""
+    """A digest of the compilers and the processor."""
     key = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, target()
     return hashlib.sha256(repr(key).encode()).hexdigest()[:8]
 
 
 def code_digest(kernel: Pass) -> str:
-    """Of a pass's body, all that it calls and the constants that they use, wherever they are."""
+    """A digest of a pass's body, all that it calls, and the constants that they use."""
 
     def described(value: Any) -> Any:
         if isinstance(value, np.ndarray):  # whose repr leaves digits and entries out
@@ -162,7 +162,7 @@ def _compiled(function: Any, signature: Any, cached: bool, options: dict[str, An
 
 @contextlib.contextmanager
 def _without_collections() -> Iterator[None]:
-    """They would take a tenth of the compiler's time. Its lock keeps threads from crossing here."""
+    """Pause the garbage collector, which would take a tenth of the compiler's time."""
     with compiler_lock:
         was_enabled = gc.isenabled()
         gc.disable()

@@ -1,4 +1,4 @@
-"""`pdhg compile`."""
+"""`pdhg compile`: compiles every kernel ahead of its use, on all cores."""
 
 import functools
 import importlib.util
@@ -24,7 +24,7 @@ def _builds(capabilities: tuple[int, ...]) -> catalogue.Builds:
 
 
 def _build(name: str, capabilities: tuple[int, ...]) -> str | None:
-    """Returns what went wrong. A compiler's exception may not survive the way to the parent."""
+    """Compile one kernel, and return any error as text, since the exception may not pickle."""
     try:
         _builds(capabilities)[name]()
     except Exception as error:

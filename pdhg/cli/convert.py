@@ -1,4 +1,4 @@
-"""`pdhg convert`."""
+"""`pdhg convert`: writes a model in another format."""
 
 import pdhg
 from pdhg.cli.solve import require_apart

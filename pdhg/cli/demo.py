@@ -20,7 +20,10 @@ class Plan(NamedTuple):
 
 
 def supply_chain(seed: int) -> Plan:
-    """Columns are shipments, stocks and lost sales. Rows are shops' balances, then capacities."""
+    """The demo's model.
+
+    Columns are shipments, stocks and lost sales. Rows are shops' balances, then capacities.
+    """
     rng = np.random.default_rng(seed)
     plants, shops = rng.random((PLANTS, 2)), rng.random((SHOPS, 2))
     distances = np.linalg.norm(shops[:, None] - plants, axis=2)

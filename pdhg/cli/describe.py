@@ -1,4 +1,4 @@
-"""`pdhg info FILE`."""
+"""`pdhg info FILE`: a model's sizes, ranges of numbers and likely troubles."""
 
 from collections.abc import Callable, Iterator
 

@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _solve(
     group: Any, arguments: argparse.Namespace, log: contextlib.ExitStack
 ) -> tuple[Any, Result]:
-    """Rank 0 gets the whole result, and the problem if it is to print from it."""
+    """Solve on all ranks. Rank 0 gets the whole result, and the problem if it is to print it."""
     from pdhg import mpi
 
     problem: Any = None

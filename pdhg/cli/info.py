@@ -1,4 +1,4 @@
-"""`pdhg info`."""
+"""`pdhg info`: the versions, the processor, its limits and the GPU."""
 
 import contextlib
 import importlib.metadata

@@ -1,4 +1,4 @@
-"""`pdhg solve`."""
+"""`pdhg solve`: reads a model, solves it, and writes what was asked for."""
 
 import argparse
 import json
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def require_apart(model: str, *targets: str | None, role: str = "the model file") -> None:
-    """Each file to be written can be, and is neither the model nor another of them."""
+    """Refuse an output file that cannot be written, or is the model or another output."""
     seen = {os.path.realpath(model): role} if os.path.isfile(model) else {}
     for path in filter(None, targets):
         require_writable(path)
@@ -47,7 +47,7 @@ def require_apart(model: str, *targets: str | None, role: str = "the model file"
 
 
 def checked_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Every check that can spare the user a wasted wait."""
+    """The options, after every check that can spare the user a wasted wait."""
     options = solver_options(arguments)
     require_means(pdhg.Options(**options))
     if arguments.output is not None:

@@ -37,7 +37,7 @@ class Conflict:
     variables: tuple[Any, ...] = field(default=(), kw_only=True)
 
     def __str__(self) -> str:
-        """The bounds that only give a sign come last and share a line, lest they bury the cause."""
+        """The named inequalities. Bounds that only give a sign share the last line."""
         p, names = self.problem, names_of(self.problem, *self.problem.A.shape)[1]
         signs = [
             j

@@ -34,7 +34,7 @@ class Members(NamedTuple):
 
 
 def _restricted(model: Model, members: Members) -> Model:
-    """The members alone, with no costs."""
+    """The model that has only the members, and no costs."""
     rows = np.flatnonzero(members.rows)
     columns = np.union1d(model.A[rows].indices, np.flatnonzero(members.columns))
     row_lower, row_upper, lower, upper = [
@@ -50,7 +50,7 @@ def _restricted(model: Model, members: Members) -> Model:
 
 
 def of_certificate(verifier: Verifier, y: Vector) -> tuple[Members, bool]:
-    """What a checked certificate rests on, and whether that is plainly irreducible.
+    """The members that a checked certificate uses, and whether they are plainly irreducible.
 
     A variable in just two of the rows, whose bounds play no part, fixes the ratio of their weights.
     If such variables link all the rows, as in a chain or a network, no other certificate is left.
@@ -69,7 +69,7 @@ def of_certificate(verifier: Verifier, y: Vector) -> tuple[Members, bool]:
 
 
 def irreducible(model: Model, known: Members, watch: Callable[[], None]) -> Members | None:
-    """Among the rows that are known to conflict, or else among all. None if HiGHS finds none."""
+    """An irreducible set, sought among the members and then among all; or else None."""
     rows, every = np.flatnonzero(known.rows), np.arange(len(known.rows))
     for seen, among in (_shifted(model, known, watch), rows), (model, rows), (model, every):
         for members, y in _vertices(seen, known, among, watch):
@@ -83,7 +83,7 @@ def _is_proof(model: Model, members: Members, y: Vector) -> bool:
 
 
 def _shifted(model: Model, known: Members, watch: Callable[[], None]) -> Model:
-    """The members alone, seen from a point that nearly meets them all with equality.
+    """The model of the members, with its origin where they nearly all hold with equality.
 
     They have the same certificates, but no far origin hides the conflict from HiGHS. The bounds
     become zero, which keeps hᵀw = 1 short; a dense row would take a pivot for each of them.

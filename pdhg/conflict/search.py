@@ -73,7 +73,7 @@ def _now() -> float:
 def _certificate(
     problem: Problem, verifier: Verifier, result: Result | None, seconds: float | None
 ) -> np.ndarray | None:
-    """A given result counts only if it holds for this problem."""
+    """A Farkas vector, or None if the problem is feasible. A given result is checked first."""
     if result is not None and result.status == Status.INFEASIBLE and result.certificate is not None:
         if (y := verifier.prove(ROWS, result.certificate)) is not None:
             return y

@@ -1,7 +1,6 @@
 """The way to a vertex: HiGHS's simplex where that is cheap, or else the iteration and crossover."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 from pdhg.driver.goal import Goal
 from pdhg.driver.monitor import Stop, reason_of
@@ -9,7 +8,7 @@ from pdhg.driver.refinement import EXACT, find_optimum
 from pdhg.driver.state import SolveState, refined
 from pdhg.model.statuses import Statuses
 from pdhg.model.validation import Point
-from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, Stopped
+from pdhg.verify.outcomes import Descent, Infeasible, NoVertex, Optimal, Outcome, Reason, Stopped
 from pdhg.verify.vertex import LOOSEST, is_optimal_vertex
 from pdhg.vertex.simplex import Simplex
 from pdhg_kernels.layout import ROWS
@@ -22,15 +21,10 @@ ROUGH, PATIENCE = 1e-4, 2.0  # from there, LOOSEST may cost this many times the 
 HIGHS_TOLERANCES = 1e-7, 1e-9, 1e-10  # tightened while our own check fails
 
 
-class NoVertex(NamedTuple):
-    why: str
-    infeasible: bool = False  # HiGHS says so, but has no proof that passes our check
-
-
 def find_vertex(
     state: SolveState, goal: Goal, start: Point | None, basis: Statuses | None
 ) -> Outcome:
-    """Where HiGHS has no vertex that passes, the iteration has the last word."""
+    """An optimal vertex; or the iteration's own outcome, if HiGHS has none that passes."""
     found = _by_simplex(state, basis)
     if isinstance(found, NoVertex):
         near = _approach(state, goal, start)
@@ -61,7 +55,7 @@ def _approach(state: SolveState, goal: Goal, start: Point | None) -> Outcome:
 
 
 def _by_simplex(state: SolveState, basis: Statuses | None) -> Optimal | Infeasible | NoVertex:
-    """From the last basis, or on a small model."""
+    """Try simplex for a few pivots, if there is a basis or the model is small."""
     monitor, verifier = state.monitor, state.verifier
     model, simplex = verifier.model, verifier.model.matrix.known.pop("simplex", None)
     small = model.matrix.nnz <= SMALL
@@ -80,7 +74,7 @@ def _by_simplex(state: SolveState, basis: Statuses | None) -> Optimal | Infeasib
 
 
 def _by_crossover(state: SolveState, near: Outcome) -> Optimal | Infeasible | NoVertex:
-    """If that fails, by simplex alone in the user's own units."""
+    """Cross over from that point. If that fails, try simplex alone in the user's own units."""
     monitor, verifier, point = state.monitor, state.verifier, near.point
     monitor.note("Handing over to HiGHS's crossover")
     simplex = Simplex(verifier.model, verifier.scales, monitor.watch)
@@ -95,7 +89,7 @@ def _by_crossover(state: SolveState, near: Outcome) -> Optimal | Infeasible | No
 def _finish(
     state: SolveState, simplex: Simplex, who: str, most_pivots: int = 2**31 - 1
 ) -> Optimal | Infeasible | NoVertex:
-    """A simplex that has found a vertex is kept with the matrix, for the next solve."""
+    """Pivot to a checked vertex, and keep HiGHS's model with the matrix for the next solve."""
     if isinstance(found := _checked(state, simplex, most_pivots), Optimal):
         state.verifier.model.matrix.known["simplex"], pivots = simplex, simplex.pivots
         found = Optimal(found.point, found.basis, f"{who} {pivots:,} pivot" + "s" * (pivots != 1))

@@ -1,4 +1,4 @@
-"""What a run of the method is after."""
+"""The goal that ends a run of the method."""
 
 import math
 from typing import Literal, NamedTuple

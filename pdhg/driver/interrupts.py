@@ -14,14 +14,16 @@ def is_pending() -> bool:
 
 
 def interrupt_once(number: int, _: Any) -> None:
-    """A scheduler and a launcher may each send the signal, and a second must not spoil the exit."""
+    """Raise KeyboardInterrupt, once only: a scheduler and a launcher may each send the signal."""
     signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """A KeyboardInterrupt could lose an answer on its way to a file, or leave the ranks of a job at
+    """Within this block Ctrl-C asks the solve to stop, and raises nothing.
+
+    A KeyboardInterrupt could lose an answer on its way to a file, or leave the ranks of a job at
     different places in their conversation. A handler of the user's own is left alone.
     """
     usual = signal.default_int_handler, signal.SIG_DFL, interrupt_once

@@ -40,7 +40,7 @@ class Monitor:
         self.begin(options, log)
 
     def begin(self, options: Options, log: Log | None) -> Self:
-        """Each call has its own limits and record, also when it goes on with a paused run."""
+        """Start the clock, limits and record of a call, which may go on with a paused run."""
         self._start = time.perf_counter() - compile_seconds()
         self.options, self.log = options, log
         self.history: History[Entry] = History()
@@ -72,7 +72,7 @@ class Monitor:
             self._asked_to_stop = True
 
     def limit(self, iterations: bool = True) -> Reason | None:
-        """The limit that has been reached in any process, if one has. Collective."""
+        """The limit that any process has reached, or None. All processes call this together."""
         seconds, asked = self.options.time_limit, self._asked_to_stop or interrupts.is_pending()
         late = seconds is not None and self.seconds() + self.reserve >= seconds
         if not self.comm.alone:

@@ -57,7 +57,7 @@ def find_feasible_point(state: SolveState, goal: Goal, descent: Descent) -> Outc
 
 
 def widening_for_rounding(state: SolveState, start: Start) -> Outcome:
-    """The phases, again with wider rows while they conflict only by rounding."""
+    """Run the phases, and again with wider rows while those conflict only by rounding."""
     users, tol, outcome = state.users, state.monitor.options.tol, phases(state, start)
     while isinstance(outcome, Infeasible) and state.widen(outcome.ray):
         state.monitor.note("The rows conflict, but only by rounding; going on with wider ones")
@@ -108,9 +108,8 @@ def solve(
             monitor.note(f"Using the CPU, because {failure}")
             warnings.warn(f"using the CPU, because {failure}", stacklevel=2)
             monitor.options = replace(monitor.options, device="cpu")
-            return solve(
-                problem, monitor, build, start._replace(point=monitor.saved or start.point)
-            )
+            start = start._replace(point=monitor.saved or start.point)
+            return solve(problem, monitor, build, start)
         prepared = state.prepared if state else None
         learned = (prepared.engine.device, prepared.steps()) if prepared else ("cpu", None)
         history = monitor.history.entries()

@@ -55,7 +55,7 @@ class PreparedModel:
             self._scales = Scales(*engine.pair(SCALE))
 
     def load(self, model: Model, keep_steps: bool = False) -> None:
-        """Switch to other costs and bounds for this matrix."""
+        """Put other costs and bounds for this matrix into the engine."""
         self.engine.load(model, self._loaded)
         self._loaded = model
         if not keep_steps:
@@ -63,7 +63,7 @@ class PreparedModel:
                 self.method.reset()
 
     def retarget(self, model: Model) -> None:
-        """Serve another problem with this matrix. The learned steps are kept."""
+        """Take other costs and bounds for this matrix, and keep the learned steps."""
         self.load(model, keep_steps=True)
         self.reduction = Reduction(model)
 
@@ -102,7 +102,7 @@ class PreparedModel:
         return self.reduction.restore(*self.engine.pair(field))
 
     def learned(self) -> Learned | None:
-        """For a problem of another shape. What presolve removed has the mean movement."""
+        """The learned steps in the user's order. What presolve removed has the mean movement."""
         if not isinstance(self.method, Halpern):
             return None
         if (learned := self.method.diagonal.learned()) is None:
@@ -116,7 +116,7 @@ class PreparedModel:
             self.method.diagonal.recall(Learned(*self.reduction.kept(*learned[:2]), learned.weight))
 
     def steps(self) -> Callable[[], Point] | None:
-        """Gives T and Σ as they are now, on the scaled problem and in the user's order."""
+        """A function that gives T and Σ as they are now, scaled and in the user's order."""
         try:
             (T, Sigma), (C, R) = self.engine.pair(STEP), self._scales
         except DeviceFailure:  # the answer is on the host already

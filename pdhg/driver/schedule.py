@@ -12,7 +12,7 @@ RAY_STALL = 0.15  # the share of the run without a gain after which a ray is sus
 
 @dataclass
 class Backoff:
-    """Waits for a share of the run so far, and some iterations more."""
+    """A timer that waits for a share of the run so far, and some iterations more."""
 
     share: float
     least: int
@@ -38,7 +38,7 @@ class Gains:
     of_either: int = 0
 
     def record(self, now: int, error: float, errors: Errors) -> None:
-        """An objective that outgrows its residual, as along a ray, is a gain too."""
+        """Note a check. An objective that outgrows its residual, as along a ray, also gains."""
         objective, dual_objective, primal, dual, _, _ = errors
         if error < GAIN * self.least_error:
             self.least_error, self.of_error, self.of_either = error, now, now

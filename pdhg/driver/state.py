@@ -20,7 +20,7 @@ from pdhg.verify.verifier import Verifier
 
 
 def refined(answer: Optimal, attempt: Outcome, goal: Goal) -> Outcome:
-    """The one rule for asking more of an answer, which meets the goal.
+    """The better of an answer that meets the goal and a later attempt to improve on it.
 
     A proof outranks it, as it passed only within a tolerance. Another point replaces it if that
     meets the goal as well. Nothing else takes it away.
@@ -83,9 +83,8 @@ class SolveState:
             assert self.prepared is not None
             with self.prepared.engine.working(self.monitor.watch):
                 stale, self.is_stale = self.is_stale, False
-                self._checks = self._checks or self.prepared.start(
-                    start, stale, goal.tol, self.monitor
-                )
+                if self._checks is None:
+                    self._checks = self.prepared.start(start, stale, goal.tol, self.monitor)
         except (Stop, KeyboardInterrupt) as stop:
             return Stopped(self.verifier.assess(*start or ()), reason_of(stop))
         outcome = self._iterate(goal)

@@ -25,7 +25,7 @@ FIRST_AUDIT = 2000  # iterations
 
 
 class Termination:
-    """The engine's checks only screen. Each verdict is verified on the user's problem."""
+    """Ends a run. When a check looks good enough, it verifies the point on the user's problem."""
 
     def __init__(
         self, monitor: Monitor, prepared: PreparedModel, verifier: Verifier, goal: Goal
@@ -84,7 +84,7 @@ class Termination:
         return max(errors.primal, errors.dual) <= self._goal.tol
 
     def _passes_the_screen(self, check: Check) -> bool:
-        """On a device that is costly to reach, this spares the host a failure."""
+        """Whether a GPU's own sums meet the strict criterion. On the CPU it is always so."""
         goal, prepared = self._goal, self._prepared
         if not (prepared.engine.is_remote and goal.strict):
             return True

@@ -1,4 +1,4 @@
-"""The seam between the methods and the hardware."""
+"""The interface between the methods and the hardware."""
 
 import abc
 import functools
@@ -60,7 +60,7 @@ class Engine(abc.ABC):
 
     @functools.cached_property
     def work(self) -> float:
-        """Of one iteration, with the driver's share. The same in every process."""
+        """The work of one iteration with the driver's share, which is the same in every process."""
         return self.cost + work.PYTHON_PER_ITERATION
 
     def run(self, program: Program) -> Sums:
@@ -76,11 +76,11 @@ class Engine(abc.ABC):
         return self
 
     def check_is_due(self, iterations: int) -> bool:
-        """Whether so many on the working set call for a check of the whole problem."""
+        """Whether so many iterations on the working set call for a check of the whole."""
         return True
 
     def check_whole(self, sums: Sums, error: float) -> Check:
-        """After a block on the working set, which left these sums and this fixed-point error."""
+        """Check the whole problem, after a block that left these sums and fixed-point error."""
         return sums.gather(Check)
 
     @abc.abstractmethod
@@ -99,7 +99,7 @@ class Engine(abc.ABC):
         """Let go of threads until the next `run`."""
 
     def working(self, watch: Callable[[], None] = never_stop) -> Self:
-        """Heed `watch` within a `with` block, and let go of it and of threads afterwards."""
+        """A context in which long work calls `watch`. Its end stops the threads."""
         self.watch = watch
         return self
 
@@ -114,7 +114,7 @@ class Engine(abc.ABC):
         self.scalars[scalar + COLUMNS], self.scalars[scalar + ROWS] = for_columns, for_rows
 
     def set_blends(self, done: int, iterations: int) -> None:
-        """Halpern's weights, for a block that follows that many iterations of its epoch."""
+        """Set Halpern's weights for a block that follows `done` iterations of its epoch."""
         self.scalars[BLENDS : BLENDS + iterations + 1] = _blends(done, iterations)
 
     def load(self, model: Model, held: Model | None = None) -> None:

@@ -21,7 +21,7 @@ LONGEST_RUN = 1000
 
 
 class Programs(NamedTuple):
-    """Those that depend on the rule. The pairs go by axis."""
+    """The programs that depend on the rule. Each pair has one for each axis."""
 
     halves: tuple[Program, ...]
     iteration: Program
@@ -49,7 +49,10 @@ def showing(kind: int, axis: int) -> Program:
 
 @functools.cache
 def taking(kind: int, axis: int) -> Program:
-    """A new x is also the one that the next dual half reflects."""
+    """The program that sets a vector from SCRATCH.
+
+    A new x is also the one that the next dual half reflects.
+    """
     product = [Call(vectors.multiply, ROWS, CURRENT, HELD)]
     is_x = (kind, axis) == (step.ITERATE, COLUMNS)
     return Program(Call(step.take, axis, k=kind + axis), *product * is_x)
@@ -60,12 +63,12 @@ RESIDUALS = Program(*CHECK.calls, *showing(step.VIOLATION, ROWS).calls)
 
 
 class State(Protocol):
-    """A model's matrix, fields and scalars, on one device. Only `measure` and `wait` wait."""
+    """A step's matrix, fields and scalars on one device. Only `measure` and `wait` wait for it."""
 
     def run(self, program: Program) -> None: ...
 
     def repeat(self, program: Program, times: int) -> None:
-        """With one compiled call or graph launch for many."""
+        """Run a program many times, with few compiled calls or graph launches."""
 
     def set_scalars(self, values: dict[int, float]) -> None: ...
 
@@ -73,13 +76,13 @@ class State(Protocol):
         """Whether that is an array in the device's own memory, which the host cannot see."""
 
     def put(self, axis: int, field: int, values: Any) -> None:
-        """From the problem's order."""
+        """Set a field from a vector in the problem's order."""
 
     def get(self, axis: int, field: int) -> Any:
-        """A copy in the problem's order, on the device."""
+        """A copy of a field in the problem's order, on the device."""
 
     def measure(self, program: Program) -> tuple[Sums, float]:
-        """Its sums, and the largest of what it leaves in the rows' SCRATCH."""
+        """Run a program. Returns its sums, and the largest value in the rows' SCRATCH."""
 
     def copy(self) -> Self: ...
 
@@ -87,7 +90,7 @@ class State(Protocol):
 
 
 def load(state: State, model: Model, scales: Scales | None) -> None:
-    """The data, with x = clip(0, l, u) and T = Σ = 1. The other fields stay at zero."""
+    """Load the data, with x = clip(0, l, u) and T = Σ = 1. The other fields stay at zero."""
     x = np.clip(0.0, model.lower, model.upper)
     fields: dict[tuple[int, int], Vector] = {
         (COLUMNS, layout.COST): model.c,

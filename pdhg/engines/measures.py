@@ -27,7 +27,7 @@ _POWER_ROUNDS = Program(
 
 
 class Distance(NamedTuple):
-    """From the epoch's start to its end: on the scaled problem, and in the metric of the steps."""
+    """How far an axis moved in an epoch, on the scaled problem and in the steps' metric."""
 
     squares: float
     metric_squares: float

@@ -19,7 +19,7 @@ _SCREEN = Program(
 
 
 def screen(engine: Engine, check: Check, typical: Typical, tol: float) -> StrictErrors:
-    """Of the point that the engine has just checked. No rounding is excused."""
+    """The strict errors of the point that the engine has just checked, rounding included."""
     n, m = (max(count, 1) for count in engine.counts)
     engine.scalars[layout.TOLERANCE] = tol
     engine.set_by_axis(layout.PER_ELEMENT, 1 / n, 1 / m)

@@ -55,7 +55,7 @@ class Cost(NamedTuple):
 
     @property
     def analysis(self) -> float:
-        """To pack a set, and to get from its order to the factor's arrays."""
+        """The work to pack a set, and to get from its order to the factor's arrays."""
         arrays = 400 * self.nodes + 70 * self.nonzeros + 22 * self.narrow + 3 * self.entries
         return arrays + PYTHON_PER_ANALYSIS
 
@@ -66,12 +66,12 @@ class Cost(NamedTuple):
 
     @property
     def iteration(self) -> float:
-        """A solve, and the passes beside it."""
+        """The work of a solve with the factor, and of the passes beside it."""
         return 15 * self.nodes + self.nonzeros + 3 * self.narrow + self.entries
 
     @property
     def epoch(self) -> float:
-        """A factorisation, and as many iterations as usually follow one."""
+        """The work of a factorisation, and of as many iterations as usually follow one."""
         return self.factorisation + 13 * self.iteration + PYTHON_PER_EPOCH
 
     @property
@@ -79,6 +79,6 @@ class Cost(NamedTuple):
         return 400 * self.nodes + 80 * self.nonzeros + 30 * self.narrow + 14 * self.entries
 
     def price(self, whole: int) -> float:
-        """Of a usual run of the factored steps, on a problem whose iteration costs `whole`."""
+        """The work of a usual run of factored steps, where a diagonal iteration costs `whole`."""
         epoch = self.epoch + (RESTART + GROWTH) * whole + FILL_GROWTH * self.products
         return 30 * epoch + 6 * (self.ordering + self.analysis)

@@ -48,7 +48,7 @@ class _Side:
 
 
 def holds_a_basis(path: PathLike) -> bool:
-    """Or else a solution. A pipe can be read only once, so it goes by its name."""
+    """Whether a file has a basis and not a solution. A pipe is judged by its name."""
     if (named := os.fspath(path).lower().endswith(".bas")) or not os.path.isfile(path):
         return named
     with contextlib.closing(Source(path).blocks()) as blocks:
@@ -56,7 +56,7 @@ def holds_a_basis(path: PathLike) -> bool:
 
 
 def read_basis(path: PathLike, rows: Sequence[str], columns: Sequence[str]) -> Statuses:
-    """A row that binds, on a side that the file does not tell, has the status ZERO."""
+    """Read a basis. A row that binds on a side that the file does not tell gets ZERO."""
     source = Source(path)
     data = b"".join(chunk for _, chunk in source.chunks())
     numbered = enumerate(source.decode(data).split("\n"), 1)
@@ -106,7 +106,7 @@ def _read_mps(
 
 
 def _read_highs(source: Source, lines: list[Line], sides: tuple[_Side, _Side]) -> None:
-    """Version 1 lists the codes in order, and version 2 each name with its code."""
+    """Read HiGHS's format: version 1 has codes in order, and version 2 names with codes."""
     heads = [k for k, (_, words) in enumerate(lines) if words[0] == "#"]
     if len(heads) != 2:
         raise source.error(None, "expected a section of columns and one of rows")

@@ -9,8 +9,10 @@ from pdhg.result import Result
 
 
 def write_basis(result: Result, path: PathLike) -> None:
-    """Each basic column is paired with a row that is not. What is not listed is at its lower bound
-    if it is a column, and basic if it is a row.
+    """Write a vertex's basis.
+
+    Each basic column is paired with a row that is not. What is not listed is at its lower bound if
+    it is a column, and basic if it is a row.
     """
     basis = result.basis
     assert basis is not None

@@ -23,6 +23,6 @@ _LANGUAGES = (
 
 
 def advice_on(head: bytes) -> str | None:
-    """From the start of a file that could not be read."""
+    """How to convert a file that could not be read, judged by its first bytes."""
     text = _COMMENTS.sub(b"", head)
     return next((advice for pattern, advice in _LANGUAGES if pattern.search(text)), None)

@@ -163,7 +163,7 @@ def _parse_variables(
 
 
 def _warn_of_strays(tokens: Tokens, listed: list[Ints], *uses: Ints) -> None:
-    """A variable that only has bounds is often a misspelling of one that was to get them."""
+    """Warn of variables that only have bounds, since those are often misspelt."""
     stray = np.zeros(len(tokens.names), bool)
     for names, value in *((names, True) for names in listed), *((names, False) for names in uses):
         stray[names] = value
@@ -176,7 +176,7 @@ def _warn_of_strays(tokens: Tokens, listed: list[Ints], *uses: Ints) -> None:
 
 
 def _row_names(source: Source, labels: Ints, names: list[str]) -> list[str]:
-    """A row with no label, or with one already taken, is named after its position."""
+    """The rows' names. One with no label, or a label already taken, is named by position."""
     given = [names[label] if label >= 0 else "" for label in labels.tolist()]
     taken = set(given)
     if len(taken) == len(given) and "" not in taken:

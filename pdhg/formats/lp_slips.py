@@ -45,7 +45,7 @@ def _advice(name: str, names: Container[str]) -> str | None:
 
 
 def _warn_of_hyphens(tokens: Tokens) -> None:
-    """In `off-peak`, a name that is never seen without its hyphen is hardly a variable."""
+    """Warn of a difference like `off-peak`, where one part never stands alone."""
     kinds, values, hyphens = tokens.kinds, tokens.values, tokens.hyphens
     if not len(hyphens):
         return
@@ -64,7 +64,7 @@ def _warn_of_hyphens(tokens: Tokens) -> None:
 
 
 def _warn_of_gurobi(tokens: Tokens) -> None:
-    """Gurobi writes no constant among the terms, and no term without its spaces."""
+    """Warn of names in Gurobi's files that look like sums, which it never writes."""
     kinds, lines = tokens.kinds, tokens.lines
     numbers = np.flatnonzero(kinds == token.NUMBER)
     after = kinds[numbers + 1]
@@ -84,7 +84,7 @@ def _warn_of_gurobi(tokens: Tokens) -> None:
 
 
 def warn_of_slips(tokens: Tokens) -> None:
-    """Once for each kind, at the first use of such a variable."""
+    """Warn once of each kind of slip, at the first use of such a variable."""
     if tokens.by_gurobi:
         return _warn_of_gurobi(tokens)
     _warn_of_hyphens(tokens)

@@ -154,7 +154,7 @@ class Tokens:
         return f"{self.values[place]:g}" if kind == token.NUMBER else _SYMBOLS.get(kind, "")
 
     def error(self, place: int, cause: str) -> InputError:
-        """`{}` in the cause stands for the token."""
+        """An error at that token. `{}` in the cause stands for the token."""
         if self.kinds[place] == token.END:
             return self.source.error(
                 self.lines[max(place - 1, 0)], cause.replace("{}", "the end of the section")
@@ -208,7 +208,7 @@ class Tokens:
         return None
 
     def _is_label(self, place: int, within: str | None, since: int) -> bool:
-        """Of a keyword with a colon. Where a label can stand, the format says that it is one."""
+        """Whether a keyword with a colon is a row's label, as it is wherever one can stand."""
         if within in ("minimize", "maximize"):
             return place == since
         if within != "rows" or self.kinds[place + 2] == token.END:

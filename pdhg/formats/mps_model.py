@@ -86,7 +86,7 @@ def _in_first_set(indices: Any, sets: Any, size: int) -> Any:
 
 
 def _assign(sections: Sections, target: Vector, what: str, *given: Any) -> None:
-    """Of several values for one place, the last one of the first set stands."""
+    """Set values by place. Of several for one place, the last of the first set stands."""
     indices, values, lines, sets = given
     if sets.any():
         first = _in_first_set(indices, sets, len(target))

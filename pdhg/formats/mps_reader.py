@@ -35,7 +35,7 @@ KEYWORDS = tuple({*_HEADERS, *_WITH_ARGUMENT, *_REFUSED})
 
 
 def read_mps(source: Source, chunks: Iterable[tuple[int, bytes]], head: bytes) -> Draft:
-    """`head` is the start of the text, where some writers leave their marks in comments."""
+    """Read an MPS file. `head` is its start, where some writers leave marks in comments."""
     reader = _Reader(source)
     for line, chunk in chunks:
         reader.feed(Records.split(source, line, chunk))
@@ -93,7 +93,7 @@ class _Reader:
         self._read(records[done:])
 
     def _is_header(self, keyword: bytes, line: Records) -> bool:
-        """A column or a set may be called NAME or OBJSENSE."""
+        """Whether a line begins a section. A column or a set may be called NAME or OBJSENSE."""
         if self.section not in self._readers:
             return True
         return (
@@ -150,7 +150,7 @@ class _Reader:
         self._read_data(self._readers[self.section], records)
 
     def _read_data(self, read: Callable[[Records], None], records: Records) -> None:
-        """Free format, until that fails on lines which make sense in fixed columns."""
+        """Read lines in free format, until that fails on some that make sense in fixed columns."""
         if self._fixed:
             read(records.in_fixed_columns() or records)
             return
@@ -165,7 +165,7 @@ class _Reader:
             raise self._true_cause(records, error) from None
 
     def _true_cause(self, records: Records, error: InputError) -> InputError:
-        """Of a line that has more words than its section allows."""
+        """What is really wrong with a line that has more words than its section allows."""
         line = re.match(r", line (\d+):", str(error).removeprefix(self.source.name))
         index = int(np.searchsorted(records.lines, int(line[1]))) if line else len(records)
         words = records.words(index) if index < len(records) else []

@@ -76,7 +76,7 @@ class Records:
         return int(self.lines[np.searchsorted(self.firsts, word, "right") - 1])
 
     def error(self, word: int, cause: str) -> InputError:
-        """`{}` in the cause stands for the word."""
+        """An error at that record. `{}` in the cause stands for the word."""
         return self.source.error(
             self.line_of(word), cause.replace("{}", self.source.quote(self.word(word)), 1)
         )

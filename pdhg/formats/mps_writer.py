@@ -25,12 +25,12 @@ def _number(value: float) -> str:
 
 
 def _line(kind: str, first: str, second: str, value: str) -> str:
-    """Aligned to the fixed columns as far as the names allow."""
+    """A line of data, aligned to the fixed columns as far as the names allow."""
     return f" {kind:<2} {first:<8}  {second:<8}  {value}".rstrip() + "\n"
 
 
 def _row(lower: float, upper: float) -> tuple[str, float, str | None]:
-    """The type, right-hand side and range."""
+    """A row's type, right-hand side and range."""
     if lower == upper:
         return "E", lower, None
     if lower == -math.inf:

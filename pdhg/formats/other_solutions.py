@@ -24,7 +24,7 @@ _REFUSED = {
 
 
 def _highs(source: Source, lines: Lines) -> Iterator[Entry]:
-    """Columns and rows come in a primal part, then in a dual one, and then in a basis."""
+    """Read HiGHS's file, which has a primal part, a dual one and then a basis."""
     part, kind, left, sparse = "", None, 0, False
     for number, line in lines:
         if left:
@@ -44,7 +44,7 @@ def _highs(source: Source, lines: Lines) -> Iterator[Entry]:
 
 
 def _highs_table(source: Source, lines: Lines) -> Iterator[Entry]:
-    """A cell may be blank, so each is found by the place of its heading."""
+    """Read HiGHS's table. A cell may be blank, so each is found under its heading."""
     kind = heading = ""
     for number, line in lines:
         if line.strip() in ("Columns", "Rows"):
@@ -61,7 +61,7 @@ def _highs_table(source: Source, lines: Lines) -> Iterator[Entry]:
 
 
 def _cbc(source: Source, lines: Lines) -> Iterator[Entry]:
-    """Rows, if there are any, come first, and the count then starts again for the columns."""
+    """Read CBC's file, which numbers any rows first and then starts again for the columns."""
     table = [(number, line.removeprefix("**").split()) for number, line in lines[1:]]
     for number, cells in table:
         if len(cells) != 4 or not re.fullmatch(r"[0-9]{1,10}", cells[0]):
@@ -93,7 +93,7 @@ _READERS: list[tuple[str, Callable[[Source, Lines], Iterator[Entry]], bool]] = [
 
 
 def entries(source: Source, text: str) -> tuple[Iterator[Entry], bool] | None:
-    """Those of another solver's file, and whether it leaves zeros out. None if it is no such."""
+    """The entries of another solver's file, and whether it leaves zeros out; or else None."""
     head = text[:2000].lstrip()
     for pattern, what in _REFUSED.items():
         if re.match(pattern, head):

@@ -7,8 +7,10 @@ import numpy as np
 
 
 class Parts:
-    """Each array grows in place. Joining batches would hold the data twice, as the allocator
-    keeps small blocks that are freed.
+    """Arrays that grow batch by batch.
+
+    Each array grows in place. Joining batches would hold the data twice, as the allocator keeps
+    small blocks that are freed.
     """
 
     def __init__(self, *dtypes: Any) -> None:

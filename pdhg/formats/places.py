@@ -7,7 +7,7 @@ _BY_CLP = re.compile(r"[RC]\d{7}")
 
 
 def places_of(names: Sequence[str], kind: str, written: Collection[str]) -> dict[str, int]:
-    """By the model's own names, and by those that other tools make up from the position.
+    """Each name's position, by the model's names and by those that other tools make up.
 
     Clp has C0000000 and HiGHS c0. Gurobi has C0, which only the 0 tells from our own C1 and on.
     """

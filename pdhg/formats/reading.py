@@ -1,4 +1,4 @@
-"""`pdhg.read`."""
+"""`pdhg.read`: finds a model file's format, and hands it to that reader."""
 
 import itertools
 import re

@@ -78,7 +78,7 @@ def _sol_entries(source: Source, text: str) -> Iterator[Entry]:
 
 
 def _entries(source: Source) -> tuple[Iterator[Entry], bool]:
-    """Also says whether the file's format leaves zeros out."""
+    """The file's entries, and whether its format leaves zeros out."""
     data = b"".join(source.blocks())
     first = data[:1000].decode("latin-1").replace("\r", "\n").partition("\n")[0].lower()
     for delimiter in ",;\t":

@@ -38,7 +38,7 @@ def _plain(value: float) -> float | None:
 
 
 def scalar_fields(result: Result) -> dict[str, Any]:
-    """As JSON has no NaN, a number that means nothing is None."""
+    """A result's numbers and words for JSON. As that has no NaN, None stands for it."""
     return {
         "status": str(result.status),
         "objective": _plain(result.objective),
@@ -54,7 +54,7 @@ def scalar_fields(result: Result) -> dict[str, Any]:
 
 
 def range_fields(result: Result, ranges: Ranges) -> dict[str, Any]:
-    """An end that is infinite is None."""
+    """The ranges for JSON, with None for an infinite end."""
     rows, columns = names_of(result, len(result.y), len(result.x))
     costs, sides = (
         {name: [*map(_plain, ends)] for name, ends in zip(names, table.tolist(), strict=True)}
@@ -102,7 +102,7 @@ def _as_csv(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
 
 
 def _as_sol(result: Result, rows: Sequence[str], columns: Sequence[str]) -> str:
-    """Duals go in comments, which other programs pass over."""
+    """The lines of a .sol file. Duals go in comments, which other programs pass over."""
     lines = [f"# Status = {result.status}", f"# Objective value = {result.objective!r}"]
     if any(
         _SOL_ESCAPED.search(name.replace("%", "")) or name[:1] in "#" for name in (*rows, *columns)

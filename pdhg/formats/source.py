@@ -80,7 +80,7 @@ class Source:
         )
 
     def warn(self, kind: str, line: int | None, text: str) -> None:
-        """Only the first warning of each kind is kept."""
+        """Note a warning, unless there is one of its kind already."""
         self._warnings.setdefault(kind, self._place(line) + text)
 
     @property
@@ -194,7 +194,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Eight-bit text passes through: only its names are decoded, at the end."""
+    """Recode wide text as UTF-8. Eight-bit text stays, and only its names are decoded."""
     first = next(blocks, b"")
     encoding = _wide_encoding(first)
     while first.startswith(codecs.BOM_UTF8):

@@ -29,7 +29,7 @@ _COMPRESSORS: dict[str, Any] = {
 
 
 def format_of(path: PathLike) -> tuple[Any, Any]:
-    """And the compressor, if any."""
+    """The format that a path's extension names, and its compressor if it has one."""
     stem, suffix = os.path.splitext(Path(path).name.lower())
     if compress := _COMPRESSORS.get(suffix):
         suffix = os.path.splitext(stem)[1]

@@ -31,7 +31,7 @@ def solve_with_defaults(
 
 
 def named(problem: Problem, rows: Sequence[str] | None, columns: Sequence[str] | None) -> Problem:
-    """With the host's names, for messages and tables."""
+    """The problem with the modelling library's names, for messages and tables."""
     return assemble(**vars(problem) | {"row_names": rows, "col_names": columns})
 
 
@@ -42,7 +42,7 @@ def conflict_in(
     column: Callable[[int], Any],
     result: Result | None = None,
 ) -> Conflict | None:
-    """With what the host has for each of its rows and columns."""
+    """A conflict, with the modelling library's own object for each row and column."""
     if (found := find_conflict(problem, result, time_limit)) is None:
         return None
     constraints, variables = (row(i) for i, _ in found.rows), (column(j) for j, _ in found.columns)
@@ -78,7 +78,7 @@ def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> tuple[list[Any], list[Any]]:
 
 
 def matrix_of(rows: Iterable[Iterable[tuple[int, float]]], columns: int) -> sp.csr_array:
-    """From each row's pairs of a column and a coefficient."""
+    """A sparse matrix, from each row's pairs of a column and a coefficient."""
     entries: list[tuple[int, float]] = []
     starts = [0]
     for row in rows:

@@ -33,7 +33,7 @@ class Arrays:
         )
 
     def names(self) -> LazyNames:
-        """As linopy prints them, such as `flow[3, north]`."""
+        """The names as linopy prints them, such as `flow[3, north]`."""
         return LazyNames(len(self.labels), self._name, self)
 
     def __eq__(self, other: Any) -> bool:
@@ -48,7 +48,7 @@ class Arrays:
         return same_labels and all(map(alike, self._layouts, other._layouts))
 
     def find(self, position: int) -> tuple[str, dict[Any, Any]]:
-        """The name of its array, and its coordinates."""
+        """A row's or column's array, by name, and its coordinates there."""
         name, indexes, place = self._locate(position)
         places = np.unravel_index(place, [len(index) for index in indexes.values()])
         return name, {d: index[k] for (d, index), k in zip(indexes.items(), places, strict=True)}
@@ -71,7 +71,7 @@ class Arrays:
         return name + format_coord(self.find(position)[1])
 
     def by_label(self, values: np.ndarray) -> Vector:
-        """With NaN for what is masked."""
+        """The values in the order of linopy's labels, with NaN for what is masked."""
         spread = np.full(max((part.stop for part in self._ranges.values()), default=0), math.nan)
         spread[self.labels] = values
         return spread
@@ -90,7 +90,7 @@ class Arrays:
 
 
 def _may_print_alike(index: Any) -> bool:
-    """As 1 and "1" do, or coordinates that hold the comma which parts them."""
+    """Whether two coordinates may print alike, as 1 and "1" do, or some with commas."""
     if isinstance(index, pd.MultiIndex):
         return not index.is_unique or any(map(_may_print_alike, index.levels))
     if index.dtype.kind != "O":

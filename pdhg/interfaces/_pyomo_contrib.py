@@ -69,7 +69,10 @@ def _chosen(components: list[Any], values: Any, wanted: Any) -> Any:
 
 @SolverFactory.register("pdhg", "pdhg_v2", "A first-order solver for large linear programs")
 class Solver(SolverBase):
-    """`solver_options` holds pdhg's options. `results.extra_info.result` is the `pdhg.Result`."""
+    """The solver for that interface.
+
+    `solver_options` holds pdhg's options. `results.extra_info.result` is the `pdhg.Result`.
+    """
 
     CONFIG = BranchAndBoundConfig()  # scripts pass `rel_gap` to any solver
 

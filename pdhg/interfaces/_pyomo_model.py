@@ -34,7 +34,7 @@ class Translation(NamedTuple):
         return _common.solve_with_defaults(self.problem, options, log)
 
     def clear(self, model: Any) -> None:
-        """So that an earlier solve's values are not taken for those of one that failed."""
+        """Clear an earlier solve's values, lest they be taken for those of one that failed."""
         for variable in self.variables:
             variable.set_value(None)
         for _, suffix in active_import_suffix_generator(model):

@@ -28,7 +28,7 @@ _STATUSES = {
 
 
 class PDHG(ConicSolver):
-    """Takes pdhg's options, as does `solve`. `relax=True` drops integrality.
+    """The solver for CVXPY. It takes pdhg's options, and `relax=True` to drop integrality.
 
     `problem.solver_stats.extra_stats` is the `pdhg.Result`.
     """
@@ -44,7 +44,7 @@ class PDHG(ConicSolver):
         self._options = options
 
     def __eq__(self, other: object) -> bool:
-        """CVXPY keeps its compiled problem and our last answer while the solver stays equal."""
+        """Equal options make equal solvers, for which CVXPY keeps its problem and our answer."""
         return isinstance(other, PDHG) and self._key() == other._key()
 
     def __hash__(self) -> int:
@@ -60,7 +60,7 @@ class PDHG(ConicSolver):
         return "PDHG"
 
     def import_solver(self) -> None:
-        """It is imported already."""
+        """Nothing needs importing."""
 
     def cite(self, data: Any) -> str:
         return "@misc{pdhg, title={pdhg: a first-order solver for large linear programs}}"
@@ -106,7 +106,7 @@ class PDHG(ConicSolver):
 
 
 def find_conflict(problem: Any, time_limit: float | None = None) -> Conflict | None:
-    """Of the relaxation. Each of its `constraints` is a pair: the user's constraint, and the entry.
+    """A conflict in the relaxation. Each of its `constraints` is a constraint and an entry.
 
     A constraint that CVXPY adds, as for `abs` or `nonneg`, stands for itself.
     """
@@ -123,7 +123,7 @@ def find_conflict(problem: Any, time_limit: float | None = None) -> Conflict | N
 
 
 class _Entries:
-    """Those of some constraints or variables, which CVXPY lays out in turn and by column."""
+    """The entries of constraints or variables, which CVXPY lays out in turn and by column."""
 
     def __init__(self, items: list[Any], names: list[str]) -> None:
         self._items, self._names = items, distinct(names)

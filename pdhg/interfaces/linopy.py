@@ -130,7 +130,7 @@ class PDHG:
 
     @property
     def result(self) -> Result | None:
-        """The last solve's."""
+        """The last solve's `pdhg.Result`."""
         return self._memory.result
 
     def solve_on_remote(self, model: Any, **arguments: Any) -> Any:
@@ -153,7 +153,7 @@ class PDHG:
 
 
 def find_conflict(owner: Any, time_limit: float | None = None) -> Conflict | None:
-    """Of a model's relaxation, or of the model that a network was last optimised with.
+    """A conflict in a model's relaxation, or in the model that a network last had.
 
     Each of its `constraints` and `variables` is the name of an array and a dict of coordinates.
     """
@@ -162,7 +162,7 @@ def find_conflict(owner: Any, time_limit: float | None = None) -> Conflict | Non
 
 
 def _clear_outputs(network: Any) -> None:
-    """Lest an earlier solve's values be taken for this one's. Other snapshots keep theirs."""
+    """Clear an earlier solve's values for these snapshots, lest they be taken for new ones."""
     snapshots = network.model.parameters.snapshots.to_index()
     network._objective = None
     for component in network.components:

@@ -34,7 +34,7 @@ _WITHOUT_EFFECT = (
 
 
 class PDHG(pulp.LpSolver):
-    """Takes pdhg's options beside PuLP's usual ones. `mip=False` drops integrality.
+    """The solver for PuLP. It takes pdhg's options too, and `mip=False` drops integrality.
 
     Attributes:
         result: The last solve's `pdhg.Result`.
@@ -97,7 +97,7 @@ if isinstance(known := getattr(pulp.apis, "_all_solvers", None), list):
 
 
 def find_conflict(lp: Any, time_limit: float | None = None) -> Conflict | None:
-    """Of the relaxation. Its `constraints` and `variables` are PuLP's own objects."""
+    """A conflict in the relaxation, whose `constraints` and `variables` are PuLP's own."""
     variables, rows = lp.variables(), _rows(lp)
     return _common.conflict_in(
         _problem(lp, variables, rows), time_limit, rows.__getitem__, variables.__getitem__
@@ -143,7 +143,7 @@ def _if_distinct(names: list[str]) -> list[str] | None:
 
 
 def _store(result: Result, variables: list[Any], rows: list[Any]) -> None:
-    """Slack is the right-hand side less the activity, as with PuLP's default solver."""
+    """Put the answer in the model. A slack is the side less the activity, as in CBC's."""
     for v, x, cost in zip(variables, result.x.tolist(), result.reduced_costs.tolist(), strict=True):
         v.varValue, v.dj = x, cost
     for row, y, ax in zip(rows, result.y.tolist(), result.row_activities.tolist(), strict=True):
@@ -151,7 +151,7 @@ def _store(result: Result, variables: list[Any], rows: list[Any]) -> None:
 
 
 def _clear(variables: list[Any], rows: list[Any]) -> None:
-    """So that an earlier solve's values are not taken for this one's."""
+    """Clear an earlier solve's values, lest they be taken for this one's."""
     for v in variables:
         v.varValue = v.dj = None
     for row in rows:

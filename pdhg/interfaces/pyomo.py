@@ -55,7 +55,7 @@ with contextlib.suppress(ImportError):  # an older Pyomo lacks the newer interfa
 
 @pyo.SolverFactory.register("pdhg", doc="A first-order solver for large linear programs")
 class PDHG:
-    """`options` holds pdhg's options, and `relax=True` to drop integrality.
+    """The solver for Pyomo. `options` holds pdhg's, and `relax=True` to drop integrality.
 
     Attributes:
         result: The last solve's `pdhg.Result`.
@@ -97,7 +97,7 @@ class PDHG:
         options_string: str = "",
         **keywords: Any,
     ) -> Any:
-        """`symbolic_solver_labels` and `keepfiles` concern files, and none is written."""
+        """Solve a model. No file is written, so `keepfiles` and its like have no effect."""
         chosen = {"verbose": bool(tee), "time_limit": timelimit, **self.options}
         chosen |= (options or {}) | OptSolver._options_string_to_dict(options_string) | keywords
         chosen = {name: value for name, value in chosen.items() if name not in _WITHOUT_EFFECT}
@@ -122,7 +122,7 @@ class PDHG:
 
 
 def find_conflict(model: Any, time_limit: float | None = None) -> Conflict | None:
-    """Of the relaxation. Its `constraints` and `variables` are Pyomo's own components."""
+    """A conflict in the relaxation, whose `constraints` and `variables` are Pyomo's own."""
     problem, variables, rows = translate(model)
     return _common.conflict_in(problem, time_limit, rows.__getitem__, variables.__getitem__)
 

@@ -1,4 +1,4 @@
-"""`pdhg.linprog`."""
+"""`pdhg.linprog`, which has the arguments and the result of SciPy's."""
 
 import warnings
 from collections.abc import Callable
@@ -75,7 +75,7 @@ def linprog(
 
 
 def _problem(c: Vector, A_ub: Any, A_eq: Any, b_ub: Vector, b_eq: Vector, bounds: Any) -> Problem:
-    """From matrices that have been checked, and need not be again."""
+    """The problem, from matrices that have been checked already."""
     if isinstance(A_ub, np.ndarray) and isinstance(A_eq, np.ndarray):
         A = validation.from_dense(np.concatenate([A_ub, A_eq]))
     else:
@@ -89,7 +89,7 @@ def _problem(c: Vector, A_ub: Any, A_eq: Any, b_ub: Vector, b_eq: Vector, bounds
 
 
 def _order_of_variables(c: Any, A_ub: Any, A_eq: Any) -> labels.Names:
-    """That of c, which x comes back in; or, if c has no labels, of the first matrix that has."""
+    """The labels that order x: those of c, or else of the first matrix that has any."""
     listed = labels.labelled_rows("A_ub", A_ub) | labels.labelled_rows("A_eq", A_eq)
     found = labels.of_vector(c), labels.axes(A_ub)[1], labels.axes(A_eq)[1]
     return labels.leading([*found, *map(labels.of_vector, listed.values())])
@@ -98,7 +98,7 @@ def _order_of_variables(c: Any, A_ub: Any, A_eq: Any) -> labels.Names:
 def _rows(
     kind: str, matrix: Any, sides: Any, columns: int, order: labels.Names
 ) -> tuple[Any, Vector]:
-    """The matrix stays dense if it is given so."""
+    """A checked matrix with its sides. It stays dense if it is given so."""
     if matrix is None and sides is None:
         return np.empty((0, columns)), np.empty(0)
     if (axis := labels.axes(matrix)[0]) is not None:
@@ -115,7 +115,7 @@ def _rows(
 
 
 def _bounds(bounds: Any, columns: int) -> tuple[Vector, Vector]:
-    """As in SciPy, a NaN is like None."""
+    """The lower and upper bounds. As in SciPy, a NaN is like None."""
     pairs = validation.numbers("bounds", (0, None) if bounds is None else bounds)
     if pairs.size == 0:
         pairs = np.array([0.0, np.inf])

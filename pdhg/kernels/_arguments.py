@@ -28,7 +28,7 @@ class Parameters(NamedTuple):
         return Parameters(eta, omega, rate, every, flag("normalize", self.normalize))
 
     def scalars(self, name: str) -> dict[int, float]:
-        """Those that follow from that parameter, by their places."""
+        """The scalars that follow from that parameter, by their places."""
         if name in ("eta", "omega"):
             sizes = self.eta / self.omega, self.eta * self.omega
             return {layout.STEP_SIZE + axis: sizes[axis] for axis in (COLUMNS, ROWS)}
@@ -87,7 +87,7 @@ def vector(name: str, value: Any, count: int, counted: str, positive: bool) -> v
 
 
 def device_vector(name: str, value: Any, count: int, counted: str) -> Any:
-    """Its values are not looked at, as that would mean waiting for the GPU."""
+    """Check a GPU vector's shape and type. To look at its values would mean waiting."""
     interface = value.__cuda_array_interface__
     if (shape := tuple(interface["shape"])) != (count,):
         raise InputError(f"{name} has shape {shape}, but A has {count} {counted}")

@@ -23,7 +23,7 @@ def _on_cpu(matrix: Matrix, threads: int | None) -> CpuEngine:
 
 
 def scales_of(matrix: Matrix, scaling: str, threads: int | None) -> Scales | None:
-    """By the solver's passes, on the CPU. None if there are none."""
+    """The scales that the solver's passes give on the CPU, or None if there are no passes."""
     if all(name == "none" for name, _ in parse_scaling(scaling)):
         return None
 

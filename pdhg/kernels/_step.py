@@ -1,4 +1,4 @@
-"""`FusedStep`."""
+"""`FusedStep`: the paper's iteration, as an object that a user's loop drives."""
 
 from typing import Any, Self
 
@@ -126,7 +126,7 @@ class FusedStep:
         self._state.repeat(self._programs.halves[ROWS], 1)
 
     def run(self, iterations: int) -> None:
-        """So many whole iterations: up to a thousand in each compiled call or graph launch."""
+        """Run so many iterations, up to a thousand in each compiled call or graph launch."""
         self._state.repeat(self._programs.iteration, whole_number("iterations", iterations, 0))
 
     @property
@@ -142,7 +142,7 @@ class FusedStep:
         return self._read(SCALES, COLUMNS), self._read(SCALES, ROWS)
 
     def residuals(self, x: Any = None, y: Any = None) -> Residuals:
-        """Of the iterate, or of the x and y that are given, as criterion="pdlp" measures them.
+        """The residuals of the iterate, or of a given x and y, by criterion="pdlp".
 
         x is first clipped to its bounds, and a y of a sign that its row forbids counts as 0.
         """

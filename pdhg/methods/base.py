@@ -17,7 +17,7 @@ Checks = Generator[Check | None, None, None]  # None marks a place to pause with
 
 
 def is_alive(checks: Checks) -> bool:
-    """Whether they can go on. An exception that passes through a generator ends it."""
+    """Whether the generator can go on. An exception that passes through one ends it."""
     return inspect.getgeneratorstate(checks) != inspect.GEN_CLOSED
 
 

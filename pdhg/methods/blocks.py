@@ -50,7 +50,7 @@ _SHIFT = Program(
 
 @functools.lru_cache(maxsize=128)
 def block(passes: Passes, iterations: int, checked: bool = True, opens: bool = False) -> Program:
-    """Iterations and a check; or only the half of one that the fixed-point error needs.
+    """The program of so many iterations, and then a check or just the fixed-point error.
 
     If it `opens` an epoch, the first of them is FIRST_STEP.
     """

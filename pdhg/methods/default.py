@@ -67,7 +67,7 @@ class Halpern(Method):
     def _try_factor(
         self, diagonal: Epochs, note: Note, demanded: bool
     ) -> Generator[Check | None, None, float]:
-        """Leaves the better point of the two. Returns the diagonal's work for the next try."""
+        """Try the factored steps and keep the better point. Returns when to try them next."""
 
         def factor_has_lost() -> bool:
             has_led = LEAD * steps.least_error < diagonal.error

@@ -54,7 +54,7 @@ class Preconditioner(Protocol):
 
 
 class Epochs:
-    """One preconditioner's epochs, which may be left and taken up again."""
+    """One preconditioner's sequence of epochs, which may be left and taken up again."""
 
     def __init__(self, steps: Preconditioner, effort: Effort, typical: Typical) -> None:
         self.steps, self.effort, self.typical = steps, effort, typical
@@ -63,7 +63,7 @@ class Epochs:
 
     @property
     def error(self) -> float:
-        """At the end of the last epoch."""
+        """The typical error at the end of the last epoch."""
         return self._last.typical_error(self.typical) if self._last else math.inf
 
     @property
@@ -71,7 +71,7 @@ class Epochs:
         return self.epochs >= LEARNING_EPOCHS
 
     def until(self, is_over: Callable[[], bool]) -> Checks:
-        """From the point that has just been checked. Asks after each epoch."""
+        """Run epochs from the point just checked, until `is_over` says so after one."""
         effort, origin, first = self.effort, self.effort.work - self.work, self.epochs
         while self.epochs == first or not is_over():
             epoch = Epoch(self.iterations, self.is_frozen)

@@ -1,1 +1,1 @@
-"""The minimisation inside: clean arrays, their sizes, and who holds the rows."""
+"""The solver's own form of a problem: checked arrays, their sizes, and who holds the rows."""

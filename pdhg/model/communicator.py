@@ -44,5 +44,5 @@ ALONE = Communicator()
 
 
 def dot(a: Vector, b: Vector) -> float:
-    """Not BLAS, whose threads change the rounding and then spin on the cores that we need."""
+    """The dot product, without BLAS, whose threads change the rounding and spin on our cores."""
     return float(np.einsum("i,i", a, b))

@@ -30,7 +30,7 @@ def _as_series(value: Any) -> Any:
 
 
 def _is_plain(labels: Sequence[str]) -> bool:
-    """They only count from 0, as pandas does where there are no labels."""
+    """Whether the labels only count from 0, as pandas's do by default."""
     return all(label == str(k) for k, label in enumerate(labels))
 
 
@@ -108,14 +108,14 @@ def ordered(name: str, value: Any, order: Sequence[str]) -> Any:
 
 
 def ordered_rows(name: str, table: Any, order: Sequence[str]) -> Any:
-    """Likewise for a table, or a Series of pairs."""
+    """Put the rows of a labelled table, or of a Series of pairs, in that order."""
     if (own := axes(table)[0] or of_vector(table)) is None:
         return table
     return np.array(table.to_numpy().tolist())[_positions(name, own, order)]
 
 
 def ordered_columns(name: str, matrix: Any, order: Sequence[str]) -> Any:
-    """Likewise for a table, or a list of labelled rows."""
+    """Put the columns of a labelled table, or of a list of labelled rows, in that order."""
     if (own := axes(matrix)[1]) is not None:
         return np.asarray(matrix)[:, _positions(name, own, order)]
     return [ordered(*row, order) for row in labelled_rows(name, matrix).items()] or matrix

@@ -37,7 +37,7 @@ class LazyNames(Sequence[str]):
 
 
 def distinct(names: Sequence[str]) -> list[str]:
-    """The second of one name gets `#2`, and so on."""
+    """Make the names distinct: the second of one name gets `#2`, and so on."""
     taken, counts, found = set(names), Counter[str](), []
     for name in names:
         spelling = name

@@ -51,7 +51,7 @@ def _groups(controller: str) -> tuple[Path, ...]:
 
 
 def memory_limit() -> MemoryLimit | None:
-    """The one that leaves the least room. Caches do not count as use: they give way."""
+    """The memory limit that leaves the least room. Caches give way, so they do not count."""
     found = []
     for group in _groups("memory"):
         for limit, use, prefix in (
@@ -74,7 +74,7 @@ def memory_limit() -> MemoryLimit | None:
 
 @functools.cache
 def cpu_quota() -> float | None:
-    """In cores."""
+    """The tightest CPU quota, in cores."""
     quotas = []
     for group in _groups("cpu"):
         first_version = (_read(group / f"cpu.cfs_{name}_us") for name in ("quota", "period"))
@@ -93,6 +93,6 @@ def allowed_cores() -> set[int]:
 
 
 def usable_cores() -> int:
-    """A part of a core is no use to a thread that spins."""
+    """The whole cores that this process may use. A thread that spins cannot use part of one."""
     cores = len(allowed_cores())
     return max(1, min(cores, int(cpu_quota() or cores)))

@@ -27,7 +27,7 @@ def magnitudes(matrix: sp.csr_array) -> sp.csr_array:
 
 
 class Matrix:
-    """SciPy takes tens of microseconds to make a matrix, so its form is made only on demand.
+    """A CSR matrix. Its SciPy form takes tens of microseconds, so it is made only on demand.
 
     Attributes:
         known: What other layers have worked out from the matrix alone, under names of their own.

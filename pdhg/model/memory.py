@@ -33,7 +33,7 @@ def estimate(rows: int, columns: int, nonzeros: int) -> int:
 
 
 def estimate_for_rank(rows: int, columns: int, nonzeros: int, ranks: int) -> int:
-    """A rank holds its share, but judges the answer on vectors over all the columns."""
+    """The bytes that a rank needs: its share, and vectors over all the columns."""
     share = estimate(rows, -(-columns // ranks), nonzeros)
     return share + BYTES_PER_NONZERO_SENT * nonzeros + BYTES_PER_WHOLE_COLUMN * columns
 

@@ -28,7 +28,7 @@ class Model:
 
     @classmethod
     def of(cls, problem: Any, matrix: Matrix | None = None) -> Self:
-        """From a `pdhg.Problem`, whose arrays it shares. `matrix` is its A, if there is one yet."""
+        """The minimisation of a `pdhg.Problem`, which shares its arrays and any given `matrix`."""
         p, matrix = problem, matrix or Matrix.of(problem.A)
         c, offset = (-p.c, -p.offset) if p.maximize else (p.c, p.offset)
         return cls(c, matrix, p.row_lower, p.row_upper, p.lower, p.upper, offset)

@@ -9,7 +9,7 @@ MOST_ROUNDS, ROUNDS_PER_TEST, SETTLED = 600, 10, 1e-13
 
 
 def largest_singular_value(matrix: sp.csr_array) -> float:
-    """By Lanczos's iteration on AᵀA, from below. It is 0 for an empty matrix.
+    """‖A‖₂ from below, by Lanczos's iteration on AᵀA. It is 0 for an empty matrix.
 
     ARPACK would also wait for the singular vector, for minutes where the largest values cluster.
     """

@@ -37,7 +37,7 @@ class Scales(NamedTuple):
         start: Vector | None = None,
         watch: Callable[[], None] = never_stop,
     ) -> "Scales":
-        """By Sinkhorn's iteration, whose limit depends on neither the units nor the start."""
+        """The scales by Sinkhorn's iteration, whose limit depends on neither units nor start."""
         (m, n), (starts, indices, values) = matrix.shape, matrix.rows
         lengths, rows = comm.total(matrix.column_lengths), np.zeros(m)
         columns = np.ones(n) if start is None else start.copy()
@@ -60,13 +60,13 @@ class Scales(NamedTuple):
 
 
 def count_by_exponent(values: Vector) -> Longs:
-    """As `pdhg_kernels.model.sizes` numbers the exponents."""
+    """How many of the values have each binary exponent."""
     sizes.count_exponents(values, counts := np.zeros(sizes.EXPONENTS, np.int64))
     return counts
 
 
 def quantile(values: Vector, share: float, comm: Communicator) -> float:
-    """Of the finite magnitudes other than 0, to within a factor of 2; or 0 if there are none."""
+    """A quantile of the finite, nonzero magnitudes, within a factor of 2; 0 if there are none."""
     return sizes.find_quantile(comm.total(count_by_exponent(values)), share)
 
 
@@ -78,7 +78,7 @@ def origin(model: Model, x: Vector | float) -> Vector:
 
 
 def largest_ordinary_cost(model: Model, columns: Vector) -> float:
-    """Scaled. A larger one is taken for a penalty, as is any that a wide gap sets apart."""
+    """The largest scaled cost that is no penalty, being neither far out nor beyond a wide gap."""
     return _measure_costs(model, columns)[0]
 
 
@@ -99,7 +99,7 @@ class Typical(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, comm: Communicator, scales: Scales, start: Vector) -> "Typical":
-        """`start` is the point nearest zero."""
+        """Measure a model from `start`, the allowed point nearest zero."""
         room = model.matrix.times(start)
         sizes.find_room(model.row_lower, model.row_upper, scales.rows, room)
         if not (sides := _ordinary_norm(room, comm)):

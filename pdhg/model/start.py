@@ -17,7 +17,7 @@ class Learned(NamedTuple):
 
 
 class Start(NamedTuple):
-    """All in the order of the user's problem.
+    """A point, a basis and learned steps, all in the order of the user's problem.
 
     Attributes:
         note: For the log.

@@ -15,7 +15,7 @@ INFINITE_BOUND = 1e20
 
 
 def on_host(value: Any) -> Any:
-    """CuPy arrays and matrices refuse to convert implicitly."""
+    """The value on the host. CuPy's arrays and matrices refuse to convert by themselves."""
     return value.get() if type(value).__module__.partition(".")[0] in ("cupy", "cupyx") else value
 
 
@@ -131,7 +131,7 @@ def entries(name: str, value: Any, size: int, transposed: bool) -> sp.coo_array:
 
 
 def _checked_copy(name: str, value: Any) -> Any:
-    """SciPy trusts the index arrays that a matrix was built from, and so do the kernels."""
+    """A copy whose index arrays are checked, since SciPy and the kernels trust them."""
     try:
         if value.format == "coo":
             return sp.coo_array(

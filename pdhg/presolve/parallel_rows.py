@@ -55,7 +55,10 @@ class RowMerge(Stage):
 
 
 def _candidates(model: Model, watch: Callable[[], None]) -> Twins:
-    """Parallel rows agree in the ratio of their products with any two vectors."""
+    """Pairs of rows that may be parallel.
+
+    Parallel rows agree in the ratio of their products with any two vectors.
+    """
     first, second = map(model.matrix.times, probes(len(model.c)))
     keys = first / second
     watch()

@@ -22,7 +22,7 @@ _PROBES = _random_pairs(4096)  # making a generator costs a small model more tha
 
 
 class StageLimits(NamedTuple):
-    """What a stage works under."""
+    """What a stage must gain, which costs it may move, and when it must stop."""
 
     least_gain: float  # the share of an iteration's work that it must save
     dearest: Vector  # each column's largest cost that may be added to others
@@ -41,7 +41,7 @@ class Stage(abc.ABC):
 
     @abc.abstractmethod
     def restore_y(self, y: Vector, ray: bool) -> None:
-        """Likewise. For a ray, the costs count as zero.
+        """Fill in the duals that were removed, in place. For a ray, the costs count as zero.
 
         Multipliers move by their signs alone, never by whether a bound looks active. That keeps
         the dual objective, however rough the point is.
@@ -73,7 +73,7 @@ def in_original_places(places: Places, by_column: Vector, by_row: Vector) -> tup
 
 @dataclass
 class Reduction:
-    """`witness` is the axis and vector of a ray of `model` that presolve came across."""
+    """A reduced model and its stages. `witness` is a ray that presolve found, with its axis."""
 
     model: Model
     stages: tuple[Stage, ...] = ()
@@ -92,7 +92,7 @@ class Reduction:
         return x, y
 
     def kept(self, by_column: Vector, by_row: Vector) -> tuple[Vector, Vector]:
-        """The values of what is left."""
+        """The values of the columns and rows that the reduced model keeps."""
         for stage in self.stages:
             by_column, by_row = by_column[stage.columns], by_row[stage.rows]
         return by_column, by_row

@@ -36,7 +36,7 @@ class Shear(Stage):
         x -= self._shear @ x
 
     def restore_y(self, y: Vector, ray: bool) -> None:
-        """The ratios magnify a pivot's reduced cost, so the multipliers in use cancel it."""
+        """Adjust y to cancel each pivot's reduced cost, which the ratios would magnify."""
         columns = self._by_pivot.multiply(y != 0).tocsr()
         gradient = (0.0 if ray else self.before.c[self._pivots]) - columns @ y
         squares = columns.multiply(columns).sum(axis=1)
@@ -47,7 +47,7 @@ class Shear(Stage):
 
 
 def _alike(by_column: Csr, rows: int, free: Longs) -> tuple[Longs, Longs]:
-    """Those that have the pattern of an earlier one, and for each the first with that pattern."""
+    """The columns that have an earlier one's pattern, and for each the first with that pattern."""
     patterns = Matrix(by_column._replace(values=np.ones(len(by_column.values))), rows)
     keys = patterns.times(probes(rows)[0])[free]
     order = keys.argsort(kind="stable")

@@ -22,7 +22,7 @@ def _line(p: Progress) -> str:
 
 
 def _terminal() -> Any:
-    """None unless a person is watching. Importing rich takes as long as a small solve."""
+    """A console if a person is watching, or else None. Importing rich takes a while."""
     if not getattr(sys.stderr, "isatty", bool)():
         return None
     from rich.console import Console
@@ -46,7 +46,7 @@ def _live_line(console: Any) -> Any:
 
 
 class IterationLog:
-    """Prints ever more sparsely. On a terminal, one more line always shows the latest check."""
+    """The log, which prints ever more sparsely. A terminal also shows the latest check."""
 
     def __init__(self, on_screen: bool) -> None:
         self._on_screen, self._console = on_screen, _terminal() if on_screen else None

@@ -26,7 +26,7 @@ def picture_format(path: PathLike) -> str:
 
 
 def draw(history: Sequence[Any], title: str, path: PathLike | None) -> Any:
-    """From `Progress` records. Without pyplot, the figure needs no display and leaks nothing."""
+    """A figure of `Progress` records. It avoids pyplot, so needs no display and leaks nothing."""
     _require_matplotlib()
     from matplotlib.figure import Figure
 

@@ -12,7 +12,7 @@ def labels(names: Sequence[str] | None, letter: str, count: int) -> Sequence[str
 
 
 def table(header: Sequence[str], columns: Sequence[Iterable[Any]]) -> str:
-    """Text is set to the left and numbers to the right."""
+    """The lines of a table, with text set to the left and numbers to the right."""
     laid_out = []
     for title, column in zip(header, columns, strict=True):
         values = list(column)

@@ -38,7 +38,7 @@ class Formula(NamedTuple):
 
 
 def formula_of(rule: Rule, option: str) -> Formula | None:
-    """None for AdaGrad, which the passes have already.
+    """The formula of a rule, or None for AdaGrad, which the passes have already.
 
     Raises:
         InputError: which names the option and the rule's line.
@@ -88,7 +88,7 @@ def _lines_of(rule: Rule, count: int) -> tuple[str, ...]:
 
 
 def _function(lines: tuple[str, ...], primitives: dict[str, Any]) -> Rule:
-    """Nothing of the user's text is in the lines: only the symbols' templates, and numbers."""
+    """Make a function of the lines, which hold only our templates and numbers."""
     names: dict[str, Any] = {name: primitives[name] for name in _PRIMITIVES}
     names |= {"__name__": __name__, "inf": math.inf, "nan": math.nan}
     source = "\n    ".join((f"def rule({', '.join(_ARGUMENTS)}):", *lines))

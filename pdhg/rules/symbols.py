@@ -58,7 +58,7 @@ def _constant(value: Any) -> float:
 
 
 def spelled(value: Any) -> str:
-    """As an operand in a line."""
+    """The text of an operand."""
     return value.name if isinstance(value, Symbol) else f"double({_constant(value)!r})"
 
 
@@ -107,7 +107,7 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    """A negative base needs an exponent that is a whole constant."""
+    """The symbol for a power. A negative base needs an exponent that is a whole constant."""
     if _is(exponent, 0.5):
         return np.sqrt(base)
     if isinstance(exponent, Symbol) or not _constant(exponent).is_integer():

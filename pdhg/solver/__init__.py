@@ -82,7 +82,7 @@ class Solver:
         require_means(self._options)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy packs its own matrix, as the kernels hold addresses. It keeps the last answer.
+        """What a pickle holds: the problem, the options and the last answer, but nothing packed.
 
         Only public types and plain arrays are stored, which every later release can read.
         """
@@ -144,7 +144,7 @@ class Solver:
         self._additions.add("rows", A, names, row_lower=row_lower, row_upper=row_upper)
 
     def remove_columns(self, which: Any) -> None:
-        """By positions, a mask or names. Those that follow move up."""
+        """Remove variables by positions, a mask or names. Those that follow move up."""
         self._reshape(*reshaping.without(self.problem, self._with_learned(), "columns", which))
 
     def remove_rows(self, which: Any) -> None:

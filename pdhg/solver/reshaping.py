@@ -34,7 +34,7 @@ class Additions:
         return not self._entries
 
     def add(self, kind: str, A: Any, names: Any, **vectors: Any) -> None:
-        """`A` is as the user gave it. If anything is bad, nothing changes."""
+        """Check and queue a block as the user gave it. If anything is bad, nothing changes."""
         other = KINDS[kind == "columns"]
         given = names if names is None or labels.is_sequence(names) else [names]
         block, axis = self._block(kind, other, A)
@@ -99,7 +99,7 @@ class Additions:
         )
 
     def _name(self, kind: str, own: Sequence[str] | None, count: int) -> None:
-        """Those without names get the ones that a file would give them."""
+        """Name the new ones. Those without names get the ones that a file would give them."""
         known, prefix = self._names.get(kind), _PREFIXES[kind]
         if known is None:
             known = dict.fromkeys(
@@ -119,7 +119,7 @@ class Additions:
 
 
 def extended(start: Start, problem: Problem) -> Start:
-    """A new column starts near zero, on a bound if it has one, and a new row is slack."""
+    """The start for a larger problem: a new column is near zero, and a new row is slack."""
     rows, columns = problem.A.shape
 
     def padded(pair: Any, fill: Any, other: Any) -> tuple[Any, Any]:

@@ -19,7 +19,7 @@ from pdhg.result import Basis, Result
 
 
 def resolve(problem: Problem, given: Any) -> Start:
-    """For a problem that maximises, y changes sign: the solver always minimises."""
+    """The start that the option gives. y changes sign if the problem maximises."""
     if given is None or isinstance(given, Start):
         return given or Start()
     if isinstance(given, str | os.PathLike):
@@ -49,7 +49,7 @@ def _checked(problem: Problem, pair: Sequence[Any]) -> Point:
 
 
 def _matched(problem: Problem, given: Result | Basis) -> Start:
-    """What the other model lacks starts at zero, or with a row basic and a column on a bound."""
+    """Another model's start, matched by name. What it lacks starts at zero."""
     basis, (m, n) = given.basis if isinstance(given, Result) else given, problem.A.shape
     other = given if isinstance(given, Result) else given._problem
     sizes = (len(given.y), len(given.x)) if isinstance(given, Result) else given._problem.A.shape
@@ -73,7 +73,7 @@ def _matched(problem: Problem, given: Result | Basis) -> Start:
 
 
 def _places(kind: str, own: Names, count: int, order: Names, size: int) -> np.ndarray:
-    """Where each of the problem's stands in the other model, or −1."""
+    """Where each of the problem's names stands in the other model, or −1."""
     if own is not None and order is not None and own is not order:
         if own != order:
             places = {name: k for k, name in enumerate(own)}

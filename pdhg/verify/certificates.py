@@ -40,7 +40,7 @@ def _denoised(ray: Vector, scales: Vector, comm: Communicator) -> Iterator[Vecto
 
 
 def _allowed(sizes: Vector, objective: float, terms: float) -> Vector:
-    """The leftovers that a ray may have. A faint ray must be all the more exact."""
+    """The leftovers that a ray may have, which are smaller for a faint ray."""
     share = min(TOLERANCE, 0.01 * objective / terms)
     return np.maximum(ROUNDING * sizes, np.minimum(share * sizes, TOLERANCE * objective))
 

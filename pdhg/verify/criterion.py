@@ -78,7 +78,7 @@ class Errors(NamedTuple):
         far_squares: float,
         drift: float,
     ) -> "Errors":
-        """From P and D, ‖v‖² and ‖s‖², the far sides in use, and |y|ᵀv + |x|ᵀs."""
+        """The errors, from P and D, ‖v‖² and ‖s‖², the far sides in use, and |y|ᵀv + |x|ᵀs."""
         primal, dual = objectives
         return cls(
             primal,
@@ -90,7 +90,7 @@ class Errors(NamedTuple):
         )
 
     def worst(self, strict: bool) -> float:
-        """Infinite if any measure is NaN."""
+        """The largest error, which is infinite if any is NaN."""
         if math.isnan(self.primal + self.dual + self.gap + self.drift):
             return math.inf
         return max(self.primal, self.dual, self.gap, self.drift if strict else 0.0)

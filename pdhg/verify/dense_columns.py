@@ -1,4 +1,7 @@
-"""Nearly parallel columns, as in a fit, can each balance while their difference does not."""
+"""The test of `optimal` that takes the dense columns together.
+
+Nearly parallel columns, as in a fit, can each balance while their difference does not.
+"""
 
 import math
 
@@ -17,7 +20,7 @@ ALLOWANCE = 0.1  # times √tol; a change of y moves the objective by about its 
 
 
 def _dense_columns(matrix: Matrix, comm: Communicator) -> Longs:
-    """From the longest down."""
+    """The columns that have entries in many of the rows, from the longest down."""
     if "dense columns" not in matrix.known:
         lengths = comm.total(matrix.column_lengths)
         (found,) = (lengths >= max(2, DENSE_SHARE * comm.total(matrix.shape[0]))).nonzero()

@@ -20,7 +20,7 @@ def is_whole(values: Vector) -> np.ndarray:
 
 
 def is_typed(values: Vector) -> np.ndarray:
-    """A number with few digits is as exact as a whole one, unless it looks like a float32."""
+    """Whether each has so few digits that it counts as exact, and is no float32."""
     short = is_whole(values) | _has_digits(values, 6) | _fits(values, 2, 15)
     few_decimals = _fits(values, 4) | (_fits(values, 6) & ~_has_digits(values, 9))
     return short | (few_decimals & (values != values.astype(np.float32)))

@@ -20,7 +20,7 @@ def crossed_bounds(problem: Problem, model: Model, comm: Communicator) -> str:
 
 
 def first_crossed(lower: Vector, upper: Vector) -> int | None:
-    """Two bounds that no value lies between, or one that is infinite the wrong way."""
+    """The first place whose bounds no value lies between, or None."""
     crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     return int(crossed.argmax()) if crossed.any() else None
 

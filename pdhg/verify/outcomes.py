@@ -2,6 +2,7 @@
 
 import enum
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pdhg.model.statuses import Statuses
 from pdhg.model.validation import Vector
@@ -32,7 +33,7 @@ class Reason(enum.Enum):
 
 @dataclass(frozen=True)
 class Optimal:
-    """The point meets the goal.
+    """A point that meets the goal.
 
     Attributes:
         basis: Of the point, if it is a vertex.
@@ -48,7 +49,7 @@ class Optimal:
 
 @dataclass(frozen=True)
 class Infeasible:
-    """`ray` is a checked Farkas vector. Without one, `remark` names bounds that cross."""
+    """A proof of infeasibility: the Farkas vector `ray`, or crossed bounds that `remark` names."""
 
     point: Assessment
     ray: Vector | None
@@ -57,7 +58,7 @@ class Infeasible:
 
 @dataclass(frozen=True)
 class Descent:
-    """`ray` is a checked direction of descent. The model is unbounded if `point` is feasible."""
+    """A checked direction of descent. The model is unbounded if `point` is feasible."""
 
     point: Assessment
     ray: Vector
@@ -71,3 +72,10 @@ class Stopped:
 
 
 Outcome = Optimal | Infeasible | Descent | Stopped
+
+
+class NoVertex(NamedTuple):
+    """Why HiGHS gave no vertex that passes. It ends an attempt, and never a phase."""
+
+    why: str
+    infeasible: bool = False  # HiGHS says so, but has no proof that passes our check

@@ -80,7 +80,7 @@ class Widening:
         self._errors: Vector | float = 0.0
 
     def widen(self, y: Vector | None) -> Model | None:
-        """None if the conflict is real."""
+        """The model with the proof's rows widened, or None if the conflict is real."""
         if y is None or self._count == MOST_WIDENINGS:
             return None
         model, comm, proof = self._measured.model, self._measured.comm, y

@@ -15,8 +15,10 @@ NEARLY_ZERO = 1e-3  # of the size of a product's terms
 
 
 def sharpened(verifier: Verifier, axis: int, ray: Vector, rounds: int) -> Vector:
-    """The iterates can point almost along a ray for a very long time. Changing each entry by a
-    small share of itself keeps the signs, and can cancel the products that ought to be zero.
+    """A nearby vector that may pass as a certificate.
+
+    The iterates can point almost along a ray for a very long time. Changing each entry by a small
+    share of itself keeps the signs, and can cancel the products that ought to be zero.
     """
     model, comm = verifier.model, verifier.comm
     A, absolute = model.A, magnitudes(model.A)

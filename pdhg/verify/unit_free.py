@@ -47,7 +47,7 @@ class PlainRows(NamedTuple):
 
 
 class FreeRows(NamedTuple):
-    """Here a share is a violation over the row's terms t."""
+    """Sums over the rows that hold in any units. A share is a violation over its terms t."""
 
     gap: float
     rounding: float  # that could explain so much of the gap or the drift
@@ -56,7 +56,7 @@ class FreeRows(NamedTuple):
 
 
 class FreeColumns(NamedTuple):
-    """Here a share is a residual s over the column's terms p, and d is |x − x⁰|."""
+    """The same over the columns. A share is a residual s over its terms p; d is |x − x⁰|."""
 
     worst_share: float
     gap: float
@@ -67,7 +67,7 @@ class FreeColumns(NamedTuple):
 
 
 class StrictErrors(NamedTuple):
-    """Each is on the scale of the tolerance. The host and a device's screen both end here."""
+    """The strict criterion's further errors, on the scale of tol. A GPU's screen uses it too."""
 
     worst_row: float
     rows: float
@@ -79,7 +79,9 @@ class StrictErrors(NamedTuple):
     def of(
         cls, objective: float, plain: PlainRows, rows: FreeRows, columns: FreeColumns
     ) -> "StrictErrors":
-        """The drift prices violations at today's multipliers, which on a plateau can be a thousand
+        """Combine the sums into the errors.
+
+        The drift prices violations at today's multipliers, which on a plateau can be a thousand
         times too small. So it must pass with room to spare, unless the typical row does.
         """
         count, gap = plain.number or 1.0, 0.0
@@ -115,7 +117,7 @@ class UnitFree:
             self._measure(nearer)
 
     def worst_row_within(self, lower: Vector, upper: Vector) -> float:
-        """The test on each row, for other sides than its own."""
+        """The error of the test on each row, with these sides in place of the model's."""
         worst = self._judge_rows(lower, upper)[-1:]
         return self._comm.combined(worst, maxima=1)[0] / ELEMENT_ALLOWANCE
 
@@ -142,7 +144,10 @@ class UnitFree:
         )
 
     def _with_far_origins(self, usual: float, farthest: float) -> Pair | None:
-        """No bound marks a free variable's origin, so compare it with distances that need none."""
+        """The pair with far free variables counted as typical, or None if there are none.
+
+        No bound marks a free variable's origin, so compare it with distances that need none.
+        """
         model, p, (C, R) = self._model, self._pair, self._scales
         slacks = np.minimum(p.activities - model.row_lower, model.row_upper - p.activities)
         typical = max(usual, quantile((slacks * R)[(p.y == 0) & (slacks > 0)], 0.75, self._comm))

@@ -1,4 +1,4 @@
-"""Holds what the iteration finds to account on the user's own problem."""
+"""Checks what the iteration finds on the user's own problem."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Verifier(MeasuredModel):
         self.sign = sign  # of the user's objective against the model's
 
     def assess(self, x: Vector | None = None, y: Vector | None = None) -> Assessment:
-        """By default the origin."""
+        """Measure a point, which by default is the origin."""
         rows, columns = self.model.matrix.shape
         return Assessment(
             self, np.zeros(columns) if x is None else x, np.zeros(rows) if y is None else y

@@ -20,7 +20,7 @@ def tolerance(options: Options) -> float:
 def is_optimal_vertex(
     model: Model, point: Assessment, statuses: Statuses, options: Options
 ) -> bool:
-    """As many basic entries as rows, the others on their bounds, and the criterion met."""
+    """Whether each row has a basic entry, the rest are on bounds, and the criterion is met."""
     tol, sides = tolerance(options), (model.row_lower.copy(), model.row_upper.copy())
     if not hold_rows(*statuses, model.lower, model.upper, point.x, *sides):
         return False
@@ -30,5 +30,5 @@ def is_optimal_vertex(
 
 
 def exact_reduced_costs(point: Assessment) -> Vector:
-    """With zero for what is only the rounding of their terms."""
+    """The reduced costs, with zero for what is only the rounding of their terms."""
     return np.where(abs(point.gradient) <= NEGLIGIBLE * point.column_terms, 0.0, point.gradient)

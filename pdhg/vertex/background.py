@@ -13,11 +13,11 @@ Action = Callable[[Callable[[], bool]], Any]
 
 
 class NoThread(Exception):
-    """A container may allow no more threads."""
+    """No thread could be started, as happens in a container that allows no more."""
 
 
 class _Worker:
-    """Each lock is a signal, which one thread gives by releasing it."""
+    """The thread that runs the calls. Each lock is a signal, given by releasing it."""
 
     def __init__(self) -> None:
         self.posted, self.finished = threading.Lock(), threading.Lock()

@@ -21,7 +21,7 @@ from pdhg.vertex.background import NoThread, in_background
 
 
 def basic_point(model: Model, basis: Statuses, watch: Callable[[], None]) -> Point:
-    """Where the basis is singular, only what is not basic is placed."""
+    """The point of a basis. If that is singular, only the nonbasic entries are placed."""
     from scipy.sparse.linalg import splu
 
     basic, binding = basis.columns == BASIC, basis.rows != BASIC

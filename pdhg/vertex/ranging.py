@@ -21,12 +21,12 @@ _TIE = 1e-9  # of the terms of a row or a column
 
 
 class RangingError(InputError, RuntimeError):
-    """Programs catch it as either."""
+    """Ranges cannot be given. Programs may catch it as either of its base classes."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranges:
-    """Each range holds while all else stays as it is. `str` gives a table.
+    """The ranges of costs and sides, each with all else unchanged. `str` gives a table.
 
     Attributes:
         costs: The least and the greatest cost of each variable at which x stays optimal.
@@ -78,7 +78,7 @@ class Ranges:
 
 
 def ranges_of(problem: Any, result: Any, statuses: Statuses) -> Ranges:
-    """Of a `pdhg.Problem`, at the vertex of its `pdhg.Result`."""
+    """The ranges of a `pdhg.Problem`, at the vertex of its `pdhg.Result`."""
     model, activities = Model.of(problem), result.row_activities
     lower, upper, (columns, rows) = model.row_lower, model.row_upper, statuses
     with np.errstate(all="ignore"):

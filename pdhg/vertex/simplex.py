@@ -1,4 +1,4 @@
-"""A model in HiGHS's hands."""
+"""Hands a model to HiGHS's simplex and crossover, and reads the vertex back."""
 
 import math
 from collections.abc import Callable
@@ -57,7 +57,7 @@ def _unit_near(size: float) -> float:
 
 
 class Simplex:
-    """HiGHS's tolerances are absolute, so it gets the model in units that make its numbers near 1.
+    """A model in HiGHS, whose tolerances are absolute, scaled so that its numbers are near 1.
 
     Without `scales` it gets the model as it is, which is worth a second try.
 
@@ -96,7 +96,10 @@ class Simplex:
         self.highs.changeColsCost(len(self._columns), self._columns, self._costs_in_new_units())
 
     def _bounds_in_new_units(self) -> tuple[Point, Point]:
-        """Columns and rows change their unit alike, so the matrix stays as it is."""
+        """Scale the bounds and sides.
+
+        Columns and rows change their unit alike, so the matrix stays as it is.
+        """
         model = self._model
         if self._scales:
             size = _unit_of_quantities(model, *self._scales)
@@ -191,7 +194,7 @@ class Simplex:
 
 
 def _without_columns(model: Model) -> Vertex:
-    """HiGHS has no basis for a model with no variables."""
+    """The vertex of a model with no variables, for which HiGHS has no basis."""
     rows = len(model.row_lower)
     statuses = Statuses(np.zeros(0, np.int8), np.full(rows, BASIC, np.int8))
     return Vertex(np.zeros(0), np.zeros(rows), statuses)

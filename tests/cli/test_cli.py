@@ -24,7 +24,12 @@ HOSTILE = ["=A1", "\x1b[2J[bold]x", "a b", "#é,\"'", "-1"]
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pdhg.write(models.workshop(), "shop.mps")
-    return lambda *words: (main(list(words)), *capsys.readouterr())
+
+    def run(*words):
+        status, out, err = main(list(words)), *capsys.readouterr()
+        return status, out, re.sub("Compiling kernels.*\n", "", err)  # if the cache is cold
+
+    return run
 
 
 def test_the_demo_explains_its_answer(run):

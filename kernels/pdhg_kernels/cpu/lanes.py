@@ -93,7 +93,7 @@ def _convert(context: Any, builder: Any, value: Any, kind: Any, to: _Lanes) -> A
 
 
 def _define_operator(function: Any, result: Any, emit: Callable[..., Any]) -> None:
-    """The result has the operands' common type, unless one is given."""
+    """Define an operator on lanes. Its result has the operands' common type, or a given one."""
 
     @type_callable(function)
     def typing(context: Any) -> Any:
@@ -196,7 +196,7 @@ def power(typing: Any, base: Any, exponent: Any) -> Any:
 
 @intrinsic
 def rough_log(typing: Any, value: Any) -> Any:
-    """A float's bits, read as an integer, are nearly its logarithm."""
+    """A rough logarithm, from a float's bits read as an integer."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         words, halves = ir.VectorType(WORD, LANES), ir.VectorType(INT, LANES)

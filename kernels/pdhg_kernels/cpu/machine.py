@@ -102,7 +102,7 @@ def _control(builder: Any, name: str, word: Any) -> None:
 
 @intrinsic
 def flush_denormals(typing: Any) -> Any:
-    """They are slow on x86. Returns the mode to restore."""
+    """Make denormals count as zero, as they are slow on x86. Returns the mode to restore."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if not _x86:

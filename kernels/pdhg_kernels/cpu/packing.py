@@ -152,7 +152,7 @@ def _fill(
     descriptor: ConstLongs,
     piece: int,
 ) -> None:
-    """`piece` is the number of the first piece among these rows."""
+    """Write the entries of some rows, whose first piece has the number `piece`."""
     d = descriptor
     piece_starts, slice_starts = longs_at(d[sweep.PIECE_STARTS]), longs_at(d[sweep.SLICE_STARTS])
     arrays = d[sweep.STORAGE], d[sweep.INDICES], d[sweep.VALUES], d[sweep.REMAINDERS]
@@ -245,7 +245,7 @@ class PackedAxis:
             self.fields[: len(old)] = old
 
     def copy(self) -> "PackedAxis":
-        """It shares the matrix, and nothing that a sweep writes."""
+        """A copy that shares the matrix, and nothing that a sweep writes."""
         other = copy.copy(self)
         words = other._descriptor = self._descriptor[: sweep.WORDS].copy()
         other.address = words.ctypes.data

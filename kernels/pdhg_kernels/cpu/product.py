@@ -65,7 +65,7 @@ def _accumulate(builder: Any, product: int, total: Any, entries: Any, x: Any, ex
 
 
 def _prefetch(builder: Any, pointer: Any) -> None:
-    """Only a hint, so it may point past the end."""
+    """Ask for memory ahead of its use. It is only a hint, so it may point past the end."""
     kind = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), INT, INT, INT])
     ahead = builder.gep(builder.bitcast(pointer, _BYTE.as_pointer()), [WORD(AHEAD)])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
@@ -73,7 +73,7 @@ def _prefetch(builder: Any, pointer: Any) -> None:
 
 
 def _gather(builder: Any, indices: Any, offset: Any, bits: int, source: Any) -> Any:
-    """Load indices a word at a time: the loop is bound by the number of loads."""
+    """Gather eight elements. Indices are loaded a word at a time, as loads bound the loop."""
     kind, per_word = ir.IntType(bits), 64 // bits
     first = builder.gep(builder.inttoptr(indices, kind.as_pointer()), [offset])
     if bits == 32:
@@ -90,7 +90,7 @@ def _gather(builder: Any, indices: Any, offset: Any, bits: int, source: Any) -> 
 
 
 def _keep_rolled(builder: Any, branch: Any) -> None:
-    """Most rows have a handful of entries, for which an unrolled loop's prologue is pure cost."""
+    """Forbid unrolling, whose prologue is pure cost for rows of a handful of entries."""
     module = builder.module
     option = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
     loop = module.add_metadata([ir.MetaDataString(module, f"loop {len(module.metadata)}")])

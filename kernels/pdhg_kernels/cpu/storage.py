@@ -24,7 +24,7 @@ _RANGE = 1e30
 
 @kernel
 def kind_of_values(values: ConstFloats) -> int:
-    """The most compact that holds each of them exactly."""
+    """The most compact format that holds each of the values exactly."""
     large = inexact = extreme = False
     for k in range(len(values)):
         size = abs(values[k])

@@ -184,7 +184,7 @@ class Team:
         return _lead(self._shared.address, table, *memory)
 
     def outcomes(self, entries: int, *jobs: Callable[[], Any]) -> list[Any]:
-        """Of independent jobs on so many entries, which are shared if that pays."""
+        """Run independent jobs and return their results. Threads help if `entries` is large."""
         if self.size == 1 or entries < WORTH_SHARING:
             return [job() for job in jobs]
         found: list[Any] = [None] * len(jobs)

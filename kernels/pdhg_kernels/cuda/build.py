@@ -105,7 +105,7 @@ def to_ptx(kernel: Kernel, capability: int, line_info: bool) -> str:
 
 
 def _amended(ptx: str) -> str:
-    """The only two changes to the compiler's output, for which it has no option."""
+    """The compiler's PTX, with the only two changes for which it has no option."""
     # It has no load through the read-only cache, so `read_only` asks for a kind that nothing uses.
     ptx = ptx.replace("ld.global.ca", "ld.global.nc").replace("ld.ca", "ld.global.nc")
     if not re.search(r"\bcall\b", ptx):  # it keeps a dead copy of all that it inlined
@@ -143,7 +143,7 @@ def _file_name(kernel: Kernel, capability: int, suffix: str) -> str:
 
 
 def _store(path: Path, data: bytes) -> None:
-    """With a checksum beside it."""
+    """Write a file to the cache, with a checksum beside it."""
     cache.replace(path, data)
     cache.replace(_checksum(path), hashlib.sha256(data).digest())
 
@@ -160,7 +160,7 @@ def _is_whole(path: Path) -> bool:
 
 
 def cubin_path(kernel: Kernel, capability: int, tell: Callable[[], None] = never_stop) -> Path:
-    """Compile if need be, after calling `tell`.
+    """The path of a kernel's machine code. If it must be compiled, `tell` is called first.
 
     The same path with .ptx and .log holds the PTX and the report.
     """

@@ -41,7 +41,7 @@ def row_product(
 
 
 def csr_pass(kernel: Pass) -> Any:
-    """For a pass whose product is a plain dot product."""
+    """The kernel for a pass whose product is a plain dot product."""
     apply = application(kernel)
 
     @cuda.jit(launch_bounds=launch_bounds(kernel))

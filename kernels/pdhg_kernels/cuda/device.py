@@ -22,7 +22,7 @@ def wants_line_info() -> bool:
 
 
 def _sqrt(value: Any) -> Any:
-    """This compiler has no np.sqrt of a number."""
+    """The square root, since this compiler has no np.sqrt of a number."""
     return math.sqrt(value)
 
 
@@ -45,7 +45,7 @@ def at(index: Any) -> Any:
 
 @cuda.jit(device=True)
 def read_only(array: Array, index: Any) -> Any:
-    """For what no thread of this kernel writes. `build` turns the hint into `ld.global.nc`."""
+    """Load what no thread of this kernel writes. `build` turns it into `ld.global.nc`."""
     return cuda.ldca(array, at(index))
 
 
@@ -58,7 +58,7 @@ def combine(total: float, term: float, maximum: bool) -> float:
 
 @cuda.jit(device=True)
 def group_total(value: float, width: int, maximum: bool) -> float:
-    """Over `width` neighbouring lanes, a power of two. Valid in the first of them."""
+    """The sum over `width` neighbouring lanes, a power of two. The first of them has it."""
     offset = width >> 1
     while offset > 0:
         value = combine(value, cuda.shfl_down_sync(ALL_LANES, value, offset), maximum)
@@ -68,7 +68,7 @@ def group_total(value: float, width: int, maximum: bool) -> float:
 
 @cuda.jit(device=True)
 def across_warps(value: float, staged: Array, maximum: bool) -> float:
-    """Of each warp's first lane, valid in thread 0. `staged` is shared, with a place for each."""
+    """The sum of each warp's first lane, in thread 0. `staged` is shared memory for them."""
     thread = cuda.threadIdx.x
     cuda.syncthreads()  # an earlier total may still be reading
     if thread % WARP == 0:

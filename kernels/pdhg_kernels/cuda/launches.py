@@ -60,14 +60,14 @@ class DeviceAxis(abc.ABC):
         self.singles = zeros((SINGLE_FIELDS, stride), np.float32)
 
     def copy(self) -> Self:
-        """It shares the matrix, and nothing that a kernel writes."""
+        """A copy that shares the matrix, and nothing that a kernel writes."""
         other = copy.copy(self)
         other.fields, other.singles = self.fields.copy(), self.singles.copy()
         other.partial_sums = self.partial_sums.copy()
         return other
 
     def launches(self, call: Placed, other: "DeviceAxis", scalars: DeviceArray) -> Iterator[Launch]:
-        """The last is the pass itself, which leaves its blocks' sums in `partial_sums`."""
+        """The launches of a pass. The last leaves its blocks' sums in `partial_sums`."""
         kernel, state = call.kernel, (self.fields, self.singles, scalars, self.partial_sums, call.k)
         if kernel.product == Product.NONE:
             grid = max(1, -(-self.count // BLOCK))
@@ -83,7 +83,7 @@ class DeviceAxis(abc.ABC):
 
 
 class SlicedAxis(DeviceAxis):
-    """`classes` are this axis's and the other's, and `kind` says how the values can be stored."""
+    """An axis in slices. `classes` are its own and the other's; `kind` is the values' format."""
 
     def __init__(
         self,

@@ -20,7 +20,7 @@ WINDOW = 2048
 
 
 class Classes(NamedTuple):
-    """Thread rows come first, then warp rows, then long ones."""
+    """The rows by what serves them: first a thread each, then a warp, then whole blocks."""
 
     rows: Ints  # in each slot
     slots: Ints  # of each row

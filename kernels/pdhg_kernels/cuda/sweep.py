@@ -36,7 +36,7 @@ STAGED = MAX_SUMS * WARPS
 
 
 def launch_bounds(kernel: Pass) -> tuple[int, int]:
-    """With room for so many blocks on a multiprocessor, the assembler lets the loads overlap.
+    """The bounds that fit several blocks on a multiprocessor, so that loads overlap.
 
     Fewer blocks leave each thread more registers, which sums and a user's float64 rule need.
     """
@@ -67,7 +67,7 @@ def _row_walk(product: Product) -> Any:
         indices: Array, doubles: Array, singles: Array, x: Array,
         entry: int, end: int, stride: Any, exponent: float,
     ) -> float:  # fmt: skip
-        """There are no `doubles` where the `singles` are exact."""
+        """Walk the row over the `doubles`, or the `singles` if those are exact."""
         if single or doubles.shape[0] == 0:
             return walk(indices, singles, x, entry, end, stride, exponent)
         return walk(indices, doubles, x, entry, end, stride, exponent)
@@ -179,7 +179,7 @@ def fused_pass(kernel: Pass) -> Any:
 
 
 def plain_pass(kernel: Pass) -> Any:
-    """For a pass without a product: a thread for each element, in any layout."""
+    """The kernel for a pass without a product: a thread for each element, in any layout."""
     apply = application(kernel)
 
     @cuda.jit(launch_bounds=launch_bounds(kernel))
@@ -192,7 +192,7 @@ def plain_pass(kernel: Pass) -> Any:
 
 
 def sum_pieces(product: Product) -> Any:
-    """Goes ahead of a product on an axis with long rows: a block for each piece."""
+    """The kernel that goes ahead of a product with long rows, with a block for each piece."""
     walk, maximum, powers = _row_walk(product), product == Product.MAX, product == Product.POWER
 
     @cuda.jit
@@ -211,7 +211,7 @@ def sum_pieces(product: Product) -> Any:
 
 
 def on_scalars(kernel: Pass) -> Any:
-    """For one thread."""
+    """The one-thread kernel of a pass on the scalars."""
     return cuda.jit(on_device(kernel.body).py_func)
 
 
@@ -228,7 +228,7 @@ def _finish_sum(partial: Array, s: Array, blocks: int, into: int, staged: Array)
 
 @cuda.jit
 def finish_sums(partial: Array, s: Array, blocks: int, into: int) -> None:
-    """A block for each sum."""
+    """The kernel that adds up the blocks' sums, with a block for each sum."""
     _finish_sum(partial, s, blocks, into, cuda.shared.array(WARPS, np.float64))
 
 
@@ -247,7 +247,7 @@ def finish_sum_and(kernel: Pass) -> Any:
 
 @cuda.jit
 def gather(source: Array, indices: Array, target: Array) -> None:
-    """Between the problem's order and the slots'. A thread for each element."""
+    """The kernel that moves a vector between the problem's order and the slots'."""
     i = np.int64(cuda.blockIdx.x) * BLOCK + cuda.threadIdx.x
     if i < indices.shape[0]:
         target[at(i)] = source[at(indices[at(i)])]
@@ -255,5 +255,5 @@ def gather(source: Array, indices: Array, target: Array) -> None:
 
 @cuda.jit
 def set_scalar(s: Array, index: int, value: float) -> None:
-    """The value travels as an argument, so the host need not wait for a copy."""
+    """The kernel that sets a scalar from its argument, so the host waits for no copy."""
     s[at(index)] = value

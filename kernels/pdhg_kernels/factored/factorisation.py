@@ -45,7 +45,7 @@ def _update_node(d: Any, places: Any, source: int, entry: int) -> None:
 
 @inline
 def _update_panel(d: Any, places: Any, source: int, entry: int, j: int, width: int) -> None:
-    """Each row loses a combination of eight vectors, which stay in registers."""
+    """Take from each row a combination of eight vectors, which stay in registers."""
     starts, rows, values = ints_at(d[f.STARTS]), ints_at(d[f.ROW_NUMBERS]), floats_at(d[f.VALUES])
     start, end, P = starts[at(source)], starts[at(source + 1)], fields_at(lanes_of(d, j), LANES)
     w0, w1, w2, w3, w4, w5, w6, w7 = zero_sums(LANES)
@@ -95,7 +95,10 @@ def _load(d: Any, places: Any, j: int, width: int) -> None:
 
 @inline
 def _invert(d: Any, j: int, pivot: float) -> float:
-    """In exact arithmetic a pivot is at least its diagonal entry, and of the same sign."""
+    """Invert a pivot, or mark it as failed.
+
+    In exact arithmetic a pivot is at least its diagonal entry, and of the same sign.
+    """
     if not 0.5 < pivot / floats_at(longs_at(d[f.HOMES])[at(j)])[0] < np.inf:
         d[f.FAILED] = 1
     return 1.0 / pivot

@@ -61,7 +61,7 @@ LEARNED = "moved size priced price_size logarithms log_squares"
 
 
 def node(v: Fields, i: int, k: int) -> tuple[Real, Real, Real]:
-    """Its value and its gradient at POINT, and the unit that scales them."""
+    """A column's or a slack's value and gradient at POINT, and the unit that scales them."""
     if k == COLUMNS:
         return v[POINT, i], v[COST, i] - v[PRODUCT, i], v[SCALE, i]
     return v[SLACK, i], v[POINT, i], 1.0 / v[SCALE, i]
@@ -78,7 +78,7 @@ def room(v: Fields, i: int, s: Scalars, value: Real, unit: Real) -> Real:
 
 
 def movement(v: Fields, i: int, k: int) -> tuple[Real, Real]:
-    """Of the node and of its multiplier over the epoch, scaled."""
+    """How far a node and its multiplier moved over the epoch, scaled."""
     value, gradient, unit = node(v, i, k)
     moved = abs(value - v[ANCHOR if k == COLUMNS else SLACK_ANCHOR, i]) / unit
     return moved, abs(multiplier(v, i, value, gradient) - v[PRICE, i]) * unit
@@ -103,13 +103,13 @@ def slack_of(v: Fields, i: int) -> Real:
 
 @fused()
 def guess_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
-    """For a point that other steps have reached."""
+    """Set the slacks for a point that the diagonal steps have reached."""
     v[SLACK, i], v[RAW, i] = slack_of(v, i), v[POINT, i]
 
 
 @fused()
 def settle_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
-    """At an epoch's end. The rows outside the working set still have the RAW of zero.
+    """Set the slacks at an epoch's end. Rows outside the working set have a RAW of zero.
 
     Also leaves |y| in SCRATCH.
     """
@@ -182,7 +182,7 @@ def learn(v: Fields, i: int, s: Scalars, k: int, terms: Real) -> tuple[Real, ...
 
 @fused(Product.ABS, sums=LEARNED)
 def learn_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
-    """The product is with |y|."""
+    """Update the columns' metric. The product is with |y|."""
     return learn(v, i, s, k, product)
 
 

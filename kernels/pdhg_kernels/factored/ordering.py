@@ -59,7 +59,7 @@ def _unlink(nodes: Any, i: int) -> None:
 
 @kernel
 def begin(starts: ConstLongs, columns: int, lists: Ints, nodes: IntTable, state: Floats) -> None:
-    """From a graph in `lists`. A node with fewer neighbours than each of those has is an element.
+    """Set up from a graph in `lists`. A node with fewer neighbours than any of its own goes first.
 
     One at a time, they would each have the long lists of their neighbours read again.
     """
@@ -170,7 +170,7 @@ def _prune(lists: Any, nodes: Any, i: int, pivot: int, stamp: int) -> tuple[int,
 
 @inline
 def _merge_equals(lists: Any, nodes: Any, i: int, stamp: int) -> int:
-    """Among the variables in the chain that begins at i. Returns the next free stamp."""
+    """Merge the variables with equal lists in the chain from i. Returns the next stamp."""
     while i >= 0 and nodes[at(i), NEXT] >= 0:
         start, length, before = nodes[at(i), START], nodes[at(i), LENGTH], i
         for k in range(start, start + length):
@@ -192,7 +192,7 @@ def _merge_equals(lists: Any, nodes: Any, i: int, stamp: int) -> int:
 
 @inline
 def _update_neighbours(lists: Any, nodes: Any, state: Any, pivot: int, end: int) -> tuple[int, int]:
-    """Prune and merge them. Returns the entries read, and the variables that go with the pivot."""
+    """Prune and merge the neighbours. Returns the entries read, and how many join the pivot."""
     first, stamp = int(state[USED]), int(state[STAMP])
     for k in range(first, end):
         _count_outside(lists, nodes, lists[at(k)], stamp)
@@ -266,7 +266,7 @@ def eliminate(lists: Ints, nodes: IntTable, state: Floats, most: int) -> int:
 
 @kernel
 def list_by_turn(nodes: IntTable, names: ConstInts, places: Ints, order: Ints) -> None:
-    """A merged node goes with its pivot. `places` has a zero for each turn, and two more."""
+    """List the nodes in pivot order. `places` has a zero for each turn, and two more."""
     for i in range(len(nodes)):
         pivot = node = i
         while nodes[at(pivot), OWNER] >= 0:

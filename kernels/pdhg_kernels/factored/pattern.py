@@ -148,7 +148,7 @@ def list_updates(
     first: int,
     end: int,
 ) -> None:
-    """Add those of the panels [first, end). Each list's start arrives one place late."""
+    """List the updates of the panels [first, end). Each list's start arrives one place late."""
     for j in range(first, end):
         before = j
         for entry in range(starts[j] + 1, starts[j + 1]):

@@ -54,7 +54,7 @@ def begin_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 @fused(Product.SQUARE)
 def begin_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
-    """Likewise. The columns that are left out damp y, as the rest alone may be infeasible."""
+    """Begin an epoch for the rows. Columns that are left out damp y, lest it run off."""
     reach, scale = v[REACH, i], s[STEP_SIZE + COLUMNS]
     v[SLACK_STEP, i] = step = scale / shape_of(v, i)
     damping = scale * (larger(reach - product, 0.0) + s[RIDGE] * reach)
@@ -109,7 +109,7 @@ def factored_slack_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) ->
 
 @fused(sums="dual_move ridge_move")
 def factored_dual_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
-    """Also takes the slacks a step further with the new y, which gives y its signs at POINT.
+    """The dual step of a check. It also steps the slacks again, which gives y its signs.
 
     Sums the rows' share of the squared fixed-point error, and the ridge's share of that.
     """

@@ -49,7 +49,7 @@ def count_entries(
     tree: IntTable,
     counts: Ints,
 ) -> None:
-    """Of each column, the diagonal included, by the method of Gilbert, Ng and Peyton.
+    """Count each column's entries, with the diagonal, by Gilbert, Ng and Peyton's method.
 
     A row of the factor is a subtree. Each of its leaves counts 1, and the place where two of them
     meet counts −1, so that sums over descendants count the rows. `counts` arrives as zeros.

@@ -16,7 +16,7 @@ NOISE = 1e-5
 
 
 def usable(scale: float) -> float:
-    """An empty row or column keeps the scale 1."""
+    """The scale, or 1 for an empty row or column."""
     return scale if 1e-150 < scale < 1e150 else 1.0
 
 
@@ -30,7 +30,7 @@ def balance_rows(
     column_sums: Floats,
     noise: Ints,
 ) -> None:
-    """Half a round. Adds to each column's sum, and to its count of entries that are noise.
+    """Scale the rows, and add to each column's sum and to its count of entries that are noise.
 
     Noise is judged by the rows' scales so far; there is none if those are 0. The other entries
     could not fill its share, and the scales would drift apart without end.
@@ -52,7 +52,7 @@ def balance_rows(
 
 @kernel
 def balance_columns(lengths: ConstLongs, sums: FloatTable, noise: Ints, scales: Floats) -> float:
-    """The other half, from the first and last of `sums`, which it clears, and likewise of `noise`.
+    """Scale the columns by the first and last of `sums` and of `noise`, and clear those.
 
     Returns the sum of the squares of (new − old) / (new + old).
     """

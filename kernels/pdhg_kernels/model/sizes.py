@@ -20,7 +20,7 @@ def exponent_of(value: float) -> Any:
 
 
 def quantile_of(counts: Any, share: float) -> float:
-    """Of the positive, finite values, to within a factor of 2; or 0 if there are none."""
+    """A quantile of the positive, finite values, within a factor of 2; 0 if there are none."""
     total = below = 0
     for exponent in range(1, EXPONENTS - 1):
         total += counts[exponent]
@@ -103,7 +103,7 @@ def find_room(
 
 @kernel
 def add_ordinary_squares(values: ConstFloats, counts: Longs) -> float:
-    """Leaves out those that are positive outliers, among values with these exponents."""
+    """The sum of the squares, without those that the counts of exponents show as outliers."""
     limit, squares = OUTLIER * quantile_of(counts, 0.25), 0.0
     for i in range(len(values)):
         squares += values[i] * values[i] if values[i] <= limit else 0.0

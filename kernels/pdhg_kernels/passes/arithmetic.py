@@ -15,7 +15,7 @@ def where(condition: Real, if_true: Real, if_false: Real) -> Real:
 
 
 def anywhere(condition: Real) -> bool:
-    """Lets a body skip work that would change none of the elements in hand."""
+    """Whether any element in hand meets the condition, so that a body can skip work."""
     return condition
 
 
@@ -40,7 +40,7 @@ def log(value: Real) -> Real:
 
 
 def power(base: Real, exponent: Real) -> Real:
-    """For a positive base."""
+    """A positive base to that power."""
     return math.exp(exponent * math.log(base))
 
 
@@ -50,7 +50,7 @@ def rough_log(value: Real) -> Real:
 
 
 def clip(value: Real, lower: Real, upper: Real) -> Real:
-    """Comparisons keep a NaN, which min and max would drop on a GPU."""
+    """The value within those limits. It keeps a NaN, which min and max would drop on a GPU."""
     value = where(value < lower, lower, value)
     return where(value > upper, upper, value)
 

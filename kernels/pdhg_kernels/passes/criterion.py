@@ -34,6 +34,6 @@ def row_gap(y: Real, activity: Real, lower: Real, upper: Real) -> Real:
 
 
 def column_gap(gradient: Real, terms: Real, residual: Real, off_bound: Real, move: Real) -> Real:
-    """`off_bound` is x less the bound that the gradient selects."""
+    """A column's term of the gap. `off_bound` is x less the bound that the gradient selects."""
     counted = where(abs(gradient) > ROUNDING * terms, gradient, 0.0)
     return counted * where(residual > 0.0, move, off_bound)

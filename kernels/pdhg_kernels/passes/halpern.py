@@ -66,7 +66,7 @@ def halpern_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 @fused(Product.DOT, sums="primal_move")
 def halpern_primal_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
-    """The same step, keeping what a check needs. Sums Δx²/T."""
+    """The primal step, keeping what a check needs. Sums Δx²/T."""
     new, move = primal_half(v, i, product, s, k)
     v[POINT, i] = new
     v[MOVE, i] = move
@@ -75,7 +75,7 @@ def halpern_primal_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) ->
 
 @fused(Product.DOT, sums="dual_move")
 def halpern_dual_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
-    """Likewise. Leaves A·x̄ in PRODUCT, from which `check_rows` gets A·Δx."""
+    """The dual step, keeping what a check needs. `check_rows` gets A·Δx from its PRODUCT."""
     new, move = dual_half(v, i, product, s, k)
     v[POINT, i] = new
     v[MOVE, i] = move

@@ -41,7 +41,7 @@ _LEAST_STEP, _MOST_STEP = RANGE**-2, RANGE**2
 
 
 def shift(v: Fields, w: Fields, i: int, origin: Real, step_size: Real) -> Real:
-    """Returns 1 if the step is out of range."""
+    """Store an element's offsets from its anchor. Returns 1 if its step is out of range."""
     step = step_size * v[STEP, i]
     w[OFFSET, i] = single(v[CURRENT, i] - v[ANCHOR, i])
     w[SHIFTED_STEP, i] = single(step)
@@ -54,7 +54,7 @@ def shift(v: Fields, w: Fields, i: int, origin: Real, step_size: Real) -> Real:
 def shift_columns(
     v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, Real]:
-    """Counts the steps that are out of range, and the upper bounds."""
+    """Shift the columns. Counts the steps that are out of range, and the upper bounds."""
     w[SHIFTED_COST, i] = single(v[COST, i] - product)
     general = where(v[UPPER, i] == INFINITY, 0.0, 1.0)
     return shift(v, w, i, v[ANCHOR, i], s[STEP_SIZE + COLUMNS]), general
@@ -64,7 +64,7 @@ def shift_columns(
 def shift_rows(
     v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, Real]:
-    """Counts the steps that are out of range, and the inequalities."""
+    """Shift the rows. Counts the steps that are out of range, and the inequalities."""
     w[SHIFTED_ZERO, i] = single(-v[ANCHOR, i])
     v[ANCHOR_ACTIVITY, i] = product
     general = where(v[LOWER, i] == v[UPPER, i], 0.0, 1.0)
@@ -109,7 +109,7 @@ def mixed_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) 
 def mixed_primal_kept(
     v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real]:
-    """An offset that sits on its shifted bound stands for the exact bound."""
+    """The primal step of a check. An offset on its shifted bound stands for the exact bound."""
     new, move = primal_offset(w, i, product, s, k)
     point = where(new <= w[SHIFTED_LOWER, i], v[LOWER, i], v[ANCHOR, i] + double(new))
     point = where(new >= w[SHIFTED_UPPER, i], v[UPPER, i], point)

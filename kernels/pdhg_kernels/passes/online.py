@@ -86,7 +86,7 @@ def update(
 
 
 def update_by(rule: Callable[..., Real], memories: int, rests: bool) -> Callable[..., None]:
-    """What `update` is for AdaGrad, for any rule and in float64.
+    """The function that updates an element by that rule, in float64.
 
     `rule` takes and returns two numbers of memory, of which it uses `memories`. If it `rests`, it
     changes nothing where the descent is zero.
@@ -109,6 +109,6 @@ def update_by(rule: Callable[..., Real], memories: int, rests: bool) -> Callable
 
 
 def with_update(kernel: Pass, other: Callable[..., None]) -> Pass:
-    """The pass, with that in the place of `update`."""
+    """The pass, with that function in the place of `update`."""
     body = substituted(kernel.body, update, other)
     return dataclasses.replace(kernel, body=body, has_own_rule=True)

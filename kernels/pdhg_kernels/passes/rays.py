@@ -37,7 +37,7 @@ def form_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real
 
 @fused(Product.DOT, sums="share leftover")
 def test_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
-    """Of the other axis's ray: sums this axis's share of its objective, and scaled leftover²."""
+    """Sums this axis's share of the other axis's ray's objective, and its scaled leftover²."""
     bound = paired_bound(-product, v[LOWER, i], v[UPPER, i])
     finite = abs(bound) < INFINITY
     term = where(finite, -product * bound, 0.0)

@@ -33,8 +33,10 @@ IDLE, NEEDED = 1, 2
 
 
 def mark(v: Fields, i: int, s: Scalars, k: int, held: Real, room: Real) -> tuple[Real, ...]:
-    """`room` is how far the product may change before the element moves. Only one that is `held`,
-    on a bound or at y = 0, can have any. A negative room is what moves it now.
+    """Mark an element, and return its terms of the sums.
+
+    `room` is how far the product may change before the element moves. Only one that is `held`, on a
+    bound or at y = 0, can have any. A negative room is what moves it now.
     """
     point, product = v[POINT, i], v[PRODUCT, i]
     rests = (point == v[ANCHOR, i]) & (point == v[CURRENT, i])

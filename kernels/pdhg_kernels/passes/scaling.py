@@ -11,7 +11,7 @@ from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
 
 def equilibrated(scale: Real, norm: Real) -> Real:
-    """An empty row or column keeps its scale, and so does one whose norm overflowed."""
+    """The new scale. An empty row or column keeps its old one, as does one that overflowed."""
     return where((norm > 0.0) & (norm < INFINITY), scale / sqrt(norm), scale)
 
 

@@ -132,7 +132,7 @@ def end_half(s: Scalars, k: int) -> None:
 
 @fused(Product.SCALAR)
 def reschedule(s: Scalars, k: int) -> None:
-    """After a change of the learning rate or of the updates' period."""
+    """Plan the next update again, after a change of the learning rate or of the period."""
     decide_on_update(s, COLUMNS)
     decide_on_update(s, ROWS)
 

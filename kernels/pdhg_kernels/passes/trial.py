@@ -136,7 +136,7 @@ def gradient_primal(
 def gradient_dual(
     v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, ...]:
-    """The same for the rows. −∇Σ ∝ (b − Ax)∘(b − A(2x̂ − x))."""
+    """The dual step with its update and average. −∇Σ ∝ (b − Ax)∘(b − A(2x̂ − x))."""
     y, distance, coupling = try_dual(v, w, i, product, s)
     square = distance
     if s[RECORD] > 0.0:
@@ -148,7 +148,7 @@ def gradient_dual(
 def hypergradient_primal(
     v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, Real]:
-    """−∇T ∝ the product of consecutive gradients. Every step is accepted."""
+    """The primal step, learning from the product of consecutive gradients. None is rejected."""
     scale, gradient = double(w[SINGLE_SCALE, i]), v[COST, i] - product
     if s[LEARN] > 0.0:
         learn(v, w, i, s, COLUMNS, single(scale * gradient * scale * v[HELD, i]))
@@ -207,7 +207,7 @@ def pick_latest(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 @fused()
 def pick_average(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
-    """Falls back on POINT while the epoch has no accepted step. `k` is the axis."""
+    """Choose the average of axis `k`, or POINT while the epoch has no accepted step."""
     if s[TOTAL_WEIGHT] > 0.0:
         total = v[TOTAL, i]
         if s[ACCEPTED] > 0.0:

@@ -232,7 +232,7 @@ def _reduce_columns(
 
 @inline
 def _is_any(awake: Any, gone: Any, kept: Any) -> bool:
-    """Of those that are left."""
+    """Whether any row or column that is left is awake."""
     for i in range(len(awake)):
         if awake[i] and gone[i] == kept:
             return True
@@ -259,7 +259,7 @@ def reduce(
     logged: int,
     sweeps: int,
 ) -> tuple[int, int, int, float, float, bool]:
-    """Up to that many sweeps over the rows and then the columns.
+    """Make up to that many sweeps over the rows and then the columns.
 
     Returns the log's length; an infeasible row and an unbounded column, or -1 for each, and that
     one's sign; what the objective's constant gains; and whether there is no more to do.

@@ -22,7 +22,7 @@ def _look_up(
     insert: bool,
     found: Ints,
 ) -> int:
-    """`table` holds a name's number plus one. Returns the new count of names."""
+    """Number each token; `table` holds a name's number plus one. Returns the count of names."""
     mask = np.uint64(len(table) - 1)
     for token in range(len(starts)):
         start, length = starts[token], stops[token] - starts[token]

@@ -22,7 +22,7 @@ def shrink_duals(
     gradient: Floats,
     y: Floats,
 ) -> bool:
-    """`y` arrives as `given_y`. Returns whether any of it has shrunk by more than a trifle.
+    """Shrink `y`, which arrives as `given_y`. Says whether any shrank by more than a trifle.
 
     `holders` gets what holds each variable from below, and from above. Only then may its reduced
     cost be positive, or negative.

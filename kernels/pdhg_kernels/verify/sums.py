@@ -143,7 +143,7 @@ def costs_beyond_limits(
 
 @kernel
 def dot(a: ConstFloats, b: ConstFloats) -> float:
-    """In four running sums, so that none waits for another."""
+    """The dot product, in four running sums, so that none waits for another."""
     first = second = third = fourth = 0.0
     for i in range(len(a) // 4):
         first += a[4 * i] * b[4 * i]
@@ -166,7 +166,7 @@ def judge_rows(
     floor: float,
     scales: ConstFloats,
 ) -> tuple[float, ...]:
-    """The rounding of `sizes` is taken off each violation."""
+    """The rows' sums for the tests in any units. Rounding is first taken off each violation."""
     gap = rounding = squares = worst = 0.0
     for i in range(len(y)):
         violation = violation_of(activities[i], lower[i], upper[i])

@@ -8,7 +8,7 @@ NOISE = 1e-12  # in the scaled model, whose typical value is 1
 
 
 def nearer_bound(value: float, dual: float, lower: float, upper: float) -> int:
-    """Or between equal ones, the one that holds the objective back."""
+    """The nearer bound's status. Of equal ones, it is the one that holds the objective back."""
     if lower == -INFINITY and upper == INFINITY:
         return ZERO
     return UPPER if (dual < 0 if lower == upper else upper - value < value - lower) else LOWER

@@ -26,7 +26,7 @@ class Marks(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A working set. The pairs go by axis."""
+    """A working set: its engine, and by axis its matrices and its members."""
 
     engine: CpuEngine
     matrices: tuple[Csr, Csr] | None  # unpacked; the diagonal has no use for them
@@ -36,7 +36,7 @@ class Part(NamedTuple):
 def cut(
     whole: CpuEngine, matrices: tuple[Csr, Csr], marks: tuple[Marks, Marks], fields: int
 ) -> Part:
-    """By the marks in SCRATCH, of which these are the sums. The part's fields are still empty."""
+    """Pack the elements that SCRATCH marks as a working set, whose fields are still empty."""
     team, size = whole.team, sum(whole.counts)
     found = [np.empty(count, np.uint8) for count in whole.counts]
     tables = [(axis.fields, axis.order.slots) for axis in whole.axes]

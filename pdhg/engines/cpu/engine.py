@@ -69,7 +69,7 @@ class CpuEngine(Engine):
             self.execute_table(table[first : first + calls])
 
     def execute_table(self, table: LongTable) -> None:
-        """Calls that are encoded already, in one compiled call."""
+        """Run calls that are encoded already, in one compiled call."""
         self.team.run(table, self._memory, self.threads)
 
     def put(self, axis: int, field: int, values: Vector) -> None:
@@ -82,7 +82,7 @@ class CpuEngine(Engine):
         return self.axes[axis].fields[field].take(self.axes[axis].order.slots)
 
     def snapshot(self, fields: Sequence[int] = (POINT, PRODUCT)) -> Callable[[], None]:
-        """A function that brings back the point just checked, and all that the diagonal goes by."""
+        """Save those fields, and return a function that puts them back."""
         copies = [(axis.fields, axis.fields[list(fields)]) for axis in self.axes]
 
         def restore() -> None:
@@ -107,7 +107,7 @@ def pack(
     ghosts: tuple[int, int] = (0, 0),
     kind: int | None = None,
 ) -> tuple[PackedAxis, PackedAxis]:
-    """From the rows of Aᵀ and of A.
+    """Pack both axes for the CPU's sweeps, from the rows of Aᵀ and of A.
 
     `ghosts` counts, for each axis, further elements that the other axis reads but that live in
     another process. They are numbered after the axis's own, and stored after its padding. `kind` is

@@ -17,7 +17,10 @@ MOST_WORK = 40_000_000  # in one compiled call, in matrix entries
 
 
 class CpuState:
-    """Its threads end with each call, as they would spin while the user's program works."""
+    """A step's state on the CPU.
+
+    Its threads end with each call, as they would spin while the user's program works.
+    """
 
     def __init__(self, engine: CpuEngine) -> None:
         self._engine = engine

@@ -35,7 +35,7 @@ WORK_BETWEEN_CHECKS = 20  # in iterations of the whole
 
 
 def carrying(kernel: Pass, of_columns: Sequence[int], of_rows: Sequence[int]) -> Program:
-    """For a set: carries those fields in from the whole, or out to it."""
+    """The program that copies those fields into a set from the whole, or back out."""
     fields = of_columns, of_rows
     return Program(*(Call(kernel, axis, k=members.bits_of_fields(*fields[axis])) for axis in AXES))
 
@@ -47,7 +47,7 @@ _DATA = Program(
 
 
 class Use(NamedTuple):
-    """What a preconditioner asks of the set. The dearer a new one is to it, the wider."""
+    """How a preconditioner uses the working set. If a new set costs it much, it is wider."""
 
     margin: float  # the least room, in recent changes, that a resting element needs to be left out
     memory: float  # the share of a change that is still recent at the next choice

@@ -82,7 +82,7 @@ def describe_gpu() -> str:
 
 
 def capabilities_present() -> tuple[int, ...]:
-    """Those of this machine's GPUs."""
+    """The compute capabilities of this machine's GPUs."""
     if why_unusable():
         return ()
     from pdhg.engines.cuda.engine import cupy
@@ -97,7 +97,7 @@ def _inherited() -> bool:
 
 @functools.cache
 def agrees_with_the_cpu() -> bool:
-    """On a check of a small LP that has every class of row. A failure raises, and is not kept."""
+    """Whether the GPU gives the CPU's sums on a small LP that has every class of row."""
     from pdhg.engines.cuda.engine import CudaEngine
 
     rng, columns = np.random.default_rng(0), PIECE + 50
@@ -130,7 +130,7 @@ def try_out() -> None:
 
 
 def gpu_engine(matrices: tuple[Csr, Csr], fields: int) -> Engine | None:
-    """None if there is no GPU. Raises DeviceFailure if there is one that cannot serve."""
+    """An engine on the GPU, or None if there is none. An unfit GPU raises DeviceFailure."""
     if why_unusable():
         return None
     from pdhg.engines.cuda import engine as cuda

@@ -73,7 +73,7 @@ def block_length(cost: int) -> int:
 
 @contextlib.contextmanager
 def reporting_failures() -> Iterator[None]:
-    """The driver, the runtime, the pool and the compiler each have their own kinds of error."""
+    """Turn the errors of the driver, runtime, pool and compiler into DeviceFailure."""
     try:
         yield
     except (RuntimeError, MemoryError, nvjitlink.nvJitLinkError, CompileException) as error:
@@ -109,7 +109,7 @@ class CudaEngine(Engine):
                 self.fill(axis, field, 1.0)
 
     def execute(self, program: Program) -> None:
-        """One launch. The scalars go over if they changed, and come back if it may change them."""
+        """Launch the program's graph. The scalars are copied over and back only if need be."""
         if not program.calls:
             return
         with self._on_device():
@@ -159,7 +159,7 @@ class CudaEngine(Engine):
 
 
 def upload(host: Any) -> Any:
-    """On the current stream, and without CuPy's pinned staging buffers, which would outlive us."""
+    """Copy to the device on the current stream, without CuPy's pinned buffers, which would stay."""
     there = cupy.zeros(host.shape, host.dtype)
     there.set(host)
     cupy.cuda.get_current_stream().synchronize()
@@ -167,7 +167,7 @@ def upload(host: Any) -> Any:
 
 
 def upload_axes(matrices: tuple[Csr, Csr], kind: int, fields: int) -> list[SlicedAxis]:
-    """In the sliced layout, from the rows of Aᵀ and of A."""
+    """Both axes on the device in the sliced layout, from the rows of Aᵀ and of A."""
     classes = [rows.classify(matrix.starts) for matrix in matrices]
     return [
         SlicedAxis(matrices[k], (classes[k], classes[1 - k]), kind, fields, upload, cupy.zeros)

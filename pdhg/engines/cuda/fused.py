@@ -35,7 +35,7 @@ def _refusing() -> Iterator[None]:
 
 
 def _outside_the_pool() -> Any:
-    """For the state, which any stream may be working on when it is dropped.
+    """Allocate outside CuPy's pool, which could reuse memory that another stream still uses.
 
     CuPy's pool would give it away at once on the stream that allocated it. CUDA's own free waits.
     """

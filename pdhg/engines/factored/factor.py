@@ -28,7 +28,7 @@ class TooDear(Exception):
 
 
 class Factor:
-    """Serves one engine after another, and borrows each order from the last while that pays.
+    """A factor for one engine at a time. It reuses the last order while that pays.
 
     Attributes:
         engine: The one that has been analysed, if any.
@@ -104,7 +104,7 @@ class Factor:
         return np.concatenate([known[known >= 0], numbers[numbers >= 0]])
 
     def refactor(self, effort: Effort) -> InParts[bool]:
-        """With the diagonal that the engine's SOLVED holds. Says whether the pivots are sound."""
+        """Factorise with the diagonal in the engine's SOLVED, and say if the pivots are sound."""
         assert self.engine is not None
         self.engine.expect(int(self.cost.iteration) // 3)  # it has three times the sweeps
         if self._plan is not None:

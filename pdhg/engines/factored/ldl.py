@@ -31,7 +31,7 @@ def _parts(count: int, total: float) -> Iterator[tuple[int, int]]:
 
 
 class Ldl:
-    """Belongs to an engine that holds B, and works on its field SOLVED."""
+    """The factor of an engine that holds B. It works on that engine's field SOLVED."""
 
     def __init__(self, engine: CpuEngine) -> None:
         self._engine, self._words = engine, aligned_zeros(f.WORDS, np.int64)
@@ -89,7 +89,7 @@ class Ldl:
             self._runs = self._plan_runs(tree, jobs, np.diff(update_starts[jobs]))
 
     def refactor(self) -> InParts[bool]:
-        """With the diagonal that SOLVED holds. Says whether the pivots are sound."""
+        """Factorise with the diagonal in SOLVED, and say whether the pivots are sound."""
         self._words[f.FAILED] = self._arrays[f.DONE][:] = 0
         for first, end in pairwise(self._runs):
             if first:

@@ -33,7 +33,7 @@ def _totals(sums: Sums, *names: str) -> list[float]:
 
 
 def start(engine: Engine, typical: Typical) -> float:
-    """Set it from the point that has just been checked. Returns an ω to go with it."""
+    """Set the metric from the point just checked, and return an ω to go with it."""
     sums, root = engine.run(_MEASURE_START), math.sqrt(sum(engine.counts))
     values, gradients = map(math.sqrt, _totals(sums, "values", "gradients"))
     values, gradients = values or typical.sides or 1.0, gradients or typical.costs or 1.0
@@ -46,7 +46,7 @@ def start(engine: Engine, typical: Typical) -> float:
 
 
 def learn(engine: Engine, iterations: int) -> tuple[Distance, Distance, Spread]:
-    """From an epoch of that length. Returns how far nodes and multipliers went, and the spread."""
+    """Update the metric after an epoch. Returns the distances moved, and the steps' spread."""
     sums, nodes = engine.run(_MEASURE), sum(engine.counts)
     moved, priced, values = _totals(sums, "moved", "priced", "values")
     engine.set_by_axis(MEAN_MOVE, moved / nodes, priced / nodes)

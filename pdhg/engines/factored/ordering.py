@@ -28,7 +28,7 @@ def symmetric(by_column: Csr, by_row: Csr) -> Csr:
 
 
 def long_nodes(lengths: Ints) -> Ints:
-    """Those that have more neighbours than there are nodes as long, from the shortest up.
+    """The nodes with more neighbours than there are nodes as long, from the shortest up.
 
     Minimum degree would read such a list again for each of its entries. Even a dense block of all
     these nodes has no more entries than their lists.
@@ -57,7 +57,7 @@ class Peeled(NamedTuple):
         return cls(order[len(long) : end], core, long, degrees)
 
     def around(self, core: Ints) -> Ints:
-        """The order of all nodes, for that one of the core."""
+        """The order of all nodes, given the order of the core."""
         return np.concatenate([self.trees, core, self.long])
 
 

@@ -7,14 +7,14 @@ LARGEST = 1e-4
 
 @dataclass
 class Ridge:
-    """Falls while it holds y back, and rises for good when the factor is too inaccurate."""
+    """The ridge, which falls while it holds y back and rises when the factor is inaccurate."""
 
     value: float = 1e-10
     least: float = 1e-15
     share: float = 0.0  # of the latest squared fixed-point error
 
     def ease(self) -> None:
-        """After an epoch that has gained little."""
+        """Lower the ridge if it holds y back, after an epoch that has gained little."""
         if self.share > 0.5:
             self.value = max(self.value / 10, self.least)
 

@@ -58,7 +58,7 @@ def _block(iterations: int) -> Program:
 
 
 class Splitting:
-    """Borrows an engine that holds this matrix. Only the whole's factor outlives a turn.
+    """The factored steps' iterations, on an engine that it borrows from the diagonal.
 
     Attributes:
         factor: Of the part in use, which may be the whole.
@@ -83,7 +83,7 @@ class Splitting:
             self._sets.serve(FACTORED)
 
     def leave(self, keep_point: bool) -> None:
-        """Keep the last anchor; or else the engine is again as it was found, to the last bit."""
+        """Give the engine back, at the last anchor or else exactly as it was found."""
         if keep_point:
             self.whole.start_from(*self.whole.pair(ANCHOR))
             self.whole.run(CHECK)
@@ -118,7 +118,7 @@ class Splitting:
                 yield from self._try_whole(effort, self.factor.cost)
 
     def factorise(self, omega: float, effort: Effort) -> InParts[None]:
-        """Also takes the iterate back to the anchor."""
+        """Factorise for this ω, and take the iterate back to the anchor."""
         part = self._part
         part.set_by_axis(layout.STEP_SIZE, 1 / omega, omega)
         while True:
@@ -129,7 +129,7 @@ class Splitting:
             self.ridge.stiffen("a pivot failed")
 
     def iterate(self, done: int, count: int) -> InParts[float]:
-        """That many iterations after the epoch's first `done`. Returns the fixed-point error."""
+        """Run `count` iterations after the epoch's first `done`. Returns the fixed-point error."""
         self._part.set_blends(done, count)
         sums = yield from self._part.run_in_parts(_block(count))
         squares = sums["primal_move"] + sums["dual_move"]
@@ -147,7 +147,10 @@ class Splitting:
         return self.factor.engine
 
     def _try_whole(self, effort: Effort, of_set: Cost) -> InParts[None]:
-        """The whole needs one order for all its epochs. It has at least the fill of a set."""
+        """Switch to the whole problem's factor if that is cheaper than the sets'.
+
+        The whole needs one order for all its epochs. It has at least the fill of a set.
+        """
         most = of_set.epoch + work.NEW_SETS * (of_set.ordering + of_set.analysis)
         least = of_set._replace(nodes=self._nodes, nonzeros=self._matrix.nnz).epoch
         if max(least, self._refused) <= most:

@@ -31,7 +31,7 @@ def ranks_of(order: Ints) -> Ints:
 
 
 def grow_tree(graph: Csr, columns: int, order: Ints) -> InParts[Tree]:
-    """Changes the order, but not its fill."""
+    """The elimination tree of an order, which is rearranged without changing its fill."""
     count, ranks = len(order), ranks_of(order)
     table, counts = np.empty((5, count + 1), np.int32), np.zeros(count + 1, np.int32)
     tree.postorder(*graph[:2], order, ranks, table)

@@ -18,11 +18,11 @@ CHUNK = 2**30  # bytes; up to MPI-3, a message holds less than 2 GiB
 
 
 class SharedInputError(InputError):
-    """Raised on every rank at once."""
+    """Bad input, raised on every rank at once."""
 
 
 class SharedFailure(RuntimeError):
-    """Likewise."""
+    """Any other failure that is raised on every rank at once."""
 
 
 def _chunks(array: Any) -> Iterator[Any]:
@@ -36,7 +36,7 @@ class Group(Communicator):
         self.alone = self.size == 1
 
     def total(self, value: Any) -> Any:
-        """One rank adds and tells the others, so that all hold the same bits."""
+        """The sum over all ranks. One adds and tells the others, so all hold the same bits."""
         if np.ndim(value) == 0:
             return sum(self.gather(value))
         total = np.array(value)
@@ -74,7 +74,7 @@ class Group(Communicator):
                 self.comm.Bcast(part, rank)
 
     def send(self, value: Any, rank: int) -> None:
-        """An object of any size."""
+        """Send an object of any size to another rank."""
         data = np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
         self.comm.send(len(data), rank)
         for part in _chunks(data):
@@ -103,7 +103,7 @@ class Group(Communicator):
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
-        """For a block that does not communicate: if it fails on any rank, it fails on all."""
+        """A block without communication that fails on all ranks if it fails on any."""
         error = None
         try:
             yield

@@ -64,7 +64,7 @@ class Diagonal:
             self.weight, self._memory = PrimalWeight(learned.weight), MEMORY
 
     def advance(self, epoch: Epoch, effort: Effort) -> InParts[Check]:
-        """On the part of the problem that can move, if the engine finds one that pays."""
+        """Iterate to the next check, on the working set if the engine finds one that pays."""
         whole, omega, began = self._engine, self.weight.value, epoch.length
         if not began:
             whole.run(blocks.BEGIN_EPOCH)

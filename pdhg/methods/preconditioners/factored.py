@@ -22,7 +22,7 @@ ROWS_MET = 1e-13  # from this residual on, a higher ω would only make y wander 
 
 
 class Factored:
-    """Raises FloatingPointError in a breakdown, and TooDear if a set's price is above `most`."""
+    """The factored steps. A breakdown raises FloatingPointError, a price over `most` TooDear."""
 
     def __init__(self, splitting: Splitting, typical: Typical, most: float) -> None:
         self._splitting, self._typical, self._most = splitting, typical, most
@@ -30,7 +30,7 @@ class Factored:
         self.spread: Spread = no_spread
 
     def start(self, effort: Effort) -> InParts[float]:
-        """From the point that has just been checked. Returns the price of the first set."""
+        """Begin at the point that has just been checked. Returns the first set's price."""
         self._splitting.enter()
         self.weight.resume(self._typical)
         self.weight.value = metric.start(self._splitting.whole, self._typical)

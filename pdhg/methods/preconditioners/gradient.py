@@ -78,5 +78,5 @@ class Stepper:
 
     @property
     def is_sound(self) -> bool:
-        """A step size of zero or NaN would have every trial fail, for ever."""
+        """Whether η is above zero. At zero or NaN every trial would fail, for ever."""
         return bool(1e-200 < self._engine.scalars[layout.ETA])

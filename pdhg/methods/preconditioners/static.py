@@ -14,7 +14,7 @@ from pdhg_kernels.program import Call, Pass, Program
 
 @functools.lru_cache(maxsize=16)
 def _equilibrate(kernel: Pass, rounds: int) -> Program:
-    """Both axes' factors come from the same matrix."""
+    """The program that rescales rows and columns at once, by the same matrix's norms."""
     measure = [Call(kernel, axis, SCALE, EXPONENT + axis) for axis in AXES]
     return Program(*(measure + [copy(axis, SCRATCH, SCALE) for axis in AXES]) * rounds)
 
