@@ -28,8 +28,11 @@ _THE_REST = """
     members.carry_out resting.fold_into_sides members.carry_in members.find_origins members.enlist
     members.read_marks rays.test_ray rays.form_ray mixed.mixed_dual_kept
     mixed.mixed_primal_kept mixed.mixed_dual mixed.mixed_primal mixed.shift_rows mixed.shift_columns
-    ordering.eliminate pattern.arrange tree.count_entries tree.postorder ordering.list_by_turn
-    ordering.begin ordering.peel
+    ordering.eliminate pattern.arrange tree.count_entries factorisation.factorise
+    metric.learn_slacks metric.learn_columns metric.measure_nodes metric.settle_slacks
+    steps.factored_dual steps.factored_slack steps.factored_primal steps.factored_point
+    steps.factored_dual_kept solves.solve_down solves.solve_top solves.solve_up
+    steps.factored_slack_kept steps.factored_primal_kept
 """.split()
 
 
