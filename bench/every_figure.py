@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from bench.shared.models import LP_DIR
 from bench.shared.reporting import RESULTS, ROOT
 
+COMMAND = str(ROOT / "run"), "bench"  # which gives each benchmark the environment that it needs
 _AT_1E_6 = "--options tol=1e-6 time_limit=10"
 _PARTS = "online=none working_set=False presolve=False precision=double"
 _AND_DIAGONAL = """--tol 1e-6 --variants {} '{"preconditioner": "diagonal"}'"""
@@ -61,7 +62,7 @@ def run(name: str, command: str) -> bool:
     start, words = time.perf_counter(), [str(folders.get(word, word)) for word in words]
     with (RESULTS / f"{name}.md").open("w") as output:
         print(f"./run bench {command.replace('@', '')}\n", file=output, flush=True)
-        line = [sys.executable, "-m", "bench", *words]
+        line = [*COMMAND, *words]
         done = subprocess.run(line, cwd=ROOT, stdout=output, stderr=subprocess.STDOUT)
     outcome = "FAILED" if done.returncode else "done"
     print(f"{name}: {outcome} in {time.perf_counter() - start:,.0f} s", flush=True)

@@ -2,6 +2,7 @@
 
 import importlib
 import shlex
+import sys
 
 import numpy as np
 import pytest
@@ -40,6 +41,7 @@ def test_the_run_of_all_figures_skips_missing_models_and_reports_failures(
     (tmp_path / "netlib").mkdir()
     (tmp_path / "infeasible").mkdir()  # and empty
     pdhg.write(models.workshop(), tmp_path / "netlib" / "shop.mps")
+    monkeypatch.setattr(every_figure, "COMMAND", (sys.executable, "-m", "bench"))
     monkeypatch.setattr(every_figure, "LP_DIR", tmp_path)
     monkeypatch.setattr(every_figure, "RESULTS", tmp_path)
     assert all(every_figure.run(name, lines[name]) for name in ("netlib_1e-4", "hard"))

@@ -20,12 +20,12 @@ Loop = Callable[[], list[float]]  # returns the objectives
 
 def tiny_models(linprog: Callable[..., scipy.optimize.OptimizeResult]) -> Loop:
     """Dense LPs of 13 rows and 5 variables. Every other one has no bounds."""
-    rng, models = np.random.default_rng(0), []
+    rng, lps = np.random.default_rng(0), []
     for k in range(SOLVES):
         A, bounds = rng.normal(size=(13, 5)), (0, 10) if k % 2 else (None, None)
         b = A @ rng.random(5) + rng.random(13)
-        models.append({"c": -A.T @ rng.random(13), "A_ub": A, "b_ub": b, "bounds": bounds})
-    return lambda: [linprog(**model).fun for model in models]
+        lps.append({"c": -A.T @ rng.random(13), "A_ub": A, "b_ub": b, "bounds": bounds})
+    return lambda: [linprog(**lp).fun for lp in lps]
 
 
 def _grid(size: int = 5) -> tuple[pdhg.Problem, np.ndarray]:
