@@ -8,11 +8,15 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
 
 import pdhg
+from pdhg.model.limits import allowed_cores
+from pdhg.vertex.background import in_background
+from pdhg_kernels.csr import never_stop
 from tests import models
 
 
@@ -59,6 +63,24 @@ def test_a_solve_leaves_the_process_as_it_found_it(capfd):
         pdhg.solve(models.infeasible())
         assert state() == before
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.skipif(sys.platform != "linux" or len(allowed_cores()) < 2, reason="needs two cores")
+def test_only_a_brief_call_keeps_to_one_core_and_the_caller_gets_its_own_back():
+    def cores_of_both(_):
+        return os.sched_getaffinity(0), os.sched_getaffinity(caller)
+
+    def interrupt_from_within():
+        if len(allowed_cores()) == 1:
+            raise KeyboardInterrupt
+
+    caller, before = threading.get_native_id(), allowed_cores()
+    own, callers = in_background(cores_of_both, never_stop, is_brief=True)
+    assert len(own) == 1 and own == callers and allowed_cores() == before
+    assert in_background(cores_of_both, never_stop) == (before, before)
+    with pytest.raises(KeyboardInterrupt):
+        in_background(lambda _: time.sleep(0.5), interrupt_from_within, is_brief=True)
+    assert allowed_cores() == before
 
 
 def test_importing_and_solving_load_no_optional_library():

@@ -56,7 +56,7 @@ def watched(
         return bool(stops)
 
     with contextlib.suppress(NoThread):
-        return in_background(work, watch, _GRACE)
+        return in_background(work, watch, _GRACE, is_brief)
     # HiGHS crashes on a scheduler that was made for other options. Each run makes its own.
     highs.resetGlobalScheduler(True)
     try:
