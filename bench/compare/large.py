@@ -91,7 +91,8 @@ def main(argv: list[str] | None = None) -> None:
     header = ["Model", "Size", "Nonzeros", "pdhg", "pdhg, two threads"]
     if not arguments.alone:
         header += "The best of HiGHS", "PIQP", "hipo on two threads, if faster", "POT"
-    print(f"Seconds and the process's peak memory. A dash is no answer in {arguments.cap:g} s.")
+    print("Seconds, and the peak memory of the process.")
+    print(f"A dash means no right answer within {arguments.cap:g} s and about half the memory.")
     pairs = [(name, size) for size in arguments.sizes for name in arguments.only]
     print_table(header, (measure(name, size, arguments) for name, size in pairs))
     print_hardware()

@@ -3,6 +3,7 @@
 Usage: SOLVER MODEL.npz ANSWER.npz TOL THREADS CAP
 """
 
+import contextlib
 import functools
 import os
 import resource
@@ -181,4 +182,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with contextlib.suppress(MemoryError):  # which leaves no answer, as any failure does
+        main()
