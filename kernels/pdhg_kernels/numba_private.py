@@ -27,6 +27,8 @@ class _Cache:
     """What Numba asks of a cache. Its own cannot be read from a folder that cannot be written.
 
     Before it loads, it also imports all that Numba can compile, which takes half a second.
+    It also stores a kernel's bitcode for other kernels to inline, which none of ours does. Reading
+    that takes longer than loading the machine code, so only the names that it defines are kept.
     """
 
     def __init__(self, name: str) -> None:
@@ -37,13 +39,23 @@ class _Cache:
 
         if (stored := cache.read(self.cache_path)) is None:
             return None
-        return CompileResult._rebuild(context, *pickle.loads(stored))
+        symbols, parts = pickle.loads(stored)
+        context.codegen()._engine._defined_symbols.update(symbols)
+        return CompileResult._rebuild(context, *parts)
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        from llvmlite.binding import parse_assembly
         from numba.core.serialize import dumps
 
-        if not result.library.has_dynamic_globals:  # addresses, which hold in this process alone
-            cache.write(self.cache_path, dumps(result._reduce()))
+        if result.library.has_dynamic_globals:  # addresses, which hold in this process alone
+            return
+        module = result.library._get_module_for_linking()
+        symbols = [
+            v.name for v in (*module.functions, *module.global_variables) if not v.is_declaration
+        ]
+        (name, kind, (machine_code, _)), *rest = result._reduce()
+        library = name, kind, (machine_code, parse_assembly("").as_bitcode())
+        cache.write(self.cache_path, dumps((symbols, (library, *rest))))
 
 
 def through_own_cache(function: Any, signature: Any, options: dict[str, Any], name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import dis
 import enum
+import functools
 import operator
 import types
 from collections.abc import Callable, Hashable
@@ -151,9 +152,15 @@ class Sums:
         return tuple.__new__(kind, getter(self._values))  # type: ignore[type-var]
 
 
+@functools.lru_cache(maxsize=1024)
+def _instructions(code: types.CodeType) -> tuple[tuple[str, Any], ...]:
+    """Each operation and its argument. They are kept, since passes share most of their helpers."""
+    return tuple((op.opname, op.argval) for op in dis.get_instructions(code))
+
+
 def globals_of(function: Any) -> dict[str, Any]:
     """The global and enclosed names that a function uses, with their values."""
-    used = [op.argval for op in dis.get_instructions(function) if op.opname == "LOAD_GLOBAL"]
+    used = [name for op, name in _instructions(function.__code__) if op == "LOAD_GLOBAL"]
     cells = (cell.cell_contents for cell in function.__closure__ or ())
     enclosed = dict(zip(function.__code__.co_freevars, cells, strict=True))
     return {name: function.__globals__.get(name) for name in used} | enclosed
@@ -163,16 +170,16 @@ def attributes_of(function: Any) -> dict[str, Any]:
     """What it reads from those as `module.NAME`. NumPy's and Numba's own are left out."""
     names, found = globals_of(function), {}
     path, value = "", None
-    for op in dis.get_instructions(function):
-        if op.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
-            path, value = op.argval, names.get(op.argval)
-        elif path and op.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+    for op, name in _instructions(function.__code__):
+        if op in ("LOAD_GLOBAL", "LOAD_DEREF"):
+            path, value = name, names.get(name)
+        elif path and op in ("LOAD_ATTR", "LOAD_METHOD"):
             if getattr(value, "__name__", "") in ("numpy", "numba"):
                 path = ""
             else:
-                path, value = f"{path}.{op.argval}", getattr(value, op.argval, None)
+                path, value = f"{path}.{name}", getattr(value, name, None)
                 found[path] = value
-        elif op.opname != "EXTENDED_ARG":
+        elif op != "EXTENDED_ARG":
             path = ""
     return found
 
