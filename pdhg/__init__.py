@@ -4,6 +4,9 @@ The names in `__all__`, `pdhg.kernels.FusedStep`, `pdhg.mpi.solve` and the adapt
 `pdhg.interfaces` are public. Everything else may change in any release.
 """
 
+# First, while the stack is shallow: deep in our imports, Numba's can lose 0.1 s to page faults.
+import numba as _numba  # noqa: F401
+
 from pdhg import interfaces, kernels
 from pdhg._version import __version__
 from pdhg.conflict import Conflict
