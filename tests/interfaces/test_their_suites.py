@@ -38,6 +38,7 @@ def unless_not_an_lp(action):
         raise
 
 
+# test_lp_7 needs SDPA. test_lp_bound_attr wants bounds as bounds, and we take them as rows.
 CVXPY = {
     name: getattr(group, name)
     for group in (cvxpy_tests.StandardTestLPs, cvxpy_tests.StandardTestInfeasibleProblems)
