@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from pdhg_kernels.cpu.sweep import piece_sweep, sweep
-from pdhg_kernels.passes import checks, step, vectors
+from pdhg_kernels.passes import checks, scaling, step, vectors
 from pdhg_kernels.program import Pass, Product
 
 Builds = dict[str, Callable[[], object]]  # by name; each compiles one, or finds it in the cache
@@ -16,7 +16,7 @@ Builds = dict[str, Callable[[], object]]  # by name; each compiles one, or finds
 CAPABILITIES = 75, 80, 86, 87, 89, 90, 100, 103, 120, 121
 _FOLDERS = "cpu", "factored", "model", "passes", "presolve", "text", "verify"
 _SPARSE = Product.DOT, Product.ABS, Product.MAX, Product.POWER, Product.SINGLE
-_ALSO_OVER_CSR = vectors.multiply, checks.check_rows, checks.check_columns
+_ALSO_OVER_CSR = vectors.multiply, checks.check_rows, checks.check_columns, scaling.lanczos_step
 
 
 def _defined_in(*modules: str) -> Iterator[Any]:
@@ -59,5 +59,5 @@ def for_gpus(capabilities: tuple[int, ...]) -> Builds:
     kernels = [*map(build.pass_kernel, passes), *map(build.piece_kernel, _SPARSE)]
     kernels += map(build.csr_kernel, (step.online_primal, step.online_dual, *_ALSO_OVER_CSR))
     kernels += build.FINISH_SUMS, build.finishing_kernel(step.end_half)
-    kernels += build.GATHER, build.SET_SCALAR
+    kernels += build.FILL, build.GATHER, build.SET_SCALAR
     return {f"{kernel.name} for the GPU": partial(for_each, kernel) for kernel in kernels}

@@ -81,6 +81,7 @@ def _scalar(count: int = 1) -> int:
 STEP_SIZE = _scalar(2)  # by axis: η/ω and ηω
 GENERAL = _scalar(2)  # by axis: 0 if no column has an upper bound, or all rows are equalities
 EXPONENT = _scalar(2)  # by axis: the power in a scaling pass
+PRODUCT_WEIGHT, EARLIER_WEIGHT = _scalar(), _scalar()  # in a step of Lanczos's iteration
 MEAN_MOVE = _scalar(2)  # by axis: mean scaled movement over a factored epoch
 EPOCH_LENGTH = _scalar()
 MEMORY = _scalar()  # the share of MOVEMENT that a restart keeps

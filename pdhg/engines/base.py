@@ -67,6 +67,12 @@ class Engine(abc.ABC):
         self.execute(program)
         return Sums(program, self.scalars)
 
+    def measure(self, program: Program, scalars: dict[int, float]) -> Sums:
+        """Set those scalars and run a program, as one of many in a long set-up."""
+        self.watch()
+        self.set_scalars(scalars)
+        return self.run(program)
+
     def run_in_parts(self, program: Program) -> InParts[Sums]:
         yield from ()
         return self.run(program)
@@ -109,6 +115,10 @@ class Engine(abc.ABC):
     def __exit__(self, *_: object) -> None:
         self.watch = never_stop
         self.rest()
+
+    def set_scalars(self, values: dict[int, float]) -> None:
+        for index, value in values.items():
+            self.scalars[index] = value
 
     def set_by_axis(self, scalar: int, for_columns: float, for_rows: float) -> None:
         self.scalars[scalar + COLUMNS], self.scalars[scalar + ROWS] = for_columns, for_rows

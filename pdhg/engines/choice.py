@@ -23,7 +23,7 @@ def build_engine(
     watch()
     suits_gpu = model.matrix.nnz >= SMALLEST_FOR_GPU and options.preconditioner != "factored"
     if options.device == "cuda" or (options.device == "auto" and suits_gpu):
-        on_gpu = gpu_engine(matrices, fields)
+        on_gpu = gpu_engine(matrices, fields, team, watch)
         if on_gpu is not None:
             return on_gpu
     axes = pack(matrices, fields, team, watch)

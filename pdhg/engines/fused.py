@@ -63,7 +63,12 @@ RESIDUALS = Program(*CHECK.calls, *showing(step.VIOLATION, ROWS).calls)
 
 
 class State(Protocol):
-    """A step's matrix, fields and scalars on one device. Only `measure` and `wait` wait for it."""
+    """A step's matrix, fields and scalars on one device.
+
+    Only `measure`, `largest` and `wait` wait for the device.
+    """
+
+    work: float  # of an iteration, in matrix entries
 
     def run(self, program: Program) -> None: ...
 
@@ -78,11 +83,16 @@ class State(Protocol):
     def put(self, axis: int, field: int, values: Any) -> None:
         """Set a field from a vector in the problem's order."""
 
+    def fill(self, axis: int, field: int, value: float) -> None: ...
+
     def get(self, axis: int, field: int) -> Any:
         """A copy of a field in the problem's order, on the device."""
 
-    def measure(self, program: Program) -> tuple[Sums, float]:
-        """Run a program. Returns its sums, and the largest value in the rows' SCRATCH."""
+    def measure(self, program: Program, scalars: dict[int, float]) -> Sums:
+        """Set those scalars, run a program, and return its sums."""
+
+    def largest(self, axis: int, field: int) -> float:
+        """The largest value of a field that has no negative one."""
 
     def copy(self) -> Self: ...
 
@@ -91,20 +101,19 @@ class State(Protocol):
 
 def load(state: State, model: Model, scales: Scales | None) -> None:
     """Load the data, with x = clip(0, l, u) and T = Σ = 1. The other fields stay at zero."""
-    x = np.clip(0.0, model.lower, model.upper)
-    fields: dict[tuple[int, int], Vector] = {
+    fields: dict[tuple[int, int], Vector | float] = {
         (COLUMNS, layout.COST): model.c,
-        (COLUMNS, layout.LOWER): model.lower,
-        (COLUMNS, layout.UPPER): model.upper,
-        (COLUMNS, CURRENT): x,
-        (ROWS, HELD): model.matrix.times(x),
         (ROWS, layout.LOWER): model.row_lower,
         (ROWS, layout.UPPER): model.row_upper,
+        (COLUMNS, layout.UPPER): np.inf,
     }
-    for axis, own in enumerate(scales or map(np.ones, reversed(model.matrix.shape))):
+    if not (plain := not model.lower.any() and (model.upper == np.inf).all()):
+        x = fields[COLUMNS, CURRENT] = np.clip(0.0, model.lower, model.upper)
+        fields[COLUMNS, layout.LOWER], fields[COLUMNS, layout.UPPER] = model.lower, model.upper
+        fields[ROWS, HELD] = model.matrix.times(x)
+    for axis, own in enumerate(scales or (1.0, 1.0)):
         fields[axis, layout.SCALE], fields[axis, layout.STEP] = own, own * own
     for place, values in fields.items():
-        state.put(*place, values)
-    plain = not model.lower.any() and (model.upper == np.inf).all()
+        state.fill(*place, values) if isinstance(values, float) else state.put(*place, values)
     bounds = step.NONNEGATIVE if plain else step.ANY_BOUNDS
     state.set_scalars({layout.GENERAL + COLUMNS: bounds, layout.SCALED: scales is not None})

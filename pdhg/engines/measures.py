@@ -4,8 +4,7 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
+from pdhg.engines import norm
 from pdhg.engines.base import AXES, Engine
 from pdhg.result import Spread
 from pdhg.verify.criterion import Norms
@@ -17,13 +16,7 @@ DISTANCE_CALLS = tuple(Call(vectors.epoch_distance, axis, label=axis) for axis i
 SPREAD_CALLS = tuple(Call(vectors.step_spread, axis, label=axis) for axis in AXES)
 _DATA_NORMS = Program(*(Call(vectors.data_norms, axis, label=axis) for axis in AXES))
 _LARGEST_ENTRY = Program(Call(scaling.largest_entry, ROWS, SCALE))
-_POWER_ROUNDS = Program(
-    *[
-        Call(scaling.power_step, ROWS, SCRATCH, (COLUMNS, "square"), ROWS),
-        Call(scaling.power_step, COLUMNS, SCRATCH, (ROWS, "square"), COLUMNS),
-    ]
-    * 20
-)
+LANCZOS_STEPS = 300  # few beside a solve's iterations, and enough for a thousandth of the norm
 
 
 class Distance(NamedTuple):
@@ -66,14 +59,4 @@ def largest_entry(engine: Engine) -> float:
 
 
 def spectral_norm(engine: Engine) -> float:
-    """‖Ã‖₂ by power iteration, or 1 for an empty matrix."""
-    start = np.random.default_rng(0).standard_normal(engine.counts[COLUMNS])
-    engine.put(COLUMNS, SCRATCH, start * engine.get(COLUMNS, SCALE))
-    engine.scalars[_POWER_ROUNDS.slots[COLUMNS, "square"]] = previous = 0.0
-    for _ in range(250):
-        engine.watch()
-        square = engine.run(_POWER_ROUNDS)[COLUMNS, "square"]
-        if not square > previous * (1 + 2e-5):
-            break
-        previous = square
-    return math.sqrt(square) or 1.0
+    return norm.spectral_norm(engine, engine.get(COLUMNS, SCALE), LANCZOS_STEPS)

@@ -1,20 +1,21 @@
 """Scales a FusedStep's matrix, finds its first step size, and takes it to its device."""
 
-import scipy.sparse as sp
+import numpy as np
 
 from pdhg.engines import fused
 from pdhg.engines.cpu.engine import CpuEngine, pack, team_for
 from pdhg.engines.cpu.fused import CpuState
 from pdhg.engines.cuda.availability import require_gpu
+from pdhg.engines.norm import spectral_norm
 from pdhg.methods.preconditioners.static import apply_scaling
 from pdhg.model.communicator import ALONE
 from pdhg.model.matrix import Matrix
-from pdhg.model.norm import largest_singular_value
 from pdhg.model.scales import Scales
 from pdhg.model.scaling_passes import parse_scaling
 from pdhg_kernels.layout import ALL_FIELDS, SCALE
 
 SAFETY = 0.99  # of the longest step that converges without learning
+LANCZOS_STEPS = 48  # on a large matrix; more would be a long wait for a few per cent of η
 
 
 def _on_cpu(matrix: Matrix, threads: int | None) -> CpuEngine:
@@ -35,10 +36,9 @@ def scales_of(matrix: Matrix, scaling: str, threads: int | None) -> Scales | Non
         return Scales(*engine.pair(SCALE))
 
 
-def longest_step(matrix: sp.csr_array, scales: Scales | None) -> float:
-    if scales is not None and matrix.nnz:
-        matrix = sp.diags_array(scales.rows) @ matrix @ sp.diags_array(scales.columns)
-    return SAFETY / (largest_singular_value(matrix) or 1.0)
+def longest_step(state: fused.State, columns: int, scales: Scales | None) -> float:
+    column_scales = np.broadcast_to(1.0, columns) if scales is None else scales.columns
+    return SAFETY / spectral_norm(state, column_scales, LANCZOS_STEPS)
 
 
 def empty_state(
@@ -49,4 +49,4 @@ def empty_state(
     require_gpu()
     from pdhg.engines.cuda.fused import DeviceState
 
-    return DeviceState(matrix, layout, programs)
+    return DeviceState(matrix, layout, programs, team_for(threads))

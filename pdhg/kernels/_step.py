@@ -52,7 +52,7 @@ class FusedStep:
     CuPy's current stream, and only `residuals` waits for it.
 
     Args:
-        eta: The step size η. By default 0.99/‖A‖₂, of the scaled A.
+        eta: The step size η. By default 0.99 over a close upper bound on ‖A‖₂, of the scaled A.
         omega: The primal weight ω. The steps are (η/ω)T and ηωΣ.
         learning_rate: The rule's α. With 0 nothing is learned.
         normalize: Divide the gradients by ‖c − Aᵀy‖² and ‖b − Ax‖².
@@ -109,10 +109,11 @@ class FusedStep:
         memory.require(memory.estimate(*model.matrix.shape, model.matrix.nnz), "this step")
         self._norms, self._offset = MeasuredModel(model, ALONE).norms, model.offset
         scales = _set_up.scales_of(model.matrix, scaling, threads)
-        if eta is None:
-            given = given._replace(eta=_set_up.longest_step(model.A, scales)).checked()
         self._state = _set_up.empty_state(model.matrix, device, layout, threads, self._programs)
         fused.load(self._state, model, scales)
+        if eta is None:
+            eta = _set_up.longest_step(self._state, len(model.c), scales)
+            given = given._replace(eta=eta).checked()
         self._state.set_scalars({AVERAGING: self._averages})
         self._set(given, *Parameters._fields)
         self._state.wait()  # so that it can be used on any stream
@@ -156,7 +157,7 @@ class FusedStep:
             else:
                 self._state.put(axis, SCRATCH, values)
             self._state.run(fused.taking(CANDIDATE, axis))
-        sums, largest = self._state.measure(fused.RESIDUALS)
+        sums, largest = self._state.measure(fused.RESIDUALS, {}), self._state.largest(ROWS, SCRATCH)
         errors = sums.gather(Check).errors(self._norms, self._offset)
         return Residuals(
             primal=errors.primal, dual=errors.dual, gap=errors.gap, max_violation=largest

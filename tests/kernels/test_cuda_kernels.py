@@ -7,6 +7,9 @@ import scipy.sparse as sp
 
 from pdhg.model.matrix import as_csr
 from pdhg.rules.formula import formula_of, with_rule
+from pdhg_kernels.cpu.storage import kind_of_values
+from pdhg_kernels.cpu.team import WORTH_SHARING, Team
+from pdhg_kernels.cuda import rows
 from pdhg_kernels.cuda.rows import BLOCK, PIECE, THREAD_ROW, WARP, WARP_ROW
 from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS
 from pdhg_kernels.passes import step
@@ -37,7 +40,7 @@ def all_kernels():
 
     products = Product.DOT, Product.ABS, Product.MAX, Product.POWER, Product.SINGLE
     fused = map(build.pass_kernel, PASSES.values())
-    solver_s = [*fused, *map(build.piece_kernel, products), build.FINISH_SUMS]
+    solver_s = [*fused, *map(build.piece_kernel, products), build.FINISH_SUMS, build.FILL]
     return list(dict.fromkeys([*solver_s, *step_kernels()]))
 
 
@@ -47,6 +50,7 @@ def step_kernels():
 
     own = [kernel for kernel in PASSES.values() if kernel.body.__module__ == step.__name__]
     over_csr = "online_primal", "online_dual", "multiply", "check_rows", "check_columns"
+    over_csr += ("lanczos_step",)
     others = build.finishing_kernel(step.end_half), build.GATHER, build.SET_SCALAR
     return [*map(build.pass_kernel, own), *(build.csr_kernel(PASSES[k]) for k in over_csr), *others]
 
@@ -68,9 +72,12 @@ def test_cuda_kernels_fit_their_registers(offline_compiler, capability):
     for kernel, most in limits.items():
         path = cubin_path(kernel, capability)
         report, ptx = (path.with_suffix(suffix).read_text() for suffix in (".log", ".ptx"))
-        assert f"'{kernel.name}' for 'sm_{capability}'" in report
+        assert f"'{kernel.name}' for 'sm_{capability}'" in report and "warning" not in report
         assert set(re.findall(r"(\d+) bytes (?:stack|spill)", report)) == {"0"}, report
         assert int(re.search(r"Used (\d+) registers", report)[1]) <= most, report
+        if kernel.name.startswith("mixed_") and capability in (80, 90):
+            registers = int(re.search(r"Used (\d+) registers", report)[1])
+            assert 8 * BLOCK * registers <= 2**16, "eight blocks fit a multiprocessor"
         product = PASSES[kernel.name].product if kernel.name in PASSES else None
         if product not in (None, Product.NONE, Product.SCALAR) or kernel.name.startswith(
             ("csr_", "sum_pieces")
@@ -117,6 +124,36 @@ def test_cuda_grids_cover_every_size(gpu, size):
     check_halpern(make, models.with_optimum(matrix)[0])
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("values", [1.0, 0.1, 1e40])
+def test_cuda_layout_keeps_every_entry_on_any_threads(threads, values):
+    """The matrix has several windows and runs, and rows of every class among its short ones."""
+    rng = np.random.default_rng(0)
+    lengths = rng.permutation([*EDGES * 3, *rng.integers(0, THREAD_ROW, 7 * rows.WINDOW)])
+    picked = np.concatenate([np.arange(length) + length % 7 for length in lengths])
+    data = values * rng.integers(1, 9, len(picked))
+    A = sp.csr_array((data, picked, np.append(0, lengths.cumsum())))
+    assert A.nnz > WORTH_SHARING
+    matrices = as_csr(A.tocsc()), as_csr(A)
+    axes = rows.lay_out(matrices, kind_of_values(A.data), Team(threads))
+    for own, other, matrix in (*axes, A.T), (*axes[::-1], A):
+        sliced, slices = own.classes.first_warp_row, -(-own.classes.first_warp_row // WARP)
+        run = np.arange(len(own.starts) - 1).repeat(np.diff(own.starts))
+        slot = np.where(
+            run < slices, WARP * run + np.arange(len(run)) % WARP, run - slices + sliced
+        )
+        used = (stored := own.doubles if len(own.doubles) else own.singles) != 0
+        places = own.classes.rows[slot[used]], other.classes.rows[own.indices[used]]
+        assert (sp.csr_array((stored[used], places), matrix.shape) != matrix).nnz == 0
+        assert np.array_equal(own.singles, stored.astype(np.float32) if values < 1e40 else [])
+        assert used.mean() > 0.95, "little padding"
+
+
+def test_cuda_engine_uploads_no_constant_field(stand_in):
+    make(sp.eye_array(4096, format="csr"))
+    assert stand_in.counts["upload bytes"] < 2 * 4096 * 9  # an index and a value for each entry
+
+
 def test_cuda_offsets_reach_past_32_bits(stand_in):
     """The entries sit at the far end of address space that is reserved but never touched."""
     from tests.cuda_stand_in import ndarray
@@ -131,10 +168,10 @@ def test_cuda_offsets_reach_past_32_bits(stand_in):
         wide[gap:] = array._memory
         return ndarray(stand_in, wide)
 
-    indices, doubles, singles = axis._entries
-    axis._entries = moved(indices), doubles, moved(singles)
-    axis._starts._memory += gap
-    axis._piece_starts._memory += gap
+    indices, doubles, singles = axis.entries
+    axis.entries = moved(indices), doubles, moved(singles)
+    axis.starts._memory += gap
+    axis.piece_starts._memory += gap
     engine.put(COLUMNS, POINT, x)
     engine.run(Program(Call(multiply, ROWS, POINT, PRODUCT)))
     close(engine.get(ROWS, PRODUCT), matrix @ x)

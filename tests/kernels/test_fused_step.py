@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
+from pdhg.engines.cpu.fused import CpuState
 from pdhg.kernels import FusedStep, adagrad
 from pdhg.model.validation import on_host
 from tests import models, reference, rules
@@ -298,9 +299,24 @@ def test_a_maximisation_converges_with_the_default_step():
         copy.deepcopy(step)
 
 
+def chain_of(count):
+    """Its singular values crowd towards 2."""
+    return sp.eye_array(count) - sp.eye_array(count, k=1)
+
+
+@pytest.mark.parametrize("peak", [0, 2.01, 2.03, 2.1, 2.5])
+def test_the_default_step_of_a_large_matrix_is_safe_and_takes_few_passes(peak, monkeypatch):
+    """One singular value hides just above the crowd, where a short iteration has not found it."""
+    A, passes = sp.block_diag([chain_of(600_000), [[peak]]]), []
+    measure = CpuState.measure
+    monkeypatch.setattr(CpuState, "measure", lambda *given: passes.append(1) or measure(*given))
+    eta = FusedStep(pdhg.Problem(np.ones(A.shape[1]), A, 0, 1)).eta
+    assert 0.93 < eta * max(peak, 2) <= 0.99 + 1e-12 and len(passes) < 50
+
+
 @pytest.mark.parametrize("size", [1e-170, 1, 1e170])
 def test_the_default_step_where_singular_values_cluster(size):
-    chain = sp.eye_array(3000) - sp.eye_array(3000, k=1)
+    chain = chain_of(3000)
     assert FusedStep(pdhg.Problem(np.ones(3000), size * chain, 0, 1)).eta * size == pytest.approx(
         0.99 / 2, 1e-5
     )

@@ -8,7 +8,7 @@ import functools
 import hashlib
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,12 +21,14 @@ from pdhg_kernels import cache
 from pdhg_kernels.csr import never_stop
 from pdhg_kernels.cuda import csr, sweep
 from pdhg_kernels.cuda.device import wants_line_info
+from pdhg_kernels.cuda.rows import BLOCK
 from pdhg_kernels.jit import code_digest, compiling, source_digest
 from pdhg_kernels.numba_private import compiler_lock
 from pdhg_kernels.program import Pass, Product
 
 NEWEST_PTX = 80  # later GPUs get the same PTX, assembled for them
-_MOST_THREADS = {75: 1024}  # on a multiprocessor, where launch bounds could ask for more
+# The threads that a multiprocessor holds, where launch bounds could ask for more.
+_MOST_THREADS = {75: 1024} | dict.fromkeys((86, 87, 89, 110, 120, 121), 1536)
 
 _VECTOR, _SINGLES, _TABLE, _OFFSETS = float64[::1], float32[::1], float64[:, ::1], int64[::1]
 _MATRIX = _OFFSETS, uint32[::1], _VECTOR, _SINGLES
@@ -50,6 +52,7 @@ def _ready_made(kernel: Any, signature: tuple[Any, ...]) -> Kernel:
 
 FINISH_SUMS = _ready_made(sweep.finish_sums, _SUMS)
 GATHER = _ready_made(sweep.gather, (_VECTOR, uint32[::1], _VECTOR))
+FILL = _ready_made(sweep.fill, (_VECTOR, float64))
 SET_SCALAR = _ready_made(sweep.set_scalar, (_VECTOR, int64, float64))
 
 
@@ -91,21 +94,33 @@ def without_a_device() -> Any:
 
 def to_ptx(kernel: Kernel, capability: int, line_info: bool) -> str:
     made = kernel.make(*kernel.arguments)
-    if bounds := made.targetoptions.get("launch_bounds"):
-        bounds = bounds[0], min(bounds[1], _MOST_THREADS.get(capability, 2048) // bounds[0])
     ptx, _ = cuda.compile_ptx(
         made.py_func,
         kernel.signature,
         cc=divmod(capability, 10),
         lineinfo=line_info,
-        launch_bounds=bounds,
+        launch_bounds=made.targetoptions.get("launch_bounds"),
         abi_info={"abi_name": kernel.name},
     )
-    return _amended(str(ptx))
+    return _amended(str(ptx), kernel)
 
 
-def _amended(ptx: str) -> str:
-    """The compiler's PTX, with the only two changes for which it has no option."""
+def _constant_words(signature: tuple[Any, ...]) -> Iterator[tuple[int, int]]:
+    """The place and value of each array's offset and last stride, among `Launch.words`."""
+    first = 0
+    for argument in signature:
+        words = 3 + 2 * argument.ndim if hasattr(argument, "ndim") else 1
+        if words > 1:
+            yield from ((first + 2, 0), (first + words - 1, 1))
+        first += words
+
+
+def _amended(ptx: str, kernel: Kernel) -> str:
+    """The compiler's PTX, with the only three changes for which it has no option."""
+    # It multiplies every index by a stride, even in a contiguous array. That takes registers.
+    for place, value in _constant_words(kernel.signature):
+        load = rf"ld\.param\.[ub]64\s+(%\w+), \[{kernel.name}_param_{place}\]"
+        ptx = re.sub(load, rf"mov.u64 \1, {value}", ptx)
     # It has no load through the read-only cache, so `read_only` asks for a kind that nothing uses.
     ptx = ptx.replace("ld.global.ca", "ld.global.nc").replace("ld.ca", "ld.global.nc")
     if not re.search(r"\bcall\b", ptx):  # it keeps a dead copy of all that it inlined
@@ -115,6 +130,8 @@ def _amended(ptx: str) -> str:
 
 def assemble(ptx: str, capability: int, line_info: bool) -> tuple[bytes, str]:
     """The cubin, and the assembler's report on registers and spills."""
+    blocks = _MOST_THREADS.get(capability, 2048) // BLOCK
+    ptx = re.sub(r"(?<=\.minnctapersm )\d+", lambda asked: str(min(int(asked[0]), blocks)), ptx)
     options = [f"-arch=sm_{capability}", "-Xptxas=-v", "-verbose", "-no-cache"]
     options += ["-lineinfo"] * line_info
     linker, text = nvjitlink.create(len(options), options), ptx.encode()

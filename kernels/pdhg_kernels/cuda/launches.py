@@ -7,10 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pdhg_kernels.cpu.product import DOUBLES, SPLIT
 from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda import build, rows
-from pdhg_kernels.cuda.rows import BLOCK, WARP, Classes
+from pdhg_kernels.cuda.rows import BLOCK, WARP, Classes, SlicedRows
 from pdhg_kernels.layout import MAX_SUMS, SINGLE_FIELDS
 from pdhg_kernels.program import Placed, Product, Program
 
@@ -66,6 +65,10 @@ class DeviceAxis(abc.ABC):
         other.partial_sums = self.partial_sums.copy()
         return other
 
+    def filling(self, field: int, value: float) -> Launch:
+        target = self.fields[field, : self.count]
+        return Launch(build.FILL, self.count // BLOCK + 1, BLOCK, (target, float(value)))
+
     def launches(self, call: Placed, other: "DeviceAxis", scalars: DeviceArray) -> Iterator[Launch]:
         """The launches of a pass. The last leaves its blocks' sums in `partial_sums`."""
         kernel, state = call.kernel, (self.fields, self.singles, scalars, self.partial_sums, call.k)
@@ -83,42 +86,29 @@ class DeviceAxis(abc.ABC):
 
 
 class SlicedAxis(DeviceAxis):
-    """An axis in slices. `classes` are its own and the other's; `kind` is the values' format."""
+    """An axis in slices."""
 
-    def __init__(
-        self,
-        matrix: Csr,
-        classes: tuple[Classes, Classes],
-        kind: int,
-        fields: int,
-        upload: Upload,
-        zeros: Zeros,
-    ) -> None:
-        super().__init__(classes[0], rows.product_blocks(classes[0]), fields, zeros)
-        (starts, indices, values), first_pieces, piece_starts = rows.order(matrix, *classes)
-        self._starts, self._first_pieces = upload(starts), upload(first_pieces)
-        self._piece_starts, self._pieces = upload(piece_starts), len(piece_starts) - 1
-        self._entries = (
-            upload(indices.view(np.uint32)),
-            upload(values if kind in (DOUBLES, SPLIT) else values[:0]),
-            upload((values[:0] if kind == DOUBLES else values).astype(np.float32)),
-        )
-        self._piece_sums = zeros(self._pieces + 1)
-        self.matrix_bytes = starts.nbytes + 8 * len(indices)
-        self.remainder_bytes = 4 * len(indices) * (kind in (DOUBLES, SPLIT))
+    def __init__(self, own: SlicedRows, fields: int, upload: Upload, zeros: Zeros) -> None:
+        super().__init__(own.classes, rows.product_blocks(own.classes), fields, zeros)
+        self.starts, self.first_pieces = upload(own.starts), upload(own.first_pieces)
+        self.piece_starts, self.pieces = upload(own.piece_starts), len(own.piece_starts) - 1
+        self.entries = upload(own.indices.view(np.uint32)), upload(own.doubles), upload(own.singles)
+        self.piece_sums = zeros(self.pieces + 1)
+        self.matrix_bytes = own.starts.nbytes + 8 * len(own.indices)
+        self.remainder_bytes = 4 * len(own.doubles)
 
     def copy(self) -> Self:
         other = super().copy()
-        other._piece_sums = self._piece_sums.copy()
+        other.piece_sums = self.piece_sums.copy()
         return other
 
     def _with_product(
         self, call: Placed, x: DeviceArray, scalars: DeviceArray, state: tuple[Any, ...]
     ) -> Iterator[Launch]:
-        if self._pieces:
-            arrays = self._piece_starts, *self._entries, self._piece_sums, x, scalars, call.k
-            yield Launch(build.piece_kernel(call.kernel.product), self._pieces, BLOCK, arrays)
-        matrix = self._starts, *self._entries, self._first_pieces, self._piece_sums
+        if self.pieces:
+            arrays = self.piece_starts, *self.entries, self.piece_sums, x, scalars, call.k
+            yield Launch(build.piece_kernel(call.kernel.product), self.pieces, BLOCK, arrays)
+        matrix = self.starts, *self.entries, self.first_pieces, self.piece_sums
         counts = self.count, self.classes.first_warp_row, self.classes.first_long_row
         arguments = *matrix, x, *state, *counts
         yield Launch(build.pass_kernel(call.kernel), self.grid, BLOCK, arguments)

@@ -4,12 +4,26 @@ Short rows lie in slices of 32, entry by entry, so that a warp's loads are of ne
 sorted by length within windows, so that a slice needs little padding.
 """
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pdhg_kernels.csr import Csr
-from pdhg_kernels.jit import ConstFloats, ConstInts, ConstLongs, Floats, Ints, Longs, at, kernel
+from pdhg_kernels.cpu.product import DOUBLES, SPLIT
+from pdhg_kernels.cpu.team import WORTH_SHARING, Team
+from pdhg_kernels.csr import Csr, never_stop, runs_of_rows
+from pdhg_kernels.jit import (
+    ConstFloats,
+    ConstInts,
+    ConstLongs,
+    Floats,
+    Ints,
+    Longs,
+    Singles,
+    at,
+    kernel,
+)
 
 WARP, BLOCK = 32, 256
 WARPS = BLOCK // WARP
@@ -28,22 +42,89 @@ class Classes(NamedTuple):
     first_long_row: int
 
 
-class OrderedRows(NamedTuple):
-    matrix: Csr  # with a start for each slice, and then for each longer row
+class SlicedRows(NamedTuple):
+    """A matrix in slots. Long rows lie together at the end, so one piece ends at the next."""
+
+    classes: Classes
+    starts: Longs  # of each slice, and then of each longer row
+    indices: Ints
+    doubles: Floats  # the values; empty if the `singles` are exact
+    singles: Singles  # empty if float32 lacks the range
     first_pieces: Longs  # of each long row, and then the number of pieces
     piece_starts: Longs
 
 
-def classify(starts: Longs) -> Classes:
-    lengths = np.diff(starts)
-    classes = (lengths > THREAD_ROW).astype(np.int64) + (lengths > WARP_ROW)
-    short = np.flatnonzero(classes == 0)
-    keys = classes << 48
-    keys[short] = np.arange(len(short)) // WINDOW << 8 | lengths[short]
-    rows = np.argsort(keys, kind="stable").astype(np.int32)
-    slots = np.empty_like(rows)
-    slots[rows] = np.arange(len(rows))
-    return Classes(rows, slots, len(short), int((classes < 2).sum()))
+@kernel
+def _sort_by_class(
+    starts: ConstLongs, thread_row: int, warp_row: int, rows: Ints, slots: Ints, counts: Longs
+) -> tuple[int, int]:
+    """Give each row its slot. Returns the first slots of the rows for a warp and for blocks."""
+    short = not_long = 0
+    for i in range(len(rows)):
+        short += starts[i + 1] - starts[i] <= thread_row
+        not_long += starts[i + 1] - starts[i] <= warp_row
+    slot, first, by_warp, by_blocks = 0, 0, short, not_long
+    while first < len(rows):
+        for length in range(len(counts)):
+            counts[length] = 0
+        end, found = first, 0
+        while end < len(rows) and found < WINDOW:
+            length = starts[end + 1] - starts[end]
+            if length <= thread_row:
+                counts[at(length)] += 1
+                found += 1
+            end += 1
+        for length in range(len(counts)):
+            counts[length], slot = slot, slot + counts[length]
+        for i in range(first, end):
+            length = starts[i + 1] - starts[i]
+            if length <= thread_row:
+                own = counts[at(length)]
+                counts[at(length)] = own + 1
+            elif length <= warp_row:
+                own, by_warp = by_warp, by_warp + 1
+            else:
+                own, by_blocks = by_blocks, by_blocks + 1
+            slots[i], rows[at(own)] = own, i
+        first = end
+    return short, not_long
+
+
+def classify(starts: ConstLongs) -> Classes:
+    rows, slots = np.empty((2, len(starts) - 1), np.int32)
+    counts = np.empty(THREAD_ROW + 1, np.int64)
+    return Classes(rows, slots, *_sort_by_class(starts, THREAD_ROW, WARP_ROW, rows, slots, counts))
+
+
+@kernel
+def _find_starts(starts: ConstLongs, rows: ConstInts, sliced: int, new_starts: Longs) -> None:
+    new_starts[0] = slot = 0
+    for run in range(1, len(new_starts)):
+        lanes, width = WARP if slot < sliced else 1, 0
+        end = sliced if slot < sliced < slot + lanes else slot + lanes
+        for own in range(slot, end):
+            length = starts[at(rows[own] + 1)] - starts[at(rows[own])]
+            width = length if length > width else width
+        new_starts[run], slot = new_starts[run - 1] + lanes * width, end
+
+
+def _planned(matrix: Csr, kind: int) -> SlicedRows:
+    """The layout, with zeros for its entries."""
+    own = classify(matrix.starts)
+    slices, longer = -(-own.first_warp_row // WARP), len(own.rows) - own.first_warp_row
+    starts = np.empty(slices + longer + 1, np.int64)
+    _find_starts(matrix.starts, own.rows, own.first_warp_row, starts)
+    entries = (
+        np.zeros(starts[-1], np.int32),
+        np.zeros(starts[-1] * (kind in (DOUBLES, SPLIT))),
+        np.zeros(starts[-1] * (kind != DOUBLES), np.float32),
+    )
+    long_starts = starts[slices + own.first_long_row - own.first_warp_row :]
+    counts = -(-np.diff(long_starts) // PIECE)
+    first_pieces = np.append(0, counts.cumsum())
+    within = np.arange(first_pieces[-1]) - first_pieces[:-1].repeat(counts)
+    piece_starts = np.append(long_starts[:-1].repeat(counts) + PIECE * within, starts[-1])
+    return SlicedRows(own, starts, *entries, first_pieces, piece_starts)
 
 
 @kernel
@@ -51,37 +132,47 @@ def _scatter(
     starts: ConstLongs,
     indices: ConstInts,
     values: ConstFloats,
-    rows: ConstInts,
-    places: ConstLongs,
-    sliced: int,
+    slots: ConstInts,
     other_slots: ConstInts,
+    sliced: int,
+    new_starts: ConstLongs,
     new_indices: Ints,
-    new_values: Floats,
+    doubles: Floats,
+    singles: Singles,
 ) -> None:
-    for slot in range(len(rows)):
-        place, stride = places[slot], WARP if slot < sliced else 1
-        for k in range(starts[rows[slot]], starts[rows[slot] + 1]):
+    """Write the entries of some rows."""
+    for i in range(len(slots)):
+        slot = slots[i]
+        if slot < sliced:
+            place, stride = new_starts[at(slot // WARP)] + slot % WARP, WARP
+        else:
+            place, stride = new_starts[at((sliced + WARP - 1) // WARP + slot - sliced)], 1
+        for k in range(starts[i], starts[i + 1]):
             new_indices[at(place)] = other_slots[at(indices[at(k)])]
-            new_values[at(place)] = values[at(k)]
+            if len(doubles):
+                doubles[at(place)] = values[at(k)]
+            if len(singles):
+                singles[at(place)] = values[at(k)]
             place += stride
 
 
-def order(matrix: Csr, own: Classes, other: Classes) -> OrderedRows:
-    """The matrix in slots. Long rows lie together at the end, so one piece ends at the next."""
-    lengths, sliced = np.diff(matrix.starts)[own.rows], own.first_warp_row
-    widths = np.pad(lengths[:sliced], (0, -sliced % WARP)).reshape(-1, WARP).max(axis=1)
-    starts = np.concatenate([[0], WARP * widths, lengths[sliced:]]).cumsum()
-    lanes = np.arange(sliced)
-    places = np.append(starts[lanes // WARP] + lanes % WARP, starts[len(widths) : -1])
-    ordered = Csr(starts, np.zeros(starts[-1], np.int32), np.zeros(starts[-1]))
-    _scatter(*matrix, own.rows, places, sliced, other.slots, ordered.indices, ordered.values)
+def _filling(matrix: Csr, own: SlicedRows, other: Classes) -> Iterator[Callable[[], None]]:
+    """Independent jobs, which write the entries of a run of rows each."""
+    target = own.classes.first_warp_row, own.starts, own.indices, own.doubles, own.singles
+    for first, end in runs_of_rows(matrix.starts):
+        part = matrix._replace(starts=matrix.starts[first : end + 1])
+        yield partial(_scatter, *part, own.classes.slots[first:end], other.slots, *target)
 
-    starts = starts[len(widths) + own.first_long_row - sliced :]
-    counts = -(-np.diff(starts) // PIECE)
-    first_pieces = np.append(0, counts.cumsum())
-    within = np.arange(first_pieces[-1]) - first_pieces[:-1].repeat(counts)
-    piece_starts = np.append(starts[:-1].repeat(counts) + PIECE * within, starts[-1])
-    return OrderedRows(ordered, first_pieces, piece_starts)
+
+def lay_out(
+    matrices: tuple[Csr, Csr], kind: int, team: Team, watch: Callable[[], None] = never_stop
+) -> list[SlicedRows]:
+    """Both axes in slices, from the rows of Aᵀ and of A. `kind` is the values' format."""
+    size = len(matrices[0].values)
+    axes = team.outcomes(size, *(partial(_planned, matrix, kind) for matrix in matrices))
+    jobs = [job for k in (0, 1) for job in _filling(matrices[k], axes[k], axes[1 - k].classes)]
+    (team if size >= WORTH_SHARING else Team(1)).share(jobs, watch)
+    return axes
 
 
 def product_blocks(classes: Classes) -> int:

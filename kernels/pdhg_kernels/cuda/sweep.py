@@ -39,11 +39,14 @@ def launch_bounds(kernel: Pass) -> tuple[int, int]:
     """The bounds that fit several blocks on a multiprocessor, so that loads overlap.
 
     Fewer blocks leave each thread more registers, which sums and a user's float64 rule need.
+    The float32 passes fill the multiprocessor, as their short loads need the most warps to overlap.
     """
+    if kernel.product == Product.SINGLE:
+        return BLOCK, 8
     return BLOCK, 3 if kernel.has_own_rule else 4 if kernel.sums else 5
 
 
-def _row_walk(product: Product) -> Any:
+def row_walk(product: Product) -> Any:
     """One thread's share of a row."""
     single, maximum, powers = (product == p for p in (Product.SINGLE, Product.MAX, Product.POWER))
     signed, real = single or product == Product.DOT, np.float32 if single else np.float64
@@ -136,15 +139,54 @@ def application(kernel: Pass) -> Any:
     return cuda.jit(summing if count else plain, device=True)
 
 
-def fused_pass(kernel: Pass) -> Any:
-    """The sparse product and the body, in one pass.
+@cuda.jit(device=True)
+def locate(rows: int, by_thread: int) -> tuple[int, int, bool, bool]:
+    """This thread's row, and its place in `starts`; whether it has a row, and whether it shares it.
 
     The first blocks give a row to each thread and a slice to each warp. The rest give a row to
     each warp. Either way, a warp reads 32 neighbouring entries at a time.
     """
-    walk, apply = _row_walk(kernel.product), application(kernel)
-    maximum, powers = kernel.product == Product.MAX, kernel.product == Product.POWER
-    real = np.float32 if kernel.product == Product.SINGLE else np.float64
+    thread, block = np.int64(cuda.threadIdx.x), np.int64(cuda.blockIdx.x)
+    warp_block = block - ((by_thread + BLOCK - 1) >> _BLOCK_BITS)
+    row, end = block * BLOCK + thread, by_thread
+    run = row >> _WARP_BITS
+    if warp_block >= 0:
+        run = warp_block * WARPS + (thread >> _WARP_BITS)
+        row, end = by_thread + run, rows
+        run += (by_thread + WARP - 1) >> _WARP_BITS
+    return row, run, row < end, warp_block >= 0
+
+
+def row_product(kind: Product, walk: Any) -> Any:
+    """The product of the row that `locate` gave. If a warp shares it, its first lane has it."""
+    maximum, real = kind == Product.MAX, np.float32 if kind == Product.SINGLE else np.float64
+
+    @cuda.jit(device=True)
+    def multiply(
+        starts: Array, indices: Array, doubles: Array, singles: Array,
+        first_pieces: Array, piece_sums: Array, x: Array, exponent: float,
+        long_row: int, run: int, exists: bool, shared: bool,
+    ) -> Any:  # fmt: skip
+        product, lane = real(0.0), np.int64(cuda.threadIdx.x) & (WARP - 1)
+        if exists and long_row < 0:
+            first, last = read_only(starts, run) + lane, read_only(starts, run + 1)
+            product = walk(indices, doubles, singles, x, first, last, WARP, exponent)
+        elif exists:
+            piece = first_pieces[at(long_row)] + lane
+            while piece < first_pieces[at(long_row + 1)]:
+                product = combine(product, real(piece_sums[at(piece)]), maximum)
+                piece += WARP
+        if shared:
+            product = group_total(product, WARP, maximum)
+        return product
+
+    return multiply
+
+
+def fused_pass(kernel: Pass, walk: Any = None) -> Any:
+    """The sparse product and the body, in one pass. `walk` may replace `row_walk`'s."""
+    multiply = row_product(kernel.product, walk or row_walk(kernel.product))
+    apply, powers = application(kernel), kernel.product == Product.POWER
 
     @cuda.jit(launch_bounds=launch_bounds(kernel))
     def sweep(
@@ -152,28 +194,14 @@ def fused_pass(kernel: Pass) -> Any:
         first_pieces: Array, piece_sums: Array, x: Array, v: Array, w: Array, s: Array,
         partial: Array, k: int, rows: int, by_thread: int, first_long_row: int,
     ) -> None:  # fmt: skip
-        thread, block = np.int64(cuda.threadIdx.x), np.int64(cuda.blockIdx.x)
-        warp_block, lane = block - ((by_thread + BLOCK - 1) >> _BLOCK_BITS), thread & (WARP - 1)
-        row, end, leads = block * BLOCK + thread, by_thread, True
-        run = row >> _WARP_BITS
-        if warp_block >= 0:
-            run = warp_block * WARPS + (thread >> _WARP_BITS)
-            row, end, leads = by_thread + run, rows, lane == 0
-            run += (by_thread + WARP - 1) >> _WARP_BITS
-
-        product, exponent = real(0.0), s[at(k)] if powers else 1.0
-        if row < end and row < first_long_row:
-            first, last = read_only(starts, run) + lane, read_only(starts, run + 1)
-            product = walk(indices, doubles, singles, x, first, last, WARP, exponent)
-        elif row < end:
-            piece = first_pieces[at(row - first_long_row)] + lane
-            while piece < first_pieces[at(row - first_long_row + 1)]:
-                product = combine(product, real(piece_sums[at(piece)]), maximum)
-                piece += WARP
-        if warp_block >= 0:
-            product = group_total(product, WARP, maximum)
+        row, run, exists, shared = locate(rows, by_thread)
+        product = multiply(
+            starts, indices, doubles, singles, first_pieces, piece_sums, x,
+            s[at(k)] if powers else 1.0, row - first_long_row, run, exists, shared,
+        )  # fmt: skip
+        leads = exists and (not shared or cuda.threadIdx.x & (WARP - 1) == 0)
         staged = cuda.shared.array(STAGED, np.float64)  # the compiler allows this in a kernel only
-        apply(v, w, at(row), product, s, k, row < end and leads, staged, partial)
+        apply(v, w, at(row), product, s, k, leads, staged, partial)
 
     return sweep
 
@@ -193,7 +221,7 @@ def plain_pass(kernel: Pass) -> Any:
 
 def sum_pieces(product: Product) -> Any:
     """The kernel that goes ahead of a product with long rows, with a block for each piece."""
-    walk, maximum, powers = _row_walk(product), product == Product.MAX, product == Product.POWER
+    walk, maximum, powers = row_walk(product), product == Product.MAX, product == Product.POWER
 
     @cuda.jit
     def pieces(
@@ -251,6 +279,14 @@ def gather(source: Array, indices: Array, target: Array) -> None:
     i = np.int64(cuda.blockIdx.x) * BLOCK + cuda.threadIdx.x
     if i < indices.shape[0]:
         target[at(i)] = source[at(indices[at(i)])]
+
+
+@cuda.jit
+def fill(target: Array, value: float) -> None:
+    """The kernel that gives a vector one value throughout, with nothing to upload."""
+    i = np.int64(cuda.blockIdx.x) * BLOCK + cuda.threadIdx.x
+    if i < target.shape[0]:
+        target[at(i)] = value
 
 
 @cuda.jit

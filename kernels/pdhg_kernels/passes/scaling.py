@@ -5,7 +5,7 @@ axis, the scalars `s` and an integer `k`. SCALE is C or R, and the product is wi
 A pass leaves the new scale in SCRATCH, so that both axes measure the same matrix.
 """
 
-from pdhg_kernels.layout import MOVEMENT, SCALE, SCRATCH, STEP
+from pdhg_kernels.layout import EARLIER_WEIGHT, MOVEMENT, PRODUCT_WEIGHT, SCALE, SCRATCH, STEP
 from pdhg_kernels.passes.arithmetic import INFINITY, power, sqrt, where
 from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
 
@@ -42,9 +42,10 @@ def uniform_metric(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None
     v[MOVEMENT, i] = v[SCALE, i]
 
 
-@fused(Product.DOT, sums="square")
-def power_step(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
-    """Half a round of the power iteration. s[k] is the other half's sum; both tend to ‖Ã‖²."""
-    scaled = v[SCALE, i] * product / sqrt(where(s[k] > 0.0, s[k], 1.0))
-    v[SCRATCH, i] = v[SCALE, i] * scaled
-    return (scaled * scaled,)
+@fused(Product.DOT, sums="square magnitude")
+def lanczos_step(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+    """The next Lanczos vector, from the other axis's and this one's. SCRATCH has it times SCALE."""
+    scale = v[SCALE, i]
+    new = s[PRODUCT_WEIGHT] * (scale * product) - s[EARLIER_WEIGHT] * (v[SCRATCH, i] / scale)
+    v[SCRATCH, i] = scale * new
+    return new * new, abs(new)

@@ -23,7 +23,7 @@ class CpuState:
     """
 
     def __init__(self, engine: CpuEngine) -> None:
-        self._engine = engine
+        self._engine, self.work = engine, engine.work
         self._longest = min(max(MOST_WORK // (engine.cost + 1), 1), LONGEST_RUN)
 
     def run(self, program: Program) -> None:
@@ -37,8 +37,7 @@ class CpuState:
                 engine.execute_table(_table(program, count, engine.has_long_rows))
 
     def set_scalars(self, values: dict[int, float]) -> None:
-        for index, value in values.items():
-            self._engine.scalars[index] = value
+        self._engine.set_scalars(values)
 
     def holds(self, value: Any) -> bool:
         return False
@@ -48,13 +47,18 @@ class CpuState:
             self._engine.fill(axis, field, 0.0)
         self._engine.put(axis, field, values)
 
+    def fill(self, axis: int, field: int, value: float) -> None:
+        self._engine.fill(axis, field, value)
+
     def get(self, axis: int, field: int) -> Vector:
         return self._engine.get(axis, field)
 
-    def measure(self, program: Program) -> tuple[Sums, float]:
-        self.run(program)
-        largest = self._engine.axes[ROWS].fields[SCRATCH].max(initial=0.0)
-        return Sums(program, self._engine.scalars), float(largest)
+    def measure(self, program: Program, scalars: dict[int, float]) -> Sums:
+        with self._engine as engine:
+            return engine.measure(program, scalars)
+
+    def largest(self, axis: int, field: int) -> float:
+        return float(self._engine.axes[axis].fields[field].max(initial=0.0))
 
     def copy(self) -> "CpuState":
         axes = self._engine.axes

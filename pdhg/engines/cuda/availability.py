@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib
 import os
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pdhg.model import memory
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem
+from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda.rows import PIECE
 from pdhg_kernels.jit import compiling
@@ -129,7 +131,9 @@ def try_out() -> None:
         raise DeviceFailure("a test on the GPU disagrees with the CPU")
 
 
-def gpu_engine(matrices: tuple[Csr, Csr], fields: int) -> Engine | None:
+def gpu_engine(
+    matrices: tuple[Csr, Csr], fields: int, team: Team, watch: Callable[[], None]
+) -> Engine | None:
     """An engine on the GPU, or None if there is none. An unfit GPU raises DeviceFailure."""
     if why_unusable():
         return None
@@ -143,4 +147,4 @@ def gpu_engine(matrices: tuple[Csr, Csr], fields: int) -> Engine | None:
             f"the problem needs about {memory.show(needed)} of GPU memory, "
             f"and {memory.show(free)} is free"
         )
-    return cuda.CudaEngine(matrices, fields)
+    return cuda.CudaEngine(matrices, fields, team, watch)

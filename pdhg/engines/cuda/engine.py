@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import cupy
-import numpy as np
 from cuda.bindings import nvjitlink
 from cupy.cuda.compiler import CompileException
 
@@ -19,7 +18,8 @@ from pdhg.report import notices
 from pdhg.report.tracing import traced
 from pdhg_kernels.cpu.product import DOUBLES, SINGLE_VALUES, SMALL_INTEGERS
 from pdhg_kernels.cpu.storage import kind_of_values
-from pdhg_kernels.csr import ROW_COST, Csr
+from pdhg_kernels.cpu.team import Team
+from pdhg_kernels.csr import ROW_COST, Csr, never_stop
 from pdhg_kernels.cuda import build, rows
 from pdhg_kernels.cuda.launches import Launch, SlicedAxis, launches_of
 from pdhg_kernels.jit import compiling
@@ -67,6 +67,10 @@ def bytes_needed(matrices: tuple[Csr, Csr], fields: int) -> int:
     return 2 * entry * len(matrices[ROWS].values) + (8 * fields + 4 * SINGLE_FIELDS + 8) * elements
 
 
+def iteration_cost(matrices: tuple[Csr, Csr]) -> int:
+    return sum(len(matrix.values) + ROW_COST * (len(matrix.starts) - 1) for matrix in matrices)
+
+
 def block_length(cost: int) -> int:
     return 40 * min(max(WORK_IN_A_BLOCK // (40 * cost + 1), 1), LONGEST_BLOCK // 40)
 
@@ -84,14 +88,21 @@ class CudaEngine(Engine):
     device = "cuda"
     is_remote = True
 
-    def __init__(self, matrices: tuple[Csr, Csr], fields: int) -> None:
+    def __init__(
+        self,
+        matrices: tuple[Csr, Csr],
+        fields: int,
+        team: Team | None = None,
+        watch: Callable[[], None] = never_stop,
+    ) -> None:
         super().__init__((len(matrices[COLUMNS].starts) - 1, len(matrices[ROWS].starts) - 1))
-        self.cost = 2 * len(matrices[ROWS].values) + ROW_COST * sum(self.counts)
+        self.cost = iteration_cost(matrices)
         self.shortest_block, self._process = block_length(self.cost), os.getpid()
         self._graphs: dict[Program, Any] = {}
         self._in_flight: list[Vector] = []  # an upload returns before it has read its source
         kind = kind_of_values(matrices[ROWS].values)
         self.fits_single = kind != DOUBLES
+        sliced = rows.lay_out(matrices, kind, team or Team(1), watch)
         with reporting_failures():
             self._device = cupy.cuda.Device()
             idle = _idle_streams.setdefault(self._device.id, [])
@@ -101,8 +112,8 @@ class CudaEngine(Engine):
                 self.stream = cupy.cuda.Stream(non_blocking=True)
             weakref.finalize(self, idle.append, self.stream)
         with self._on_device():
-            self.axes = upload_axes(matrices, kind, fields)
-            self._scalars = cupy.zeros(SCALARS)
+            self.axes = [SlicedAxis(own, fields, upload, cupy.zeros) for own in sliced]
+            self.device_scalars = cupy.zeros(SCALARS)
         self._scalars_there = self.scalars.tobytes()
         for axis in AXES:
             for field in SCALE, STEP, MOVEMENT:
@@ -116,17 +127,17 @@ class CudaEngine(Engine):
             if program not in self._graphs:
                 if len(self._graphs) == _MOST_GRAPHS:
                     del self._graphs[next(iter(self._graphs))]
-                launches = launches_of(program, self.axes, self._scalars)
+                launches = launches_of(program, self.axes, self.device_scalars)
                 graph = capture(list(map(bound, launches)), self.stream)
                 self._graphs[program] = graph, _writes_scalars(program)
             graph, writes_scalars = self._graphs[program]
             with traced("graph"):
                 if self.scalars.tobytes() != self._scalars_there:
                     self._in_flight.append(self.scalars.copy())
-                    self._scalars.set(self._in_flight[-1])
+                    self.device_scalars.set(self._in_flight[-1])
                 graph.launch(self.stream)
                 if writes_scalars:
-                    self._scalars.get(out=self.scalars)
+                    self.device_scalars.get(out=self.scalars)
                     self._in_flight.clear()
             self._scalars_there = self.scalars.tobytes()
 
@@ -144,7 +155,8 @@ class CudaEngine(Engine):
             self.stream.synchronize()
 
     def fill(self, axis: int, field: int, value: float) -> None:
-        self.put(axis, field, np.full(self.counts[axis], value))
+        with self._on_device():
+            bound(self.axes[axis].filling(field, value))()
 
     def get(self, axis: int, field: int) -> Vector:
         with self._on_device():
@@ -164,15 +176,6 @@ def upload(host: Any) -> Any:
     there.set(host)
     cupy.cuda.get_current_stream().synchronize()
     return there
-
-
-def upload_axes(matrices: tuple[Csr, Csr], kind: int, fields: int) -> list[SlicedAxis]:
-    """Both axes on the device in the sliced layout, from the rows of Aᵀ and of A."""
-    classes = [rows.classify(matrix.starts) for matrix in matrices]
-    return [
-        SlicedAxis(matrices[k], (classes[k], classes[1 - k]), kind, fields, upload, cupy.zeros)
-        for k in AXES
-    ]
 
 
 def bound(launch: Launch) -> Callable[[], None]:

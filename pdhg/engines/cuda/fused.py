@@ -3,22 +3,24 @@
 import contextlib
 import copy
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
 
-from pdhg.engines import fused
+from pdhg.engines import fused, work
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.cuda import FORKED, availability
 from pdhg.engines.cuda import engine as cuda
 from pdhg.errors import InputError
 from pdhg.model.matrix import Matrix
 from pdhg_kernels.cpu.storage import kind_of_values
+from pdhg_kernels.cpu.team import Team
+from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda import build
-from pdhg_kernels.cuda.launches import CsrAxis, DeviceAxis, Launch, launches_of
-from pdhg_kernels.cuda.rows import BLOCK
-from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, ROWS, SCALARS, SCRATCH
+from pdhg_kernels.cuda.launches import CsrAxis, DeviceAxis, Launch, SlicedAxis, launches_of
+from pdhg_kernels.cuda.rows import BLOCK, lay_out
+from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, ROWS, SCALARS
 from pdhg_kernels.passes import step
 from pdhg_kernels.program import Program, Sums
 
@@ -42,20 +44,25 @@ def _outside_the_pool() -> Any:
     return cuda.cupy.cuda.using_allocator(None)
 
 
+def _upload(matrices: tuple[Csr, Csr], layout: str, team: Team) -> list[DeviceAxis]:
+    rest = ALL_FIELDS, cuda.upload, cuda.cupy.zeros
+    if layout == "csr":
+        return [CsrAxis(own, *rest) for own in matrices]
+    sliced = lay_out(matrices, kind_of_values(matrices[ROWS].values), team)
+    return [SlicedAxis(own, *rest) for own in sliced]
+
+
 class DeviceState:
-    def __init__(self, matrix: Matrix, layout: str, programs: fused.Programs) -> None:
+    def __init__(self, matrix: Matrix, layout: str, programs: fused.Programs, team: Team) -> None:
         matrices, self._process = (matrix.by_column(), matrix.rows), os.getpid()
+        self.work: float = cuda.iteration_cost(matrices) + work.PYTHON_PER_ITERATION
         with _refusing():
             availability.try_out()
         with _refusing(), _outside_the_pool():
             self._device = cuda.cupy.cuda.Device()
             self._recorder = cuda.cupy.cuda.Stream(non_blocking=True)  # the default cannot capture
             self._scalars = cuda.cupy.zeros(SCALARS)
-            self._axes: Sequence[DeviceAxis] = (
-                [CsrAxis(own, ALL_FIELDS, cuda.upload, cuda.cupy.zeros) for own in matrices]
-                if layout == "csr"
-                else cuda.upload_axes(matrices, kind_of_values(matrix.rows.values), ALL_FIELDS)
-            )
+            self._axes = _upload(matrices, layout, team)
             self._rows = [cuda.upload(axis.classes.rows.view(np.uint32)) for axis in self._axes]
             self._slots = [cuda.upload(axis.classes.slots.view(np.uint32)) for axis in self._axes]
             self._forget_addresses()
@@ -93,18 +100,26 @@ class DeviceState:
             there = cuda.cupy.asarray(values, np.float64, "C")  # through pinned memory, not waiting
             self._gather(there, self._rows[axis], self._axes[axis].fields[field])
 
+    def fill(self, axis: int, field: int, value: float) -> None:
+        with self._on_device():
+            cuda.bound(self._axes[axis].filling(field, value))()
+
     def get(self, axis: int, field: int) -> Any:
         with self._on_device():
             found = cuda.cupy.empty(self._axes[axis].count)
             self._gather(self._axes[axis].fields[field], self._slots[axis], found)
             return found
 
-    def measure(self, program: Program) -> tuple[Sums, float]:
+    def measure(self, program: Program, scalars: dict[int, float]) -> Sums:
         with self._on_device() as stream:
             _refuse_in_a_capture(stream, "residuals cannot be brought to the host")
+            self.set_scalars(scalars)
             self.run(program)
-            largest = self._axes[ROWS].fields[SCRATCH].max()
-            return Sums(program, self._scalars.get()), float(largest.get())
+            return Sums(program, self._scalars.get())
+
+    def largest(self, axis: int, field: int) -> float:
+        with self._on_device():
+            return float(self._axes[axis].fields[field].max().get())
 
     def copy(self) -> Self:
         with self._on_device() as stream, _outside_the_pool():
