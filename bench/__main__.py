@@ -10,7 +10,8 @@ ROLES = {"micro": "Microbenchmarks", "compare": "Comparisons", "paper": "The pap
 USAGE = """\
 ./run bench [PYTEST ARGUMENTS]   times the kernels and the small loops
 ./run bench NAME [ARGUMENTS]     runs a benchmark below; NAME --help lists its arguments
-./run bench all                  measures every figure of the manual, which takes hours"""
+./run bench all                  measures every figure of the manual, which takes hours
+./run bench gpu [--stage NAME]   tests and times the CUDA back end, and writes a report"""
 
 
 def benchmarks(role: str) -> dict[str, Path]:
@@ -22,7 +23,7 @@ def benchmarks(role: str) -> dict[str, Path]:
 
 def modules() -> dict[str, str]:
     found = {name: f"bench.{r}.{path.stem}" for r in ROLES for name, path in benchmarks(r).items()}
-    return found | {"all": "bench.every_figure"}
+    return found | {"all": "bench.every_figure", "gpu": "bench.gpu.report"}
 
 
 def listing() -> str:

@@ -20,6 +20,7 @@ _AND_DIAGONAL = """--tol 1e-6 --variants {} '{"preconditioner": "diagonal"}'"""
 ALONE = {
     "small": "small @netlib",
     "latency": "latency @netlib @large",
+    "set_up": "set_up",
     "large": "large --jobs JOBS",
     "scale": """release @scale --tol 1e-6 --cap 150 --variants {} '{"threads": 2}'""",
 }

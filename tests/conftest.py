@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from pdhg.engines.cuda import availability as gpu_choice
-from tests.cuda_stand_in import StandIn
+from tests.cuda_stand_in import StandIn, install
 
 pytest.register_assert_rewrite("bench.shared.recheck", "tests.kernel_checks")
 settings.register_profile(
@@ -44,8 +44,7 @@ def stand_in(offline_compiler, monkeypatch):
     from pdhg.engines.cuda import engine as cuda
 
     _STAND_IN.reset()
-    monkeypatch.setattr("cupy.cuda.runtime.getDeviceCount", lambda: 1)
-    monkeypatch.setattr(cuda, "cupy", _STAND_IN)
+    install(_STAND_IN, monkeypatch.setattr)
     monkeypatch.setattr(cuda, "_idle_streams", {})
     monkeypatch.setattr(cuda, "_load", _loader(cuda._load.__wrapped__))
     _forget_the_device()

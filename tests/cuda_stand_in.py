@@ -43,6 +43,7 @@ class StandIn:
         self.reset()
         runtime = SimpleNamespace(
             memGetInfo=lambda: (self.free, self.free),
+            getDeviceCount=lambda: 1,
             runtimeGetVersion=lambda: 13000,
             getDeviceProperties=lambda _: {"name": b"Stand-in"},
         )
@@ -147,6 +148,16 @@ class StandIn:
 
 class Device(contextlib.nullcontext):
     id, compute_capability = 0, "80"
+
+
+def install(stand_in, replace=setattr):
+    """Make the engine use the stand-in."""
+    import cupy
+
+    from pdhg.engines.cuda import engine
+
+    replace(cupy.cuda.runtime, "getDeviceCount", stand_in.cuda.runtime.getDeviceCount)
+    replace(engine, "cupy", stand_in)
 
 
 class Stream:

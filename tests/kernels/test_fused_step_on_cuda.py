@@ -133,3 +133,10 @@ def test_the_kernels_that_the_manual_profiles_are_launched(stand_in, monkeypatch
         for names in re.findall(r"regex:(\w*)\(([\w|]+)\)", command.replace("'", "")):
             assert {names[0] + end for end in names[1].split("|")} <= launched
         assert "ncu" not in command or ("regex:" in command and "iterate/" in command)
+
+
+def test_the_manual_s_profiles_ask_for_nothing_that_a_shared_host_denies():
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
+    commands = re.findall(r"\b(?:ncu -|nsys profile ).*", manual)
+    needed = {"ncu": "--clock-control none", "nsy": "--sample=none --cpuctxsw=none"}
+    assert len(commands) >= 5 and [c for c in commands if needed[c[:3]] not in c] == []
