@@ -34,11 +34,9 @@ TOGETHER = {
     "wild_confirming": f"release @wild --only confirming {_AND_DIAGONAL}",
     "parts": f"solves @wild --only confirming {_AT_1E_6} --against {_PARTS}",
     "fused": "fused @large",
-    **{
-        f"{name}_{tol}": f"solves @{name} --options tol={tol}"
-        for name in ("netlib", "miplib")
-        for tol in ("1e-4", "1e-8")
-    },
+    "netlib": "solves @netlib --against box=1e6",
+    "miplib": "solves @miplib",
+    "wild": "solves @wild",
     "infeasible": "solves @infeasible",
     "rewrites_netlib": "rewrites @netlib",
     "rewrites_miplib": "rewrites @miplib",

@@ -23,7 +23,7 @@ def best_pattern(prices: np.ndarray) -> np.ndarray:
 
 
 first = pdhg.Problem(np.ones(len(widths)), np.diag(ROLL // widths), orders, np.inf)
-solver = pdhg.Solver(first, tol=1e-8)
+solver = pdhg.Solver(first)
 while (pattern := best_pattern((result := solver.solve()).y)) @ result.y > 1 + 1e-6:
     print(f"{result.objective:.2f} rolls; adding the pattern {pattern.astype(int)}")
     solver.add_columns(1, pattern)

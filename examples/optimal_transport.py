@@ -15,7 +15,7 @@ costs = ((sources[:, None] - targets) ** 2).sum(axis=2)
 # A variable for each pair. Each source sends one unit, and each target receives one.
 identity, ones = sp.eye_array(POINTS), np.ones((1, POINTS))
 marginals = sp.vstack([sp.kron(identity, ones), sp.kron(ones, identity)])
-result = pdhg.solve(pdhg.Problem(costs.ravel() / POINTS, marginals, 1, 1), tol=1e-6)
+result = pdhg.solve(pdhg.Problem(costs.ravel() / POINTS, marginals, 1, 1))
 
 print(result)
 print(f"Wasserstein distance: {np.sqrt(result.objective):.4f}")

@@ -19,7 +19,7 @@ wind = 420 + 330 * np.cos((hours - 2) * np.pi / 12)
 
 lower = [0, 0, 0, 0, -LINE]
 problem = pdhg.Problem(COSTS, BALANCES, 0, 0, lower, row_names=["north", "south"], col_names=NAMES)
-solver = pdhg.Solver(problem, tol=1e-8)
+solver = pdhg.Solver(problem)
 
 print("hour  demand  line  north price  south price  iterations")
 for hour in hours:

@@ -17,7 +17,7 @@ from pdhg.formats.writing import write, write_solution
 from pdhg.interfaces.scipy import linprog
 from pdhg.options import Options
 from pdhg.problem import Problem
-from pdhg.result import Progress, Residuals, Result, Status
+from pdhg.result import Progress, Residuals, Result, Status, Worst
 from pdhg.solver import Solver, solve
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "Result",
     "Solver",
     "Status",
+    "Worst",
     "__version__",
     "find_conflict",
     "interfaces",

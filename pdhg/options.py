@@ -35,7 +35,7 @@ class Options:
     """The keyword arguments of `solve` and `Solver`. None means the default that is described.
 
     Attributes:
-        tol: Relative tolerance on the residuals and the gap.
+        tol: The error allowed in each row and column, as a share of its own terms; and in the gap.
         criterion: "strict", or "pdlp" for the field's usual, weaker test.
         time_limit: Seconds for the whole call, first-use compilation aside.
         max_iterations: The most iterations, over all phases.
@@ -59,7 +59,7 @@ class Options:
         verbose: Print the iteration log to standard error.
     """
 
-    tol: float = 1e-4
+    tol: float = 1e-8
     criterion: str = "strict"
     time_limit: float | None = None
     max_iterations: int = 10_000_000

@@ -43,6 +43,23 @@ class Residuals:
     max_violation: float
 
 
+@dataclass(frozen=True)
+class Worst:
+    """The row or column that is furthest from optimal, and its error, which `tol` limits.
+
+    Attributes:
+        kind: "row" or "column".
+        name: None if the problem has no such names.
+        rank: Under MPI, the process among whose rows `index` counts.
+    """
+
+    kind: str
+    index: int
+    name: str | None
+    error: float
+    rank: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Progress:
     """The state at one check. With presolve on, the residuals are those of the reduced problem.
@@ -101,6 +118,7 @@ class Result:
         dual_steps: Likewise Σ, for the rows.
         basis: Set only for an optimal vertex, which the option `vertex` asks for.
         relaxed: Integrality was dropped from the model, so this is its relaxation's answer.
+        worst: The row or column with the largest error, or None if x means nothing.
     """
 
     status: Status
@@ -123,6 +141,7 @@ class Result:
     col_names: tuple[str, ...] | None
     basis: Basis | None = None
     relaxed: bool = False
+    worst: Worst | None = None
 
     @classmethod
     def _with_extras(cls, extras: Callable[[], dict[str, Any]], **others: Any) -> "Result":

@@ -61,4 +61,4 @@ def gpu(request):
 @pytest.fixture
 def at_tolerance(monkeypatch):
     """Stop at the first point that passes, as on a large model."""
-    monkeypatch.setattr("pdhg.driver.refinement.SPARE_SHARE", 0)
+    monkeypatch.setattr("pdhg.driver.refinement.spare_work", lambda _: 0)

@@ -122,23 +122,15 @@ def exactly(p):
     return "optimal", float(-sign * table[-2, -1]) + p.offset
 
 
-def expected(kind, p):
-    """Float32 masses stand for masses that add up alike."""
-    if kind is float32_sides:
-        demands = p.A[:, 0].nonzero()[0][1]
-        slack = abs(p.row_lower[:demands].sum() - p.row_lower[demands:].sum())
-        p = models.changed(p, row_lower=p.row_lower - slack)
-    return exactly(p)
-
-
-def fault(kind, p, truth, result, options):
+def fault(truth, result, options):
     """What is wrong with the result, if anything is."""
     status, objective = truth
     if result.status != status:
         return f"{result.status}, not {status}: {result.message}"
     if status == "optimal":
-        scale = 1 + abs(objective) + (0.01 * abs(p.c).max() if kind is float32_sides else 0)
-        if abs(result.objective - objective) > 1e-3 * scale:
+        if abs(result.objective - objective) > 100 * options.get("tol", 1e-8) * (
+            1 + abs(objective)
+        ):
             return f"objective {result.objective}, not {objective}"
         if options.get("vertex") and result.basis is None:
             return result.message

@@ -7,7 +7,6 @@ import importlib
 import pkgutil
 
 import numpy as np
-import pytest
 
 import pdhg
 from pdhg.engines import measures, rays, screen
@@ -18,7 +17,7 @@ from pdhg.methods.halpern import Epoch
 from pdhg.methods.preconditioners import diagonal, gradient, static
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
-from pdhg.model.scales import Scales, Typical
+from pdhg.model.scales import Scales
 from pdhg.verify.criterion import Assessment, MeasuredModel
 from pdhg_kernels import layout, passes
 from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
@@ -123,14 +122,15 @@ def check_mixed(make, p):
 
 def check_screen(make, p):
     engine, x, y = prepared(make, p)
-    check = engine.run(CHECK).gather(Check)
     measured = MeasuredModel(Model.of(p), Communicator())
     measured.model.matrix.known["scales"] = Scales(*engine.pair(SCALE))
-    point = Assessment(measured, x, y)
-    found, host = screen.screen(engine, check, Typical(1.0, 1e-30, 0.0), 0.01), point.strict
-    for actual, expected in (found.rows, host.rows), (found.columns, host.columns):
-        assert 0.999 <= actual / expected <= 1.3
-    assert found.worst_row > 0 and found.gap == pytest.approx(host.gap, rel=1e-3) and host.gap > 0
+    best = pdhg.solve(p, device="cpu", max_iterations=200, preconditioner="diagonal")
+    for point in (x, y), (best.x, best.y), (best.x, 1.01 * best.y):
+        engine.start_from(*point), engine.run(CHECK)
+        host = Assessment(measured, *point).entrywise
+        found = screen.screen(engine, measured.usual, tol := host.error or 1e-8)
+        for actual, expected in zip(found, (host.error, host.violation), strict=True):
+            assert 0.999 * expected <= actual <= 1.3 * expected + 2e-7 * tol
 
 
 def check_movement(make, p):

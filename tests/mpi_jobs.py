@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 import pdhg
 import pdhg.mpi
+from bench.shared import recheck
 from pdhg.cli.main import main
 from pdhg.engines.mpi import group as groups
 from pdhg.engines.mpi.engine import Halo
@@ -40,6 +41,7 @@ def solve_whole(p, idle_first=False, **options):
 
 
 @mock.patch("pdhg.engines.work.CHEAPER_THAN_A_CHECK", 0)  # one process checks as often as ranks
+@mock.patch("bench.shared.recheck.FLOOR_SLACK", 1.0)
 def verdicts():
     long_rows = models.with_optimum(models.with_lengths([1500, 300, *[4] * 40], 1600))[0]
     for p in models.generated(60, 90)[0], long_rows, models.workshop():
@@ -62,6 +64,11 @@ def verdicts():
     reference.assert_infeasible(models.infeasible(), solve_whole(models.infeasible()))
     reference.assert_unbounded(models.unbounded(), solve_whole(models.unbounded()))
     p = models.generated()[0]
+    stopped = solve_whole(p, max_iterations=40)
+    rows, columns = recheck.entrywise(p, stopped.x, stopped.y)
+    worst, first_rows = stopped.worst, np.cumsum([0, *COMM.allgather(len(part_of(p).row_lower))])
+    own = rows[first_rows[worst.rank] :] if worst.kind == "row" else columns
+    assert own[worst.index] == pytest.approx(max(*rows, *columns), rel=0.05)
     reference.assert_optimal(p, solve_whole(p, tol=1e-9, precision="mixed"), 1e-9)
     assert solve_whole(p, feasibility_tol=1e-9).residuals.primal <= 1e-9
     first = pdhg.mpi.solve(part_of(p), COMM)
@@ -70,7 +77,7 @@ def verdicts():
 
 
 def stops():
-    p, endless = models.generated(60, 90)[0], {"tol": 1e-300}
+    p, endless = models.generated(60, 90)[0], {"tol": 1e-300, "criterion": "pdlp"}
     assert solve_whole(p, time_limit=0.2, **endless).status == "time_limit"
     assert solve_whole(p, max_iterations=77, **endless).iterations == 77
     stop = (lambda progress: progress.iterations >= 80) if LAST else None

@@ -44,8 +44,8 @@ def test_the_run_of_all_figures_skips_missing_models_and_reports_failures(
     monkeypatch.setattr(every_figure, "COMMAND", (sys.executable, "-m", "bench"))
     monkeypatch.setattr(every_figure, "LP_DIR", tmp_path)
     monkeypatch.setattr(every_figure, "RESULTS", tmp_path)
-    assert all(every_figure.run(name, lines[name]) for name in ("netlib_1e-4", "hard"))
-    assert "| 1 of 1 |" in (tmp_path / "netlib_1e-4.md").read_text()
+    assert all(every_figure.run(name, lines[name]) for name in ("netlib", "hard"))
+    assert "| 1 of 1 |" in (tmp_path / "netlib.md").read_text()
     assert not every_figure.run("infeasible", lines["infeasible"])
     said = capsys.readouterr().out
     assert "hard: skipped" in said and "infeasible: FAILED" in said

@@ -124,9 +124,11 @@ def test_in_cvxpy_s_terms():
     assert first[0] is need and second[0] is room and (first[1], second[1]) == ((0, 1), (1,))
 
 
-def test_a_conflict_below_the_default_tolerance_is_found():
+def test_a_conflict_below_the_solve_s_tolerance_is_found():
     p = pdhg.Problem([1, 1], [[1, 1], [1, 1]], [1e5, -INF], [INF, 1e5 - 1])
-    result = pdhg.solve(p, criterion="pdlp", presolve=False, warm_start=([5e4, 5e4], [1, 0]))
+    result = pdhg.solve(
+        p, tol=1e-4, criterion="pdlp", presolve=False, warm_start=([5e4, 5e4], [1, 0])
+    )
     assert result.status == "optimal" and len(pdhg.find_conflict(p, result).rows) == 2
 
 

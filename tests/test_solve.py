@@ -107,7 +107,12 @@ def test_a_result_is_looked_up_by_name_printed_and_pickled():
 
 
 def test_history_is_thinned_and_keeps_both_ends():
-    options = {"tol": 1e-300, "max_iterations": 100_000, "preconditioner": "diagonal"}
+    options = {
+        "tol": 1e-300,
+        "criterion": "pdlp",
+        "max_iterations": 100_000,
+        "preconditioner": "diagonal",
+    }
     result = pdhg.solve(models.generated()[0], **options)
     iterations = [progress.iterations for progress in result.history]
     assert 400 < len(iterations) <= 1000 and iterations == sorted(iterations)

@@ -16,6 +16,8 @@ from bench.shared import generated, models, reporting
 from bench.shared.measuring import fastest
 from bench.shared.models import LP_DIR
 
+ENDLESS = {"tol": 1e-300, "criterion": "pdlp", "device": "cpu"}
+
 
 def python(*arguments: object, **environment: str) -> None:
     command = [sys.executable, *map(str, arguments)]
@@ -38,7 +40,7 @@ def delay_after_ctrl_c(p: pdhg.Problem, after: float) -> float:
         os.kill(os.getpid(), signal.SIGINT)
 
     threading.Timer(after, press).start()
-    result = pdhg.solve(p, tol=1e-300, device="cpu")
+    result = pdhg.solve(p, **ENDLESS)
     assert result.status == "interrupted"
     return time.perf_counter() - pressed[0]
 
@@ -67,7 +69,7 @@ def main() -> None:
     for p in pdhg.read(pds_100), generated.packing(20_000_000):
         pdhg.solve(p, max_iterations=120, device="cpu")
         limits = 0.0, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0
-        late = (pdhg.solve(p, tol=1e-300, device="cpu", time_limit=t).seconds - t for t in limits)
+        late = (pdhg.solve(p, time_limit=t, **ENDLESS).seconds - t for t in limits)
         rows.append((p.A.nnz, max(late), max(delay_after_ctrl_c(p, t + 0.05) for t in limits)))
     reporting.print_table(("Nonzeros", "Worst overshoot of a limit, s", "After Ctrl-C, s"), rows)
     reporting.print_hardware()

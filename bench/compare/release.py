@@ -56,8 +56,8 @@ def installed(commit: str) -> str:
 
 def main() -> None:
     parser = models.folder_parser(__doc__, "large")
-    parser.add_argument("--commit", default="3c10033", help="of the release")
-    parser.add_argument("--tol", type=float, default=1e-4)
+    parser.add_argument("--commit", default="ddd57f2", help="of the release")
+    parser.add_argument("--tol", type=float, default=1e-8)
     parser.add_argument("--cap", type=float, default=30.0)
     parser.add_argument("--variants", nargs="+", default=["{}"], metavar="JSON", help="options")
     arguments = parser.parse_args()

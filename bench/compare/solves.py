@@ -1,6 +1,7 @@
 """Solves a folder of models, and checks each verdict with code that the solver does not share.
 
 Options are NAME=VALUE. With --against, each model is also solved with those options changed.
+There box=1e6 bounds every variable at so many times the solution's largest value.
 """
 
 import ast
@@ -12,13 +13,16 @@ from bench.shared import equivalent_forms, models, recheck, reporting
 from bench.shared.models import Case
 from bench.shared.reporting import sgm
 
+EXACT = 1e-12
+
 
 class Run(NamedTuple):
     status: str
     right: bool
     iterations: int
     seconds: float
-    error: float
+    error: float  # of the objective
+    entrywise: float
 
 
 def parse_options(words: list[str]) -> dict[str, Any]:
@@ -31,19 +35,27 @@ def parse_options(words: list[str]) -> dict[str, Any]:
 
 
 def solve(case: Case, p: pdhg.Problem, options: dict[str, Any], repeats: int) -> Run:
-    results = [pdhg.solve(p, **options)]
-    results += [pdhg.solve(p, **options) for _ in range(repeats - 1) if results[0].seconds < 1]
+    if (factor := (options := dict(options)).pop("box", None)) is not None:
+        box = factor * (abs(pdhg.solve(p, **options).x).max(initial=0.0) or 1.0)
+        bounds = {"lower": p.lower.clip(-box), "upper": p.upper.clip(None, box)}
+        given = pdhg.Problem(**vars(p) | bounds)
+    else:
+        given = p
+    results = [pdhg.solve(given, **options)]
+    results += [pdhg.solve(given, **options) for _ in range(repeats - 1) if results[0].seconds < 1]
     result, error = min(results, key=lambda result: result.seconds), 0.0
+    entrywise = 0.0
     if result.status == "optimal":
         strict = options.get("criterion") != "pdlp"
-        recheck.assert_optimal(p, result, options.get("tol", 1e-4), strict)
+        recheck.assert_optimal(p, result, options.get("tol", pdhg.Options.tol), strict)
+        entrywise = recheck.entrywise_error(p, result.x, result.y)
         if case.objective is not None:
             error = reporting.objective_error(result.objective, case.objective)
     elif result.certificate is not None:
         getattr(recheck, f"assert_{result.status}")(p, result)
     right = result.status == case.status.replace("unknown", "optimal")
     iterations = result.iterations if right else options.get("max_iterations", result.iterations)
-    return Run(str(result.status), right, iterations, result.seconds, error)
+    return Run(str(result.status), right, iterations, result.seconds, error, entrywise)
 
 
 def summarise(label: str, runs: dict[str, Run]) -> tuple[Any, ...]:
@@ -55,6 +67,8 @@ def summarise(label: str, runs: dict[str, Run]) -> tuple[Any, ...]:
         sgm((run.seconds for run in runs.values()), 0.1),
         max(run.seconds for run in runs.values()),
         f"{runs[worst].error:.1e} ({worst})",
+        max(run.entrywise for run in runs.values()),
+        sum(run.right and run.entrywise <= EXACT for run in runs.values()),
         ", ".join(f"{name} ({run.status})" for name, run in runs.items() if not run.right),
     )
 
@@ -76,7 +90,8 @@ def main() -> None:
             run = runs[label][case.name] = solve(case, p, options | changes, arguments.repeats)
             print(f"{run.status:>16}{run.iterations:>9,}{run.seconds:>8.3f} s", end="")
         print(flush=True)
-    header = "Options", "Right", "SGM10", "Seconds", "Most", "Worst objective error", "Others"
+    header = "Options", "Right", "SGM10", "Seconds", "Most", "Worst objective error"
+    header += "Worst row or column", f"Within {EXACT}", "Others"
     reporting.print_table(header, (summarise(*pair) for pair in runs.items()))
     for label in arguments.against:
         gains = {

@@ -74,7 +74,7 @@ def run(plan: Plan) -> None:
         print()
         if is_at_hand("ncu"):
             pdhg.write(plan.network(MEDIUM), medium)
-            attempt("Nsight Compute", nsight_command(plan, medium))
+            attempt("Nsight Compute", nsight_command(plan, medium), passing=(0, 1))  # at a limit
         header = "Seconds (iterations)", "In all", *PHASES, *(f"Blocks of {n}" for n in BLOCKS)
         cold = 0 if plan.is_rehearsal else 60  # the seconds that are kept for compiling afresh
         problems = plan.in_time(plan.problems(), (1 + len(BLOCKS)) * plan.cap + cold)

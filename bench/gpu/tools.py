@@ -12,13 +12,13 @@ def is_at_hand(program: str) -> bool:
     return path is not None
 
 
-def attempt(title: str, command: Sequence[str], lines: int = 1) -> bool:
-    """Print a command's time and its last lines, which are more if it fails. Says if it passed."""
+def attempt(title: str, command: Sequence[str], passing: Sequence[int] = (0,)) -> bool:
+    """Print a command's time and its last line, or more if it fails. Says if it passed."""
     start = time.perf_counter()
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-    outcome = "**failed** after" if done.returncode else "took"
+    outcome = "took" if (passed := done.returncode in passing) else "**failed** after"
     print(f"- {title} {outcome} {time.perf_counter() - start:.1f} s.\n")
-    for line in done.stdout.strip().splitlines()[-40 if done.returncode else -lines :]:
+    for line in done.stdout.strip().splitlines()[-1 if passed else -40 :]:
         print(f"      {line}")
     print()
-    return not done.returncode
+    return passed

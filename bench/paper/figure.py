@@ -33,6 +33,7 @@ def main() -> None:
     online = arguments.online
     found = {case.name: case for folder in arguments.folders for case in models.cases(folder)}
     options = {"method": "vanilla", "online": online, "criterion": "pdlp", "presolve": False}
+    options["tol"] = 1e-4
     figure, rows = Figure((10, 8), layout="constrained"), []
     for axes, (name, theirs) in zip(figure.subplots(3, 3).flat, IN_THE_PAPER.items(), strict=True):
         p = found[name.lower()].read()

@@ -24,7 +24,13 @@ VARIANTS = {
 }
 BASELINE, CONTROL, DEFAULT = "PDLP", "Control", "Default method"
 HARD = 5000  # iterations of PDLP, from which a model is in Table 3
-AS_IN_THE_PAPER = {"criterion": "pdlp", "presolve": False, "device": "cpu", "threads": 1}
+AS_IN_THE_PAPER = {
+    "tol": 1e-4,
+    "criterion": "pdlp",
+    "presolve": False,
+    "device": "cpu",
+    "threads": 1,
+}
 
 
 class Run(NamedTuple):

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 # Sinkhorn's scales, which set the floors, depend a little on when their iteration ends.
 FLOOR_SLACK = 3.0
+ROUNDING = 1e-14
 
 
 def selected(multipliers: Any, lower: Any, upper: Any) -> Any:
@@ -34,8 +35,6 @@ def measures(p: Any, x: Any, y: Any) -> dict[str, float]:
         "primal": np.linalg.norm(v) / (1 + np.linalg.norm(b)),
         "dual": np.linalg.norm(s) / (1 + np.linalg.norm(c)),
         "gap": abs(primal - dual) / (1 + abs(primal) + abs(dual)),
-        "drift": (abs(y) @ v + abs(x) @ s) / (1 + abs(primal)),
-        "worst_row": (v / (1 + abs(p.A) @ abs(x))).max(initial=0),
         "max_violation": v.max(initial=0),
     }
 
@@ -59,69 +58,70 @@ def _sinkhorn(absolute: Any) -> tuple[Any, Any]:
     return C, R
 
 
-@np.errstate(all="ignore")
-def unit_free_measures(p: Any, x: Any, y: Any) -> dict[str, float]:
-    """The last four tests of docs/accuracy.md, each over its allowance: they must be at most tol.
+def _usual(values: Any, scales: Any, largest: float) -> float:
+    """The geometric mean of the scaled data, to a factor of 2; at most 1e5 times their least."""
+    counted = (abs(values) > 1e-12 * min(largest, 1e3)) & (abs(values) < 1e12)
+    scaled = (abs(values) * scales)[counted]
+    return min(2 ** np.floor(np.log2(scaled)).mean(), 1e5 * scaled.min()) if len(scaled) else 0.0
 
-    Free variables are measured from 0, which asks for no more than the solver does.
-    """
+
+def _sizes(p: Any, C: Any, R: Any, row_terms: Any, dual_terms: Any) -> tuple[float, float]:
+    """The scaled sizes of the rows and of the columns."""
+    start, moves = np.clip(0, p.lower, p.upper), p.lower != p.upper
+    limits = abs(np.concatenate([p.lower, p.upper, p.row_lower, p.row_upper]))
+    largest, activity = limits[limits < 1e12].max(initial=0), p.A @ start
+    room = np.array([p.row_lower, p.row_upper]) - activity
+    sides = _usual(room * (abs(room) > 1e-8 * (abs(p.A) @ abs(start))), R, largest)
+    bounds = _usual((np.array([p.lower, p.upper]) - start) * moves, 1 / C, largest)
+    usual = min(sides, bounds) or sides or bounds, _usual(p.c * moves, C, abs(p.c).max(initial=0))
+    means = (terms.sum() / max(len(terms), 1) for terms in (row_terms * R, dual_terms * C))
+    rows, columns = (max(u or 1.0, 1e-4 * mean) for u, mean in zip(usual, means, strict=True))
+    return FLOOR_SLACK * rows, FLOOR_SLACK * columns
+
+
+@np.errstate(all="ignore")
+def entrywise(p: Any, x: Any, y: Any) -> tuple[Any, Any]:
+    """The error of each row and of each column, as docs/accuracy.md defines them."""
     sign, absolute = -1 if p.maximize else 1, abs(p.A)
     c, y, (C, R) = sign * p.c, sign * y, _sinkhorn(absolute)
-    activity, gradient = p.A @ x, c - p.A.T @ y
-    v = np.maximum(np.maximum(p.row_lower - activity, activity - p.row_upper), 0)
-    bounds = selected(gradient, p.lower, p.upper)
-    s = np.where(np.isfinite(bounds), 0, abs(gradient))
+    activity, z = p.A @ x, c - p.A.T @ y
     zero, first = np.clip(0, p.lower, p.upper), np.where(p.lower > -np.inf, p.lower, p.upper)
-    moves = x - np.where(abs(x - first) < abs(x - zero), first, zero)
-    d, rounding, prices = abs(moves), 1e-14 * (absolute @ abs(x)), absolute.T @ abs(y)
+    d = np.where(abs(x - first) < abs(x - zero), abs(x - first), abs(x - zero))
+    magnitudes, dual_terms = absolute @ abs(x), absolute.T @ abs(y)
+    (X, Z), q = _sizes(p, C, R, magnitudes, dual_terms), abs(c) + dual_terms
 
-    def shares(errors: Any, terms: Any, scales: Any) -> Any:
-        floor = FLOOR_SLACK * 0.003 * (terms * scales).sum() / max(len(terms), 1) / scales
-        return np.where(errors > 0, errors / (terms + floor), 0)
+    def share(error: Any, terms: Any, magnitude: Any, size: Any) -> Any:
+        return np.maximum(error - ROUNDING * (magnitude + size), 0) / (terms + 1e-3 * size)
 
-    rows, columns = shares(v - rounding, absolute @ d, R), shares(s, prices, C)
-    costs = abs(c * C)[(c != 0) & (p.lower < p.upper)]
-    least = FLOOR_SLACK * costs.min() * (d / C).mean() if len(costs) else 0.0
-    size = abs(c @ moves) + 0.01 * (abs(c) @ d + least)
-    gap = y @ (activity - selected(y, p.row_lower, p.row_upper))
-    gap += (gradient * (abs(gradient) > 1e-14 * prices)) @ np.where(s > 0, moves, x - bounds)
-    drift, excused = abs(y) @ v, abs(y) @ rounding
-    error, plateau = (
-        amount / size if amount > 0 else 0.0
-        for amount in (max(abs(gap), drift + d @ s) - excused, drift - excused)
-    )
-    plain = min(drift / (1 + abs(p.c @ x + p.offset)), _rms(v / (1 + absolute @ abs(x))))
+    violation = np.maximum(p.row_lower - activity, activity - p.row_upper)
+    room = abs(activity - selected(y, p.row_lower, p.row_upper)) * (y != 0)
+    violation, room = (share(v, absolute @ d, magnitudes, X / R) for v in (violation, room))
+    rows = np.maximum(violation, np.minimum(room, abs(y) * (absolute @ (1 / (q + 1e-3 * Z / C)))))
+    off_bound = share(abs(x - selected(z, p.lower, p.upper)), d, abs(x), X * C)
+    return rows, np.minimum(off_bound, share(abs(z), q, q, Z / C))
 
-    counts = np.bincount(p.A.indices, minlength=len(x))
-    dense = (counts >= max(2, len(y) / 8)) & (np.isinf(p.lower) | np.isinf(p.upper))
-    dense = np.flatnonzero(dense & ((s > 0) | ((p.lower < x) & (x < p.upper))))
-    dense, change = dense[np.argsort(-counts[dense], kind="stable")[:64]], 0.0
-    if len(dense) > 1 and s[dense].any():
-        block = p.A[:, dense].T.toarray() * R
-        lengths = np.linalg.norm(block, axis=1)
-        block, wanted = block / lengths[:, None], gradient[dense] / lengths
-        ranks = [np.linalg.matrix_rank(block[: k + 1], 1e-10) for k in range(len(block))]
-        independent = np.diff([0, *ranks]) > 0  # of the longer columns
-        balance = np.linalg.lstsq(block[independent], wanted[independent], 1e-10)[0]
-        change = np.linalg.norm(balance) / np.linalg.norm(y / R)
+
+def entrywise_error(p: Any, x: Any, y: Any) -> float:
+    return float(np.concatenate(entrywise(p, x, y)).max(initial=0))
+
+
+def _rounding(p: Any, x: Any, y: Any, found: dict[str, float]) -> dict[str, float]:
+    """What the strict criterion excuses in the field's three tests."""
+    b = np.maximum(*(np.where(np.isfinite(s), abs(s), 0) for s in (p.row_lower, p.row_upper)))
+    q = abs(p.c) + abs(p.A).T @ abs(y)
     return {
-        "plateau": max(plain, min(plateau, _rms(rows))) / 0.1,
-        "each row and column": max(rows.max(initial=0), columns.max(initial=0)) / 20,
-        "complementarity": error / 10,
-        "dense columns": (change / FLOOR_SLACK / 0.1) ** 2,
+        "primal": ROUNDING * np.linalg.norm(abs(p.A) @ abs(x)) / (1 + np.linalg.norm(b)),
+        "dual": ROUNDING * np.linalg.norm(q) / (1 + np.linalg.norm(p.c)),
+        "gap": ROUNDING * q @ abs(x) / (1 + abs(found["objective"]) + abs(found["dual_objective"])),
     }
 
 
-def assert_optimal(p: Any, result: Any, tol: float = 1e-4, strict: bool = True) -> None:
+def assert_optimal(p: Any, result: Any, tol: float = 1e-8, strict: bool = True) -> None:
     assert result.status == "optimal", result.message
     found = measures(p, result.x, result.y)
-    limits = dict.fromkeys(("primal", "dual", "gap"), tol)
-    if strict:
-        more = unit_free_measures(p, result.x, result.y)
-        found |= more
-        limits |= {"drift": tol, "worst_row": 100 * tol} | dict.fromkeys(more, tol)
-    for name, limit in limits.items():
-        assert found[name] <= limit * (1 + 1e-6), name
+    for name, excused in _rounding(p, result.x, result.y, found).items():
+        assert found[name] <= tol * (1 + 1e-6) + excused * strict, name
+    assert not strict or entrywise_error(p, result.x, result.y) <= tol * (1 + 1e-6)
     np.testing.assert_allclose(result.objective, found["objective"], rtol=1e-9, atol=1e-9)
 
 
@@ -133,7 +133,8 @@ def assert_infeasible(p: Any, result: Any) -> None:
     finite = np.isfinite(bounds)
     objective = y @ selected(y, p.row_lower, p.row_upper) + gradient[finite] @ bounds[finite]
     assert 0 < objective < np.inf
-    assert abs(gradient[~finite]).max(initial=0) <= 1e-8 * objective
+    allowed = np.maximum(1e-8 * objective, ROUNDING * (abs(p.A).T @ abs(y)))
+    assert (abs(gradient) <= allowed)[~finite].all()
 
 
 def assert_unbounded(p: Any, result: Any) -> None:

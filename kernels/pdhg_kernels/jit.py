@@ -69,7 +69,7 @@ _INLINED = {
     "cuda": ["passes"],
     "factored": ["cpu"],
     "model": ["cpu", "passes"],
-    "verify": ["passes"],
+    "verify": ["cpu", "passes"],
 }
 
 

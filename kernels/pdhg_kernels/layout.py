@@ -112,6 +112,7 @@ NODE_SIZE = _scalar()  # the root mean square of the scaled nodes
 FLOOR = _scalar()  # under a node's share of the movement
 RIDGE = _scalar()  # the share of REACH that every row is damped by
 TOLERANCE = _scalar()  # that the screen tests against
+SIZE = _scalar(2)  # by axis: the model's scaled size, in the screen
 PER_ELEMENT = _scalar(2)  # by axis: 1 over the number of elements
 
 # Sums that a later pass reads, and which therefore have fixed places.
@@ -124,7 +125,7 @@ SHARED_SUMS = {
     ("dual_distance", "dual_norm", "trial_coupling"): DUAL_DISTANCE,
 }
 SUMS = _scalar(0)  # from here on, a program places its own
-BLENDS = 96  # and from here, Halpern's k/(k + 1) for each iteration of the block, and one more
+BLENDS = 104  # and from here, Halpern's k/(k + 1) for each iteration of the block, and one more
 LONGEST_BLOCK = 240
 SCALARS = BLENDS + LONGEST_BLOCK + 1
 
@@ -134,6 +135,3 @@ MAX_SUMS = 8  # that one pass may return
 FAR = 1e12
 
 ROUNDING = 1e-14  # of a sum's terms
-
-# The share of the mean terms that every row and column may count on, in the strict criterion.
-TERMS_FLOOR = 0.003

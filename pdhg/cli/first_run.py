@@ -17,7 +17,8 @@ from pdhg.report import notices
 
 # Those of the default method. The rest are for larger or harder models.
 _FROM_LAST_TO_FIRST = """
-    sums.judge_columns sums.judge_rows sums.dot sums.sweep_columns sums.price_columns
+    noise.snap entries.judge_rows entries.judge_columns usual.tally_data sums.dot
+    sums.sweep_columns sums.price_columns
     sums.sweep_rows replay.restore_duals movement.learn_movement movement.measure_movement
     halpern.halpern_dual halpern.halpern_primal halpern.halpern_dual_kept
     halpern.halpern_primal_kept checks.check_columns checks.check_rows halpern.drop_anchor

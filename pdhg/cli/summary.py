@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdhg.conflict import Conflict
+from pdhg.errors import printable
 from pdhg.formats.solutions import names_of
 from pdhg.model.communicator import ALONE
 from pdhg.model.matrix import Matrix, magnitudes
@@ -26,6 +27,9 @@ def text(result: Result) -> str:
             f"primal {r.primal:.1e}, dual {r.dual:.1e}, gap {r.gap:.1e}; "
             f"worst row off by {r.max_violation:.1e}"
         )
+    if (worst := result.worst) is not None and worst.error > 0:
+        name = f"{worst.kind[0].upper()}{worst.index + 1}" if worst.name is None else worst.name
+        lines["Worst"] = f"{worst.kind} {printable(name)}, off by {worst.error:.1e} of its terms"
     lines["Effort"] = (
         f"{result.iterations:,} iterations in {result.seconds:.3f} s on {result.device}"
     )

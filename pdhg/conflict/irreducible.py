@@ -58,7 +58,7 @@ def of_certificate(verifier: Verifier, y: Vector) -> tuple[Members, bool]:
     from scipy.sparse.csgraph import connected_components
 
     model, y = verifier.model, without_noise(verifier, y)
-    prices, block = Combination.of(model, verifier.comm, y).prices, magnitudes(model.A[y != 0])
+    prices, block = Combination.of(verifier, y).prices, magnitudes(model.A[y != 0])
     members = Members(np.sign(y).astype(np.int8), np.sign(prices).astype(np.int8))
     cancels = abs(prices) <= TOLERANCE * (block.T @ abs(y[y != 0]))
     links = block[:, cancels & (np.bincount(block.indices, minlength=len(prices)) == 2)] != 0

@@ -45,10 +45,9 @@ def find_conflict(
             raise TimeoutError
 
     with np.errstate(all="ignore"):
-        model, _ = rounding.uncrossed(Model.of(problem), ALONE)
-        if crossed := _crossed(problem, model):
+        verifier = rounding.uncrossed(Verifier(Model.of(problem), ALONE))
+        if crossed := _crossed(problem, model := verifier.model):
             return crossed
-        verifier = Verifier(model, ALONE)
         if (y := _certificate(problem, verifier, result, seconds)) is None:
             return None
         members, is_least = irreducible.of_certificate(verifier, y)
@@ -78,7 +77,7 @@ def _certificate(
         if (y := verifier.prove(ROWS, result.certificate)) is not None:
             return y
     elif result is not None and result.status in (Status.OPTIMAL, Status.UNBOUNDED):
-        if verifier.assess(result.x).infeasibility(strict=True) <= FEASIBLE:
+        if verifier.assess(result.x).infeasibility() <= FEASIBLE:
             return None
     without_costs = assemble(**vars(problem) | {"c": np.zeros_like(problem.c)})
     result = solve(without_costs, tol=FEASIBLE, time_limit=seconds)

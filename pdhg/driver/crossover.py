@@ -1,6 +1,7 @@
 """The way to a vertex: HiGHS's simplex where that is cheap, or else the iteration and crossover."""
 
 from dataclasses import replace
+from functools import partial
 
 from pdhg.driver.goal import Goal
 from pdhg.driver.monitor import Stop, reason_of
@@ -8,9 +9,11 @@ from pdhg.driver.refinement import EXACT, find_optimum
 from pdhg.driver.state import SolveState, refined
 from pdhg.model.statuses import Statuses
 from pdhg.model.validation import Point
+from pdhg.verify.criterion import Assessment
 from pdhg.verify.outcomes import Descent, Infeasible, NoVertex, Optimal, Outcome, Reason, Stopped
 from pdhg.verify.vertex import LOOSEST, is_optimal_vertex
-from pdhg.vertex.simplex import Simplex
+from pdhg.vertex.basic_point import basic_point
+from pdhg.vertex.simplex import Simplex, Vertex
 from pdhg_kernels.layout import ROWS
 
 SMALL = 20_000  # nonzeros, up to which simplex alone is cheapest
@@ -50,7 +53,7 @@ def _approach(state: SolveState, goal: Goal, start: Point | None) -> Outcome:
     rough = goal._replace(tol=ROUGH)
     if not isinstance(answer := state.pursue(rough, start), Optimal):
         return answer
-    closer = goal._replace(tol=LOOSEST, budget=PATIENCE * state.monitor.effort.work)
+    closer = goal._replace(tol=min(goal.tol, LOOSEST), budget=PATIENCE * state.monitor.effort.work)
     return refined(answer, state.resume(answer, closer), rough)
 
 
@@ -99,6 +102,16 @@ def _finish(
     return found
 
 
+def _passing_point(state: SolveState, vertex: Vertex) -> Assessment | None:
+    """HiGHS's point; or else that of its basis, since HiGHS takes very small values for zero."""
+    verifier, statuses, monitor = state.verifier, vertex.statuses, state.monitor
+    for find in lambda: vertex[:2], partial(basic_point, verifier.model, statuses, monitor.watch):
+        point = verifier.assess(*find())
+        if is_optimal_vertex(verifier.model, point, statuses, monitor.options):
+            return point
+    return None
+
+
 def _checked(state: SolveState, simplex: Simplex, pivots: int) -> Optimal | Infeasible | NoVertex:
     """What HiGHS arrives at in so many pivots, if that passes the check on the user's problem."""
     verifier, passed = state.verifier, None
@@ -110,8 +123,7 @@ def _checked(state: SolveState, simplex: Simplex, pivots: int) -> Optimal | Infe
             if passed and "infeasible" not in outcome and outcome != "unbounded":
                 return passed
             return NoVertex(f"HiGHS ended with '{outcome}'", outcome == "infeasible")
-        point = verifier.assess(vertex.x, vertex.y)
-        if is_optimal_vertex(verifier.model, point, vertex.statuses, state.monitor.options):
+        if point := _passing_point(state, vertex):
             passed = Optimal(point, vertex.statuses)
             if verifier.model.matrix.nnz > SMALL or point.error(True) <= EXACT:
                 break  # else tighten, as HiGHS's tolerances could hide a slight conflict or ray

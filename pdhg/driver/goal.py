@@ -22,10 +22,10 @@ class Goal(NamedTuple):
 
     def estimate(self, errors: Errors) -> float:
         """The error by an engine's check. At most `tol` when the goal looks met."""
-        return errors.worst(self.strict) if self.seeks == "optimum" else getattr(errors, self.seeks)
+        return errors.worst() if self.seeks == "optimum" else getattr(errors, self.seeks)
 
     def error(self, point: Assessment) -> float:
         """The error on the user's problem. At most `tol` when the goal is met."""
         if self.seeks == "optimum":
-            return point.error(self.strict, self.tol)
-        return point.infeasibility(self.strict) if self.seeks == "primal" else point.errors.dual
+            return point.error(self.strict)
+        return point.infeasibility() if self.seeks == "primal" else point.errors.dual

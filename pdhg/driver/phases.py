@@ -19,7 +19,6 @@ from pdhg.model.start import Start
 from pdhg.problem import Problem
 from pdhg.result import Result
 from pdhg.verify import explanations, rounding, verdict
-from pdhg.verify.criterion import is_clearly_better
 from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Stopped
 from pdhg.verify.verifier import Verifier
 from pdhg.vertex.basic_point import basic_point
@@ -38,7 +37,7 @@ def phases(state: SolveState, start: Start) -> Outcome:
     elif options.vertex:
         outcome = find_vertex(state, goal, start.point, start.basis)
     elif start.point is None and start.basis is not None:
-        point = basic_point(state.users.model, start.basis, state.monitor.watch)
+        point = basic_point(state.verifier.model, start.basis, state.monitor.watch)
         outcome = find_optimum(state, goal, point)
     else:
         outcome = find_optimum(state, goal, start.point)
@@ -51,21 +50,9 @@ def find_feasible_point(state: SolveState, goal: Goal, descent: Descent) -> Outc
     if state.descent is None:
         state.monitor.note("Found a ray; looking for a feasible point")
         state.keep_ray(descent)
-    goal = Goal(min(goal.tol, FEASIBLE), goal.strict, "primal", "feasibility")
+    goal = Goal(min(goal.tol, FEASIBLE), True, "primal", "feasibility")
     found = state.pursue(goal, None, state.verifier.model.without_costs())
     return found if isinstance(found, Infeasible) else Descent(found.point, descent.ray, found.stop)
-
-
-def widening_for_rounding(state: SolveState, start: Start) -> Outcome:
-    """Run the phases, and again with wider rows while those conflict only by rounding."""
-    users, tol, outcome = state.users, state.monitor.options.tol, phases(state, start)
-    while isinstance(outcome, Infeasible) and state.widen(outcome.ray):
-        state.monitor.note("The rows conflict, but only by rounding; going on with wider ones")
-        earlier, outcome = outcome.point, phases(state, start)
-        if isinstance(outcome, Stopped) and users.comm.any(earlier.y.any()):
-            if is_clearly_better(earlier.error(True), earlier.errors, outcome.point.errors, tol):
-                outcome = replace(outcome, point=earlier)
-    return outcome
 
 
 def solve(
@@ -84,12 +71,11 @@ def solve(
     if start.note:
         monitor.note(start.note)
     with np.errstate(all="ignore"):
-        comm, sign, state, uncrossed = monitor.comm, -1.0 if problem.maximize else 1.0, None, False
-        verifier = Verifier(Model.of(problem, matrix), comm, sign)
-        if verifier.has_crossed:
-            model, uncrossed = rounding.uncrossed(verifier.model, comm)
-            verifier = Verifier(model, comm, sign)
-        verifier = kept.users if isinstance(kept, SolveState) else verifier
+        comm, state = monitor.comm, None
+        given = Verifier(Model.of(problem, matrix), comm, -1.0 if problem.maximize else 1.0)
+        verifier = rounding.uncrossed(given)
+        uncrossed = verifier is not given
+        verifier = kept.verifier if isinstance(kept, SolveState) else verifier
         outcome: Outcome
         try:
             if verifier.has_crossed:
@@ -99,7 +85,7 @@ def solve(
                 _reserve_time(monitor, verifier)
                 if not isinstance(kept, SolveState):
                     kept = SolveState(monitor, verifier, build, kept, start)
-                outcome, state = widening_for_rounding(kept, start), kept
+                outcome, state = phases(kept, start), kept
         except (Stop, KeyboardInterrupt) as stop:  # between two phases
             outcome = Stopped(verifier.assess(*monitor.saved or start.point or ()), reason_of(stop))
         except DeviceFailure as failure:
@@ -113,10 +99,8 @@ def solve(
         prepared = state.prepared if state else None
         learned = (prepared.engine.device, prepared.steps()) if prepared else ("cpu", None)
         history = monitor.history.entries()
-        record = verdict.Record(monitor.iterations, monitor.seconds(), history, *learned)
-        conflict = state.widening.conflict if state else None
-        evidence = verdict.Evidence(outcome, conflict, uncrossed)
-        result = verdict.build_result(problem, monitor.options, verifier, evidence, record)
+        spent = verdict.Record(monitor.iterations, monitor.seconds(), history, *learned)
+        result = verdict.build_result(problem, monitor.options, verifier, outcome, spent, uncrossed)
         return result, outcome, state
 
 

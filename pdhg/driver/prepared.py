@@ -16,13 +16,13 @@ from pdhg.methods.vanilla import Vanilla
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, Typical
 from pdhg.model.start import Learned
-from pdhg.model.validation import Point
+from pdhg.model.validation import Point, Vector
 from pdhg.options import Options
 from pdhg.presolve.reduction import Reduction, in_original_places
 from pdhg.report.tracing import traced
-from pdhg.verify.criterion import Errors, placed
+from pdhg.verify.criterion import Errors, paired_bounds, placed
 from pdhg.verify.verifier import Verifier
-from pdhg_kernels.layout import BEST, POINT, SCALE, STEP
+from pdhg_kernels.layout import BEST, POINT, ROWS, SCALE, STEP
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Program
 
@@ -41,6 +41,7 @@ class PreparedModel:
     ) -> None:
         options, model = monitor.options, reduction.model
         kind, self.reduction, self._loaded = METHODS[options.method], reduction, model
+        self._empty = np.flatnonzero(monitor.comm.total(model.matrix.column_lengths) == 0)
 
         def sinkhorn(rounds: int) -> Scales:
             start = reduction.kept(*verifier.balance(monitor.watch))[0]
@@ -52,7 +53,7 @@ class PreparedModel:
             engine.load(model)
             apply_scaling(engine, options.scaling or kind.SCALING, sinkhorn)
             self.method = kind(engine, options, model.matrix)
-            self._scales = Scales(*engine.pair(SCALE))
+            self.scales = Scales(*engine.pair(SCALE))
 
     def load(self, model: Model, keep_steps: bool = False) -> None:
         """Put other costs and bounds for this matrix into the engine."""
@@ -67,7 +68,9 @@ class PreparedModel:
         self.load(model, keep_steps=True)
         self.reduction = Reduction(model)
 
-    def start(self, point: Point | None, stale: bool, tol: float, monitor: Monitor) -> Checks:
+    def start(
+        self, point: Point | None, stale: bool, tol: float, verifier: Verifier, monitor: Monitor
+    ) -> Checks:
         """The checks of a new run, from a point of the user's problem.
 
         Where optima are not unique, nothing pulls an overshoot back. Over many re-solves they add
@@ -77,8 +80,8 @@ class PreparedModel:
         model, engine = self._loaded, self.engine
         zero = np.minimum(np.maximum(model.lower, 0.0), model.upper)
         x, y = self.reduction.reduce(*point) if point else (zero, np.zeros(len(model.row_lower)))
-        self.typical = Typical.of(model, monitor.comm, self._scales, zero)
-        x, y = placed(model, x, y)
+        self.typical = Typical.of(model, monitor.comm, self.scales, zero, verifier.left_over[ROWS])
+        x, y = placed(model, self._with_empty_columns_settled(x), y)
         engine.start_from(x, y)
         if stale and (error := engine.run(CHECK).gather(Check).typical_error(self.typical)) > tol:
             keep = 1 - min(error, 1.0) ** 2
@@ -89,6 +92,14 @@ class PreparedModel:
         self.ranked: tuple[float, Errors, Errors] | None = None  # BEST's two, then POINT's
         self._floor = 0.0 if monitor.comm.any(np.count_nonzero(y)) else WITHOUT_DUALS
         return self.method.checks(monitor.effort, self.typical, monitor.note)
+
+    def _with_empty_columns_settled(self, x: Vector) -> Vector:
+        """A column in no row would drag ω along, all the way to the bound that its cost selects."""
+        if len(empty := self._empty):
+            model, x = self._loaded, x.copy()
+            best = paired_bounds(c := model.c[empty], model.lower[empty], model.upper[empty])
+            x[empty] = np.where(np.isfinite(best) & (c != 0), best, x[empty])
+        return x
 
     def rank(self, error: float, errors: Errors) -> None:
         """Note the errors of POINT, which has just been checked, and keep it if it is the best."""
@@ -118,7 +129,7 @@ class PreparedModel:
     def steps(self) -> Callable[[], Point] | None:
         """A function that gives T and Σ as they are now, scaled and in the user's order."""
         try:
-            (T, Sigma), (C, R) = self.engine.pair(STEP), self._scales
+            (T, Sigma), (C, R) = self.engine.pair(STEP), self.scales
         except DeviceFailure:  # the answer is on the host already
             return None
         places = self.reduction.places()

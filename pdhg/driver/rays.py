@@ -21,9 +21,9 @@ def proved_rays(
     rounds = min(FEWEST_ROUNDS + iterations // ITERATIONS_PER_ROUND, MOST_ROUNDS)
     for axis, near in promising_rays(engine, WORTH_CHECKING):
         watch()
-        if (ray := verifier.prove(axis, near)) is None:
+        if (ray := verifier.prove(axis, near, watch)) is None:
             sizes = abs(near) / verifier.scales[axis]
             head = near * (sizes > TAIL * verifier.comm.largest(sizes))
-            ray = verifier.prove(axis, sharpened(verifier, axis, head, rounds))
+            ray = verifier.prove(axis, sharpened(verifier, axis, head, rounds, watch), watch)
         if ray is not None:
             yield axis, ray

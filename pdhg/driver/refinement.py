@@ -1,5 +1,6 @@
 """The optimum, and two ways to make more of it: going past the tolerance, and polishing."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,39 +9,44 @@ from pdhg.driver.goal import Goal
 from pdhg.driver.state import SolveState, refined
 from pdhg.engines import work
 from pdhg.model.validation import Point
+from pdhg.verify.criterion import Assessment
 from pdhg.verify.outcomes import Infeasible, Optimal, Outcome, Reason, Stopped
 
-# After a quick solve, a small model goes on towards EXACT for a share of what that has cost. It
-# then gives a textbook's figures, and a conflict below the tolerance comes to light.
-EXACT, SPARE_SHARE = 1e-12, 2 / 3
-SMALL = 60_000  # the work of an iteration
-QUICK, TIGHT = 6e7, 1e-7  # the work of a quick solve; a tolerance that leaves too little to gain
-# A tiny solve always goes on, and nearly always arrives early. It may take that many shares, as
-# the proof of a conflict can.
-TINY, TINY_SHARES = 2e6, 3
+# A solve goes on towards EXACT while that is cheap. Its optimum can then be held or fixed by the
+# next solve, and a conflict below the tolerance comes to light.
+EXACT = 1e-13
+# What it may spend on that: a share of the solve's work, or for a quick solve a multiple of it.
+SPARE_SHARE, QUICK_SHARE, QUICK = 0.1, 4.0, 1e8
+TIDYING = 10.0  # the factor by which the error may grow for a tidier point
 POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 
 
 def find_optimum(state: SolveState, goal: Goal, start: Point | None) -> Outcome:
     is_given, outcome = start is not None and not state.is_stale, state.pursue(goal, start)
-    if isinstance(outcome, Optimal):  # a given answer that is accurate is left as it is
-        enough = TIGHT if is_given and not state.monitor.effort.iterations else EXACT
-        outcome = _past_the_tolerance(state, goal, outcome, enough)
-    if isinstance(outcome, Optimal) and start is not None:
-        if least := state.verifier.with_least_duals(outcome.point):
-            return refined(outcome, replace(outcome, point=least), goal)
-    return outcome
+    is_as_given = is_given and not state.monitor.effort.iterations  # and so it is left
+    if isinstance(outcome, Optimal) and goal.strict and not is_as_given:
+        outcome = _past_the_tolerance(state, goal, outcome)
+        outcome = _tidied(outcome, state.verifier.without_noise, goal)
+    return outcome if start is None else _tidied(outcome, state.verifier.with_least_duals, goal)
 
 
-def _past_the_tolerance(state: SolveState, goal: Goal, answer: Optimal, enough: float) -> Outcome:
-    prepared, effort = state.prepared, state.monitor.effort
-    assert prepared is not None
-    state.monitor.saved = answer.point.x, answer.point.y
-    shares = TINY_SHARES if effort.work <= TINY else effort.work <= QUICK and goal.tol > TIGHT
-    spare = shares * SPARE_SHARE * (effort.work + work.PYTHON_PER_SOLVE)
-    if not (goal.strict and spare and prepared.engine.work <= SMALL):
+def _tidied(
+    answer: Outcome, tidy: Callable[[Assessment], Assessment | None], goal: Goal
+) -> Outcome:
+    """An optimum with its tidier point, unless that is clearly less accurate."""
+    if not isinstance(answer, Optimal) or (point := tidy(answer.point)) is None:
         return answer
-    if answer.point.error(True) <= enough:
+    allowed = min(max(TIDYING * goal.error(answer.point), EXACT), goal.tol)
+    return replace(answer, point=point) if goal.error(point) <= allowed else answer
+
+
+def spare_work(spent: float) -> float:
+    return max(SPARE_SHARE * spent, min(QUICK_SHARE * (spent + work.PYTHON_PER_SOLVE), QUICK))
+
+
+def _past_the_tolerance(state: SolveState, goal: Goal, answer: Optimal) -> Outcome:
+    state.monitor.saved = answer.point.x, answer.point.y
+    if not (spare := spare_work(state.monitor.effort.work)) or goal.error(answer.point) <= EXACT:
         return answer
     attempt = state.resume(answer, goal._replace(tol=EXACT, budget=spare))
     if isinstance(attempt, Stopped) and attempt.stop is not Reason.INTERRUPTED:

@@ -1,4 +1,4 @@
-"""When to try again, and when a run has stalled. Both count a run's age, in iterations."""
+"""When to try again, and when a run has stalled. A run's age counts iterations."""
 
 import math
 from dataclasses import dataclass
@@ -7,18 +7,18 @@ from pdhg.verify.criterion import Errors
 
 GAIN = 0.9  # an error has gained when it falls to this share
 LEAST_STALL, STALL_SHARE = 500_000, 0.9  # without a gain: in iterations, and as a share of the run
-RAY_STALL = 0.15  # the share of the run without a gain after which a ray is suspected
+STUCK = 0.15  # the share of the run without a gain after which a ray, or rounding, is suspected
 
 
 @dataclass
 class Backoff:
-    """A timer that waits for a share of the run so far, and some iterations more."""
+    """A timer that waits for a share of the run so far, and so much more."""
 
     share: float
-    least: int
+    least: float
     due: float = 0.0
 
-    def postpone(self, now: int) -> None:
+    def postpone(self, now: float) -> None:
         self.due = now + self.share * now + self.least
 
     def take(self, now: int) -> bool:
@@ -39,15 +39,15 @@ class Gains:
 
     def record(self, now: int, error: float, errors: Errors) -> None:
         """Note a check. An objective that outgrows its residual, as along a ray, also gains."""
-        objective, dual_objective, primal, dual, _, _ = errors
+        objective, dual_objective, primal, dual, _ = errors
         if error < GAIN * self.least_error:
             self.least_error, self.of_error, self.of_either = error, now, now
         growth = max(abs(objective) / (1 + primal), abs(dual_objective) / (1 + dual))
         if GAIN * growth > self.most_growth:
             self.most_growth, self.of_either = growth, now
 
-    def suggests_a_ray(self, now: int) -> bool:
-        return now - self.of_error >= RAY_STALL * now
+    def is_stuck(self, now: int) -> bool:
+        return now - self.of_error >= STUCK * now
 
     def has_stalled(self, now: int) -> bool:
         return (idle := now - self.of_either) >= LEAST_STALL and idle >= STALL_SHARE * now

@@ -9,13 +9,12 @@ from pdhg.driver.termination import Termination
 from pdhg.methods.base import Checks, is_alive
 from pdhg.model.minimisation import Model
 from pdhg.model.start import Start
-from pdhg.model.validation import Point, Vector
+from pdhg.model.validation import Point
 from pdhg.options import Options
 from pdhg.presolve.reduction import Reduction
 from pdhg.presolve.rounds import presolve
 from pdhg.report.tracing import traced
 from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, Stopped
-from pdhg.verify.rounding import Widening
 from pdhg.verify.verifier import Verifier
 
 
@@ -23,14 +22,12 @@ def refined(answer: Optimal, attempt: Outcome, goal: Goal) -> Outcome:
     """The better of an answer that meets the goal and a later attempt to improve on it.
 
     A proof outranks it, as it passed only within a tolerance. Another point replaces it if that
-    meets the goal as well. Nothing else takes it away.
+    is better. Nothing else takes it away.
     """
     if isinstance(attempt, Infeasible | Descent):
         return replace(attempt, point=answer.point)
-    point, tol = attempt.point, goal.tol
-    as_literal = point.ignores_far_bounds(tol) <= answer.point.ignores_far_bounds(tol)
-    if answer.basis is None and as_literal and goal.error(point) <= tol:
-        return Optimal(point, None, answer.remark, attempt.stop)
+    if answer.basis is None and goal.error(attempt.point) <= goal.error(answer.point):
+        return Optimal(attempt.point, None, answer.remark, attempt.stop)
     return replace(answer, stop=attempt.stop)
 
 
@@ -41,7 +38,6 @@ class SolveState:
 
     Attributes:
         descent: A ray that has been found, while a feasible point is sought.
-        users: The verifier of the user's model. `verifier` may have wider rows.
         has_polished: Polishing has replaced the main run, which therefore cannot go on.
     """
 
@@ -54,7 +50,6 @@ class SolveState:
         start: Start,
     ) -> None:
         self.monitor, self.verifier, self.prepared = monitor, verifier, prepared
-        self.users, self.widening = verifier, Widening(verifier)
         self.descent: Descent | None = None
         self._build, self._learned, self.is_stale = build, start.learned, start.is_stale
         self._checks: Checks | None = None
@@ -84,7 +79,8 @@ class SolveState:
             with self.prepared.engine.working(self.monitor.watch):
                 stale, self.is_stale = self.is_stale, False
                 if self._checks is None:
-                    self._checks = self.prepared.start(start, stale, goal.tol, self.monitor)
+                    given = start, stale, goal.tol, self.verifier, self.monitor
+                    self._checks = self.prepared.start(*given)
         except (Stop, KeyboardInterrupt) as stop:
             return Stopped(self.verifier.assess(*start or ()), reason_of(stop))
         outcome = self._iterate(goal)
@@ -106,12 +102,6 @@ class SolveState:
     def keep_ray(self, descent: Descent) -> None:
         """Keep a ray for the verdict. What is prepared next has no costs."""
         self.prepared, self.descent, self.has_polished = None, descent, False
-
-    def widen(self, ray: Vector | None) -> bool:
-        """Switch to wider rows, and say so, if that Farkas vector shows only rounding."""
-        if wider := self.widening.widen(ray):
-            self.verifier, self.prepared = Verifier(wider, self.users.comm, self.users.sign), None
-        return wider is not None
 
     def resume(self, answer: Optimal, goal: Goal) -> Outcome:
         """Go on with the run that gave this answer, towards another goal."""
@@ -146,7 +136,8 @@ class SolveState:
                 reduction = presolve(model, verifier.balance(monitor.watch), monitor.watch)
         if reduction.witness is not None:
             axis, candidate = reduction.witness
-            if (ray := verifier.prove(axis, reduction.restore_ray(axis, candidate))) is not None:
+            ray = verifier.prove(axis, reduction.restore_ray(axis, candidate), monitor.watch)
+            if ray is not None:
                 return verifier.certified(axis, ray)
             reduction = Reduction(model)
         if reduction.stages and monitor.log:

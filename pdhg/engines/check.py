@@ -5,7 +5,8 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from pdhg.model.scales import Typical
-from pdhg.verify.criterion import Errors, Norms
+from pdhg.verify.criterion import Errors
+from pdhg.verify.sizes import Norms
 from pdhg_kernels.layout import COLUMNS, POINT, ROWS
 from pdhg_kernels.passes.checks import check_columns, check_rows
 from pdhg_kernels.program import Call, Program
@@ -30,15 +31,15 @@ class Check(NamedTuple):
 
     violation_squares: float
     scaled_violation_squares: float
-    row_drift: float
     row_objective: float
     far_squares: float
     coupling: float
     residual_squares: float
     scaled_residual_squares: float
-    column_drift: float
     column_objective: float
     cost: float
+    price_squares: float
+    near_objective: float
 
     def errors(self, norms: Norms, offset: float) -> Errors:
         return Errors.relative(
@@ -46,19 +47,22 @@ class Check(NamedTuple):
             (self.cost + offset, self.row_objective + self.column_objective + offset),
             (self.violation_squares, self.residual_squares),
             self.far_squares,
-            self.row_drift + self.column_drift,
         )
 
     def typical_residuals(self, typical: Typical) -> tuple[float, float]:
         return (
             math.sqrt(self.scaled_violation_squares) / (typical.sides or math.inf),
-            math.sqrt(self.scaled_residual_squares) / (typical.costs or math.inf),
+            math.sqrt(self.price_squares) / (typical.costs or math.inf),
         )
+
+    def typical_gap(self, typical: Typical) -> float:
+        gap = abs(self.cost - self.row_objective - self.near_objective)
+        return gap / (typical.sides * typical.costs or math.inf)
 
     def typical_error(self, typical: Typical) -> float:
         """The residuals and the gap against sizes that no penalty, loose row or constant sets."""
         primal = self.cost - typical.objective
-        dual = self.row_objective + self.column_objective - typical.objective
+        dual = self.row_objective + self.near_objective - typical.objective
         error = max(self.typical_residuals(typical))
         size = abs(primal) + abs(dual) + LEAST_OBJECTIVE * typical.sides * typical.costs
         return max(error, abs(primal - dual) / size) if typical.sides * typical.costs else error

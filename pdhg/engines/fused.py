@@ -111,7 +111,8 @@ def load(state: State, model: Model, scales: Scales | None) -> None:
         x = fields[COLUMNS, CURRENT] = np.clip(0.0, model.lower, model.upper)
         fields[COLUMNS, layout.LOWER], fields[COLUMNS, layout.UPPER] = model.lower, model.upper
         fields[ROWS, HELD] = model.matrix.times(x)
-    for axis, own in enumerate(scales or (1.0, 1.0)):
+    for axis in AXES:
+        own = scales[axis] if scales else 1.0
         fields[axis, layout.SCALE], fields[axis, layout.STEP] = own, own * own
     for place, values in fields.items():
         state.fill(*place, values) if isinstance(values, float) else state.put(*place, values)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pdhg.engines import norm
 from pdhg.engines.base import AXES, Engine
 from pdhg.result import Spread
-from pdhg.verify.criterion import Norms
+from pdhg.verify.sizes import Norms
 from pdhg_kernels.layout import COLUMNS, ROWS, SCALE, SCRATCH
 from pdhg_kernels.passes import scaling, vectors
 from pdhg_kernels.program import Call, Program, Sums

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pdhg.engines.base import AXES, Engine
 from pdhg.model.validation import Vector
-from pdhg.verify.certificates import MARGIN
+from pdhg.verify.rounding import MARGIN
 from pdhg_kernels.layout import ROWS, SCRATCH
 from pdhg_kernels.passes.rays import CANDIDATES, form_ray, test_ray
 from pdhg_kernels.program import Call, Program

@@ -44,6 +44,7 @@ def scalar_fields(result: Result) -> dict[str, Any]:
         "objective": _plain(result.objective),
         "dual_objective": _plain(result.dual_objective),
         "residuals": {k: _plain(v) for k, v in dataclasses.asdict(result.residuals).items()},
+        "worst": result.worst and vars(result.worst) | {"error": _plain(result.worst.error)},
         "iterations": result.iterations,
         "seconds": result.seconds,
         "device": result.device,

@@ -12,6 +12,7 @@ from pdhg.conflict.search import find_conflict
 from pdhg.errors import InputError, printable
 from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
+from pdhg.options import Options
 from pdhg.problem import Problem, assemble
 from pdhg.report.log_file import logging_to
 from pdhg.report.target import PathLike
@@ -19,15 +20,12 @@ from pdhg.result import Result, Status
 from pdhg.solver import solve
 from pdhg.verify.verifier import Verifier
 
-DEFAULTS = {"tol": 1e-6}
 STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
 
 
-def solve_with_defaults(
-    problem: Any, options: dict[str, Any], log: PathLike | None = None
-) -> Result:
+def solve_logged(problem: Any, options: dict[str, Any], log: PathLike | None = None) -> Result:
     with logging_to(log):
-        return solve(problem, **DEFAULTS | options)
+        return solve(problem, **options)
 
 
 def named(problem: Problem, rows: Sequence[str] | None, columns: Sequence[str] | None) -> Problem:
@@ -55,7 +53,7 @@ def is_feasible(problem: Any, result: Result, options: dict[str, Any]) -> bool:
         return result.status == Status.OPTIMAL
     with np.errstate(all="ignore"):
         point = Verifier(Model.of(problem), ALONE).assess(result.x, np.zeros_like(result.y))
-        return point.infeasibility(strict=True) <= (DEFAULTS | options)["tol"]
+        return point.infeasibility() <= options.get("tol", Options.tol)
 
 
 def has_point(result: Result) -> bool:

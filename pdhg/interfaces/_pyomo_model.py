@@ -31,7 +31,7 @@ class Translation(NamedTuple):
             _common.refuse_integers(integers, "relax=True")
         if warm:
             options["warm_start"] = [v.value or 0.0 for v in self.variables], None
-        return _common.solve_with_defaults(self.problem, options, log)
+        return _common.solve_logged(self.problem, options, log)
 
     def clear(self, model: Any) -> None:
         """Clear an earlier solve's values, lest they be taken for those of one that failed."""

@@ -84,7 +84,7 @@ class PDHG(ConicSolver):
         last = cache.get(self.name())
         if warm_start and last is not None and (len(last.y), len(last.x)) == problem.A.shape:
             options.setdefault("warm_start", last)
-        result = _common.solve_with_defaults(problem, options)
+        result = _common.solve_logged(problem, options)
         cache[self.name()] = result if _common.has_point(result) else None
         return result
 

@@ -230,7 +230,7 @@ def _solve(
         start: Start | None = warm_start.resolve(as_in_files, warmstart_fn)
     else:
         start = memory.start(problem, columns, rows)
-    result = _common.solve_with_defaults(problem, {"warm_start": start} | options, log_fn)
+    result = _common.solve_logged(problem, {"warm_start": start} | options, log_fn)
     memory.keep(result, columns, rows)
     if basis_fn and result.basis is not None:
         write_basis(dataclasses.replace(result, **names_in_files()), basis_fn)

@@ -77,7 +77,7 @@ class PDHG(pulp.LpSolver):
         options |= {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
         options["threads"] = options.get("threads") or None  # 0 leaves it to the solver
         _clear(variables, rows)
-        self.result = result = _common.solve_with_defaults(problem, options, log)
+        self.result = result = _common.solve_logged(problem, options, log)
         if feasible := _common.is_feasible(problem, result, options):
             _store(result, variables, rows)
         name = _STATUSES[result.status]

@@ -45,7 +45,7 @@ def linprog(
 ) -> Any:
     """Minimise `c @ x` with `A_ub @ x <= b_ub`, `A_eq @ x == b_eq` and bounds, as SciPy does.
 
-    Returns SciPy's `OptimizeResult`. The tolerance is 1e-8. Any of pdhg's options may be given in
+    Returns SciPy's `OptimizeResult`. Any of pdhg's options may be given in
     `options` or by keyword. One of SciPy's own methods means the default, and `callback` is pdhg's.
 
     Raises:
@@ -65,7 +65,7 @@ def linprog(
         for kind, matrix, sides in (("ub", A_ub, b_ub), ("eq", A_eq, b_eq))
     )
     problem = _problem(costs, upper_rows, equalities, b_ub, b_eq, bounds)
-    chosen: dict[str, Any] = {"tol": 1e-8, "callback": callback}
+    chosen: dict[str, Any] = {"callback": callback}
     if x0 is not None:
         chosen["warm_start"] = x0, None
     if method is not None and str(method).lower() not in _SCIPY_METHODS:

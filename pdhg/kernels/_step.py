@@ -14,8 +14,8 @@ from pdhg.model.minimisation import Model
 from pdhg.problem import Problem, require_problem
 from pdhg.result import Residuals
 from pdhg.rules.formula import Rule, formula_of
-from pdhg.verify.criterion import MeasuredModel
 from pdhg.verify.explanations import crossed_bounds
+from pdhg.verify.sizes import MeasuredModel
 from pdhg_kernels.layout import AVERAGED, AVERAGING, COLUMNS, CURRENT, LEARN, ROWS, SCRATCH
 from pdhg_kernels.passes.online import adagrad
 from pdhg_kernels.passes.step import AVERAGE, CANDIDATE, ITERATE, METRIC, SCALES

@@ -29,6 +29,7 @@ RENT, LEAST_RENT = 0.42, 0.32  # of the price: what is waited for, and what will
 # The factor has lost after that many times the diagonal's work, unless it has had such a lead.
 TURN, LEAD = 10.0, 1e4
 WAIT = 3.5  # times the work of both, after which it is tried again
+BRIEF_WAIT = 0.1  # the same, if the diagonal steps only have to remove the factor's rounding
 
 
 class Halpern(Method):
@@ -71,7 +72,7 @@ class Halpern(Method):
 
         def factor_has_lost() -> bool:
             has_led = LEAD * steps.least_error < diagonal.error
-            return factored.is_frozen or (factored.work > turn and not has_led)
+            return factored.is_frozen or steps.is_spent or (factored.work > turn and not has_led)
 
         splitting, effort, before = self._splitting, diagonal.effort, diagonal.effort.work
         turn, wait = math.inf if demanded else TURN * diagonal.work, WAIT
@@ -85,6 +86,7 @@ class Halpern(Method):
             self._steps, entries = steps, splitting.factor.cost.entries
             note(f"Trying the factored preconditioner, with {entries:,.0f} entries")
             yield from factored.until(factor_has_lost)
+            wait = BRIEF_WAIT if steps.is_spent else wait
         except TooDear:
             pass
         except (FloatingPointError, MemoryError) as error:

@@ -70,13 +70,6 @@ def quantile(values: Vector, share: float, comm: Communicator) -> float:
     return sizes.find_quantile(comm.total(count_by_exponent(values)), share)
 
 
-def origin(model: Model, x: Vector | float) -> Vector:
-    """x⁰: the value nearest zero that the bounds allow, or the first bound if x is nearer that."""
-    zero = np.clip(0.0, model.lower, model.upper)
-    bound = np.where(model.lower > -np.inf, model.lower, model.upper)
-    return np.where(abs(x - bound) < abs(x - zero), bound, zero)
-
-
 def largest_ordinary_cost(model: Model, columns: Vector) -> float:
     """The largest scaled cost that is no penalty, being neither far out nor beyond a wide gap."""
     return _measure_costs(model, columns)[0]
@@ -98,10 +91,12 @@ class Typical(NamedTuple):
     objective: float
 
     @classmethod
-    def of(cls, model: Model, comm: Communicator, scales: Scales, start: Vector) -> "Typical":
-        """Measure a model from `start`, the allowed point nearest zero."""
+    def of(
+        cls, model: Model, comm: Communicator, scales: Scales, start: Vector, least: float
+    ) -> "Typical":
+        """Measure from `start`, the allowed point nearest zero. Sides count from `least` away."""
         room = model.matrix.times(start)
-        sizes.find_room(model.row_lower, model.row_upper, scales.rows, room)
+        sizes.find_room(model.row_lower, model.row_upper, scales.rows, least, room)
         if not (sides := _ordinary_norm(room, comm)):
             widths = model.upper - model.lower
             sides = _ordinary_norm(np.where(widths < FAR, widths, 0.0) / scales.columns, ALONE)

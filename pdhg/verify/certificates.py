@@ -1,9 +1,9 @@
 """Proofs of infeasibility and of unboundedness, checked on the user's own problem.
 
 A ray must satisfy sign conditions that floating point cannot meet exactly. Each leftover has to be
-small against the ray's objective, which is the field's usual test, and also against the terms of
-its own row or column. The second test does not depend on units: the ray is then exact for a
-matrix whose entries differ from the user's by that relative amount.
+small against the ray's objective, which is the field's usual test, and against the terms of its own
+row or column, which holds in any units. Even so, a vast solution could turn leftovers into the
+whole objective. So a ray counts only if its objective outlasts their cancelling.
 """
 
 from collections.abc import Iterator
@@ -13,13 +13,15 @@ import numpy as np
 
 from pdhg.model.communicator import ALONE, Communicator, dot
 from pdhg.model.matrix import magnitudes
-from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.verify.criterion import MeasuredModel, paired_bounds, with_allowed_signs
-from pdhg_kernels.layout import ROUNDING
+from pdhg.verify.criterion import paired_bounds, placed
+from pdhg.verify.rounding import MARGIN, magnitudes_of
+from pdhg.verify.sharpening import Watch, without_leftovers
+from pdhg.verify.sizes import MeasuredModel
+from pdhg_kernels.csr import never_stop
+from pdhg_kernels.layout import COLUMNS, ROUNDING, ROWS
 
 TOLERANCE = 1e-8
-MARGIN = 1e-12  # of the sum of the objective's terms, so that rounding cannot pass
 # Entries this far below the largest are tried as noise, in turn.
 _NOISE_LEVELS = 0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3
 
@@ -50,45 +52,48 @@ class Combination(NamedTuple):
 
     objective: float
     terms: float  # the sum of the magnitudes of the objective's terms
-    bounds: Vector  # those that it rests on, and 0 for the others
-    prices: Vector  # of those bounds: positive for a lower one, and 0 for the others
-    is_proved: bool
+    prices: Vector  # of the bounds that it rests on: positive for a lower one, and 0 for the others
+    is_close: bool  # its objective is more than rounding, and its leftovers are small
 
     @classmethod
-    def of(cls, model: Model, comm: Communicator, y: Vector) -> "Combination":
+    def of(cls, measured: MeasuredModel, y: Vector) -> "Combination":
+        model, comm = measured.model, measured.comm
         gradient = -comm.total(model.A.T @ y)
         sizes = comm.total(magnitudes(model.A).T @ abs(y))
         bounds = paired_bounds(gradient, model.lower, model.upper)
         # What is only rounding may be left over, rather than be multiplied by a huge bound.
         absorbed = np.isfinite(bounds) & (abs(gradient) > ROUNDING * sizes)
         bounds, leftover = np.where(absorbed, bounds, 0.0), np.where(absorbed, 0.0, abs(gradient))
-        by_rows = y * paired_bounds(y, model.row_lower, model.row_upper)
-        objective = comm.total(by_rows.sum()) + dot(gradient, bounds)
-        terms = comm.total(abs(by_rows).sum()) + dot(sizes, abs(bounds))
-        proved = objective > MARGIN * terms and (
+        sides = paired_bounds(y, model.row_lower, model.row_upper)
+        objective = comm.total(dot(y, sides)) + dot(gradient, bounds)
+        terms = comm.total(dot(abs(y), magnitudes_of(measured, ROWS, sides)))
+        terms += dot(sizes, magnitudes_of(measured, COLUMNS, bounds))
+        is_close = objective > MARGIN * terms and (
             (leftover <= _allowed(sizes, objective, terms)).all()
         )
-        return cls(objective, terms, bounds, np.where(absorbed, gradient, 0.0), bool(proved))
+        return cls(objective, terms, np.where(absorbed, gradient, 0.0), bool(is_close))
 
 
 def without_noise(measured: MeasuredModel, y: Vector) -> Vector:
     """A checked Farkas vector, once it has lost as many small entries as it can."""
     shorter = reversed(list(_denoised(y, measured.scales.rows, measured.comm)))
-    return next(
-        (y for y in shorter if Combination.of(measured.model, measured.comm, y).is_proved), y
-    )
+    return next((y for y in shorter if _is_farkas(measured, y, never_stop)), y)
 
 
-def farkas_proof(measured: MeasuredModel, candidate: Vector) -> Vector | None:
+def _is_farkas(measured: MeasuredModel, y: Vector, watch: Watch) -> bool:
+    objective, terms, _, is_close = Combination.of(measured, y)
+    exact = without_leftovers(measured, ROWS, y, objective, terms, watch) if is_close else None
+    return exact is not None and Combination.of(measured, exact).objective > objective / 2
+
+
+def farkas_proof(measured: MeasuredModel, candidate: Vector, watch: Watch) -> Vector | None:
     """Multipliers y whose combination of the rows no x within the bounds can satisfy."""
-    model, comm = measured.model, measured.comm
-    for y in _denoised(with_allowed_signs(candidate, model), measured.scales.rows, comm):
-        if Combination.of(model, comm, y).is_proved:
-            return y
-    return None
+    _, allowed = placed(measured.model, measured.model.c, candidate)
+    rays = _denoised(allowed, measured.scales.rows, measured.comm)
+    return next((y for y in rays if _is_farkas(measured, y, watch)), None)
 
 
-def descent_ray(measured: MeasuredModel, candidate: Vector) -> Vector | None:
+def descent_ray(measured: MeasuredModel, candidate: Vector, watch: Watch) -> Vector | None:
     """A direction that lowers the objective and never leaves the feasible set."""
     model, absolute = measured.model, magnitudes(measured.model.A)
     blocked = np.isfinite(paired_bounds(-candidate, model.lower, model.upper))
@@ -99,5 +104,7 @@ def descent_ray(measured: MeasuredModel, candidate: Vector) -> Vector | None:
             limited = np.isfinite(paired_bounds(-change, model.row_lower, model.row_upper))
             allowed = _allowed(absolute @ abs(ray), descent, terms)
             if not measured.comm.any((abs(change) > allowed)[limited].any()):
-                return ray
+                exact = without_leftovers(measured, COLUMNS, ray, descent, terms, watch)
+                if exact is not None and -dot(model.c, exact) > descent / 2:
+                    return ray
     return None

@@ -1,62 +1,22 @@
 """What `optimal` means. Everything here is float64 arithmetic on the user's own problem."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
-from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
 from pdhg.verify.dense_columns import dense_error
-from pdhg.verify.unit_free import (
-    WORST_ROW_ALLOWANCE,
-    Pair,
-    PlainRows,
-    StrictErrors,
-    UnitFree,
-    column_floor,
-)
-from pdhg_kernels.csr import never_stop
-from pdhg_kernels.model.sizes import survey
-from pdhg_kernels.verify import sums
+from pdhg.verify.sizes import MeasuredModel, Norms
+from pdhg_kernels.layout import COLUMNS, ROUNDING, ROWS
+from pdhg_kernels.passes.criterion import FLOOR, size_of
+from pdhg_kernels.verify import entries, sums
 
 _NO_SCALES = np.empty(0)
+RUN_OFF = 1e4  # a point's size over the data's
 PLATEAU = 10.0  # an earlier point's dual residual over the latest's; a swing is smaller
-
-
-class Norms(NamedTuple):
-    """‖b‖ and ‖c‖."""
-
-    sides: float
-    costs: float
-
-
-class MeasuredModel:
-    """A model, who holds its rows, and the sizes that errors are measured against.
-
-    Attributes:
-        has_crossed: Whether no value can satisfy some variable or row, in any process.
-    """
-
-    def __init__(self, model: Model, comm: Communicator) -> None:
-        self.model, self.comm = model, comm
-        sides, costs, crossed = survey(
-            model.c, model.lower, model.upper, model.row_lower, model.row_upper
-        )
-        sides, crossed_anywhere = comm.combined((sides, crossed))
-        self.norms, self.has_crossed = Norms(sides**0.5, costs**0.5), crossed_anywhere > 0
-
-    def balance(self, watch: Callable[[], None] = never_stop) -> Scales:
-        """Sinkhorn's scales, which the matrix keeps."""
-        if "scales" not in (known := self.model.matrix.known):
-            known["scales"] = Scales.of(self.model.matrix, self.comm, watch=watch)
-        return known["scales"]
-
-    scales = property(balance)
 
 
 class Errors(NamedTuple):
@@ -67,7 +27,6 @@ class Errors(NamedTuple):
     primal: float
     dual: float
     gap: float
-    drift: float
 
     @classmethod
     def relative(
@@ -76,33 +35,41 @@ class Errors(NamedTuple):
         objectives: tuple[float, float],
         squares: tuple[float, float],
         far_squares: float,
-        drift: float,
+        rounding: tuple[float, float, float] = (0.0, 0.0, 0.0),
     ) -> "Errors":
-        """The errors, from P and D, ‖v‖² and ‖s‖², the far sides in use, and |y|ᵀv + |x|ᵀs."""
-        primal, dual = objectives
+        """The errors, from P and D, ‖v‖² and ‖s‖², and the far sides in use.
+
+        So much `rounding` is first taken off ‖v‖, ‖s‖ and the objectives.
+        """
+        (primal, dual), sides = objectives, math.hypot(norms.sides, math.sqrt(far_squares))
         return cls(
             primal,
             dual,
-            math.sqrt(squares[0]) / (1 + math.hypot(norms.sides, math.sqrt(far_squares))),
-            math.sqrt(squares[1]) / (1 + norms.costs),
-            abs(primal - dual) / (1 + abs(primal) + abs(dual)),
-            drift / (1 + abs(primal)),
+            (math.sqrt(squares[0]) - rounding[0]) / (1 + sides),
+            (math.sqrt(squares[1]) - rounding[1]) / (1 + norms.costs),
+            (abs(primal - dual) - rounding[2]) / (1 + abs(primal) + abs(dual)),
         )
 
-    def worst(self, strict: bool) -> float:
+    def worst(self) -> float:
         """The largest error, which is infinite if any is NaN."""
-        if math.isnan(self.primal + self.dual + self.gap + self.drift):
+        if math.isnan(self.primal + self.dual + self.gap):
             return math.inf
-        return max(self.primal, self.dual, self.gap, self.drift if strict else 0.0)
+        return max(self.primal, self.dual, self.gap)
+
+
+class Entrywise(NamedTuple):
+    """The worst error of a row or column, where it is, and the worst violation of a row."""
+
+    error: float
+    axis: int
+    place: int
+    rank: int
+    violation: float
 
 
 def paired_bounds(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
     """The bound that each multiplier's sign selects, or 0 for a zero multiplier."""
     return np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, 0.0))
-
-
-def with_allowed_signs(y: Vector, model: Model) -> Vector:
-    return np.where(np.isfinite(paired_bounds(y, model.row_lower, model.row_upper)), y, 0.0)
 
 
 def placed(model: Model, x: Vector, y: Vector) -> tuple[Vector, Vector]:
@@ -124,45 +91,46 @@ def is_clearly_better(error: float, earlier: Errors, latest: Errors, tol: float)
 
 
 class Assessment:
-    """A point, moved onto its bounds and signs, and how good it is."""
+    """A point, moved onto its bounds and signs, and how good it is.
+
+    Attributes:
+        errors: By the field's formulas.
+        residuals: Each reduced cost that no bound absorbs.
+        column_terms: |A|ᵀ|y|.
+    """
 
     def __init__(self, measured: MeasuredModel, x: Vector, y: Vector) -> None:
         model, comm, self._measured = measured.model, measured.comm, measured
-        (m, n), A = model.matrix.shape, model.matrix.rows
+        (m, n), A, e = model.matrix.shape, model.matrix.rows, np.empty
         bounds, sides = (model.lower, model.upper), (model.row_lower, model.row_upper)
-        e, products = np.empty, np.zeros(n)
-        p = Pair(e(n), e(m), e(n), e(m), e(m), e(m), e(n), e(n), np.zeros(n))
-        sums.place(x, *bounds, y, *sides, p.x, p.moves, p.y)
-        by_row = p.activities, p.row_terms, p.row_sizes
+        self.x, moves, self.gradient, self.residuals = e(n), e(n), e(n), e(n)
+        self.y, self.activities, self._row_terms, self._magnitudes = e(m), e(m), e(m), e(m)
+        products, self.column_terms = np.zeros(n), np.zeros(n)
+        sums.place(x, *bounds, y, *sides, self.x, moves, self.y)
+        by_row = self.activities, self._row_terms, self._magnitudes
         rows, _ = comm.team.outcomes(
             model.matrix.nnz,
-            partial(sums.sweep_rows, *A, *sides, p.x, p.moves, p.y, *by_row),
-            partial(sums.price_columns, *A, p.y, products, p.column_terms),
+            partial(sums.sweep_rows, *A, *sides, self.x, moves, self.y, *by_row),
+            partial(sums.price_columns, *A, self.y, products, self.column_terms),
         )
         if not comm.alone:
-            products, p.column_terms[:] = comm.total(products), comm.total(p.column_terms)
-        squares, dual, far_squares, *plain, largest, worst = comm.combined(rows, maxima=2)
-        self._plain, self._pair = PlainRows._make([*plain, worst]), p
+            products, self.column_terms = comm.total(products), comm.total(self.column_terms)
+        squares, dual, far_squares, row_norm, largest = comm.combined(rows, maxima=1)
         self.max_violation = math.nan if math.isnan(squares) else largest
-        self.x, self.y, self.activities = p.x, p.y, p.activities
-        self.gradient, self.residuals, self.column_terms = p.gradient, p.residuals, p.column_terms
+        self._sizes: tuple[float, float] | None = None
+        self._entrywise: Entrywise | None = None
+        self._error: float | None = None
 
-        sweep = partial(sums.sweep_columns, model.c, *bounds, p.x, products, p.column_terms)
-        *columns, distant = sweep(0.0, _NO_SCALES, p.gradient, p.residuals)
+        sweep = partial(sums.sweep_columns, model.c, *bounds, self.x, products, self.column_terms)
+        *columns, distant = sweep(0.0, _NO_SCALES, self.gradient, self.residuals)
         if distant:
-            scales = measured.scales
-            *columns, _ = sweep(column_floor(p, scales), scales.columns, p.gradient, p.residuals)
-        residual_squares, of_columns, drift, cost, self._far_share = columns
-        self.errors = Errors.relative(
-            measured.norms,
-            (cost + model.offset, dual + of_columns + model.offset),
-            (squares, residual_squares),
-            far_squares,
-            self._plain.drift + drift,
-        )
-        self._unit_free: UnitFree | None = None
-        self._strict: StrictErrors | None = None
-        self._dense: float | None = None
+            size, scales = self.sizes[COLUMNS], measured.scales.columns
+            *columns, _ = sweep(size, scales, self.gradient, self.residuals)
+        residual_squares, of_columns, cost, self._far_share, column_norm, terms = columns
+        objectives = cost + model.offset, dual + of_columns + model.offset
+        self._sums = objectives, (squares, residual_squares), far_squares
+        self._terms = row_norm**0.5, column_norm**0.5, terms
+        self.errors = Errors.relative(measured.norms, *self._sums)
 
     @property
     def violations(self) -> Vector:
@@ -170,43 +138,67 @@ class Assessment:
         return abs(self.activities - self.activities.clip(model.row_lower, model.row_upper))
 
     @property
-    def unit_free(self) -> UnitFree:
-        if self._unit_free is None:
-            m, rows = self._measured, self._plain.number
-            self._unit_free = UnitFree(m.model, m.comm, m.scales, self._pair, rows)
-        return self._unit_free
+    def sizes(self) -> tuple[float, float]:
+        """The model's scaled size by axis, which is what terms that vanish are measured by."""
+        if self._sizes is None:
+            (C, R), comm, usual = self._measured.scales, self._measured.comm, self._measured.usual
+            total, count = comm.combined((sums.dot(self._magnitudes, R), len(R)))
+            means = sums.dot(self.column_terms, C) / (len(C) or 1), total / (count or 1)
+            self._sizes = size_of(usual[COLUMNS], means[COLUMNS]), size_of(usual[ROWS], means[ROWS])
+        return self._sizes
 
     @property
-    def strict(self) -> StrictErrors:
-        if self._strict is None:
-            free, objective = self.unit_free, self.errors.objective
-            self._strict = StrictErrors.of(objective, self._plain, free.rows, free.columns)
-        return self._strict
+    def entrywise(self) -> Entrywise:
+        if self._entrywise is None:
+            model = self._measured.model
+            self._entrywise = self.entrywise_within(model.row_lower, model.row_upper)
+        return self._entrywise
+
+    def entrywise_within(self, lower: Vector, upper: Vector) -> Entrywise:
+        """The test of every row and column, with these sides in place of the model's."""
+        model, comm, scales = self._measured.model, self._measured.comm, self._measured.scales
+        shared = model.c, self.column_terms, scales.columns, self.sizes[COLUMNS], self.sizes[ROWS]
+        of_rows = self.y, self.activities, self._row_terms, self._magnitudes, scales.rows
+        column, j = entries.judge_columns(*shared, model.lower, model.upper, self.x, self.gradient)
+        found = entries.judge_rows(*shared, *model.matrix.rows, lower, upper, *of_rows)
+        errors, places, violations = zip(*comm.gather(found), strict=True)
+        rank = errors.index(row := max(errors))
+        if column > row:
+            return Entrywise(column, COLUMNS, j, 0, max(violations))
+        return Entrywise(row, ROWS, places[rank], rank, max(violations))
+
+    def _beyond_rounding(self) -> Errors:
+        """The errors less the rounding of their terms. Iterates that have run off, which would
+        excuse any error so, are taken to be only as large as the data can explain.
+        """
+        usual, (of_rows, of_columns, of_gap) = self._measured.usual, self._terms
+        y, x = (min(RUN_OFF * usual[axis] / self.sizes[axis], 1.0) for axis in (COLUMNS, ROWS))
+        rounding = ROUNDING * x * of_rows, ROUNDING * y * of_columns, ROUNDING * x * y * of_gap
+        return Errors.relative(self._measured.norms, *self._sums, rounding)
 
     def ignores_far_bounds(self, tol: float) -> bool:
         """Whether the gap passes only because bounds that x is far from are taken for infinite."""
         primal, dual = self.errors.objective, self.errors.dual_objective + self._far_share
         return self.errors.gap <= tol < abs(primal - dual) / (1 + abs(primal) + abs(dual))
 
-    def infeasibility(self, strict: bool) -> float:
-        worst_row = self._plain.worst_share / WORST_ROW_ALLOWANCE
-        return max(self.errors.primal, worst_row, self.strict.rows if strict else 0.0)
+    def infeasibility(self) -> float:
+        """The least tolerance at which the point meets the rows, each and together."""
+        return max(self._beyond_rounding().primal, self.entrywise.violation)
 
-    def error(self, strict: bool, enough: float = math.inf) -> float:
-        """The least tolerance at which the point is optimal, or some value above `enough`."""
-        error = self.errors.worst(strict)
-        if strict and error <= enough and error < math.inf:
-            if math.isnan(sum(tests := self.strict)):
-                return math.inf
-            if (error := max(error, *tests)) <= enough:
-                if self._dense is None:
-                    m = self._measured
-                    self._dense = dense_error(m.model, m.comm, m.scales.rows, self._pair)
-                error = max(error, self._dense)
-        return error
+    def error(self, strict: bool) -> float:
+        """The least tolerance at which the point is optimal."""
+        if not strict:
+            return self.errors.worst()
+        if self._error is None:
+            self._error = max(self._beyond_rounding().worst(), self.entrywise.error)
+            if self._error < math.inf:
+                point = self.x, self.y, self.gradient, self.residuals
+                floor = FLOOR * self.sizes[COLUMNS]
+                self._error = max(self._error, dense_error(self._measured, floor, *point))
+        return self._error
 
     def is_polished(self, target: float) -> bool:
-        return max(self.infeasibility(False), self.errors.dual) <= target
+        return max(self.infeasibility(), self.errors.dual) <= target
 
     def is_optimal(self, tol: float, strict: bool) -> bool:
-        return self.error(strict, tol) <= tol
+        return self.error(strict) <= tol

@@ -9,9 +9,8 @@ import numpy as np
 
 from pdhg.model.communicator import Communicator
 from pdhg.model.matrix import Matrix
-from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.verify.unit_free import Pair
+from pdhg.verify.sizes import MeasuredModel
 from pdhg_kernels.jit import Longs
 from pdhg_kernels.verify import dense
 
@@ -28,17 +27,23 @@ def _dense_columns(matrix: Matrix, comm: Communicator) -> Longs:
     return matrix.known["dense columns"]
 
 
-def dense_error(model: Model, comm: Communicator, row_scales: Vector, p: Pair) -> float:
-    """The least change of y that balances the dense columns together, as a tolerance."""
+def dense_error(
+    measured: MeasuredModel, floor: float, x: Vector, y: Vector, gradient: Vector, residuals: Vector
+) -> float:
+    """The least change of y that balances the dense columns together, as a tolerance.
+
+    The `floor` raises y's scaled norm, in case that vanishes.
+    """
+    model, comm, row_scales = measured.model, measured.comm, measured.scales.rows
     if len(candidates := _dense_columns(model.matrix, comm)) < 2:
         return 0.0
-    places, bounds = np.zeros(len(p.x), np.int32), (model.lower, model.upper)
-    if (count := dense.choose_loose(candidates, *bounds, p.x, p.residuals, MOST_DENSE, places)) < 2:
+    places, bounds = np.zeros(len(x), np.int32), (model.lower, model.upper)
+    if (count := dense.choose_loose(candidates, *bounds, x, residuals, MOST_DENSE, places)) < 2:
         return 0.0
-    table, wanted, squares = np.zeros((count, len(p.y))), np.empty(count), np.zeros(count + 1)
-    dense.gather(*model.matrix.rows, places, p.y, row_scales, p.gradient, table, wanted, squares)
+    table, wanted, squares = np.zeros((count, len(y))), np.empty(count), np.zeros(count + 1)
+    dense.gather(*model.matrix.rows, places, y, row_scales, gradient, table, wanted, squares)
     squares, products, change = comm.total(squares), np.zeros(count), 0.0
     for k in range(-1, count):
         change += dense.project(table, k, squares, products := comm.total(products), wanted)
-    size = ALLOWANCE**2 * float(squares[count])
+    size = ALLOWANCE**2 * (float(squares[count]) + floor**2)
     return change and (change / size if size and not math.isnan(change) else math.inf)

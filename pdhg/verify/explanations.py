@@ -1,5 +1,7 @@
 """Names the rows and columns behind a verdict."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -8,7 +10,10 @@ from pdhg.model.matrix import magnitudes
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem, describe_column, describe_row
+from pdhg.result import Worst
 from pdhg.verify.criterion import Assessment
+from pdhg.verify.sizes import MeasuredModel
+from pdhg_kernels.layout import COLUMNS, ROWS
 
 WIDE_RANGE = 1e4
 ROUNDING_LEVEL = 1e-12
@@ -54,6 +59,20 @@ def extremes(matrix: sp.csr_array | sp.csc_array) -> tuple[Vector, Vector]:
     least[filled] = np.minimum.reduceat(abs(matrix.data), matrix.indptr[:-1][filled])
     most[filled] = np.maximum.reduceat(abs(matrix.data), matrix.indptr[:-1][filled])
     return least, most
+
+
+def worst(problem: Problem, measured: MeasuredModel, point: Assessment) -> Worst | None:
+    """The row or column with the largest error. A run that was stopped in its set-up has none."""
+    if "scales" not in measured.model.matrix.known or not math.isfinite(point.errors.objective):
+        return None
+    (error, axis, place, rank, _), comm = point.entrywise, measured.comm
+    if axis == ROWS and not comm.gather(len(point.y))[rank]:
+        axis, place, rank = COLUMNS, 0, 0
+    if axis == COLUMNS and not len(point.x):
+        return None
+    names = problem.row_names if axis == ROWS else problem.col_names
+    name = comm.gather(names[place] if names and place < len(names) else None)[rank]
+    return Worst("row" if axis == ROWS else "column", place, name, error, rank)
 
 
 def likely_cause(problem: Problem, comm: Communicator, point: Assessment) -> str:

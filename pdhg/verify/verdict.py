@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +11,8 @@ from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg.problem import Problem
 from pdhg.result import Basis, Progress, Residuals, Result, Spread, Status
-from pdhg.verify import explanations, rounding, vertex
+from pdhg.verify import explanations, vertex
+from pdhg.verify.certificates import Combination
 from pdhg.verify.criterion import Errors
 from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, Stopped
 from pdhg.verify.verifier import Verifier
@@ -23,21 +23,9 @@ _LIMITS = {
     Reason.REQUESTED: Status.INTERRUPTED,
     Reason.INTERRUPTED: Status.INTERRUPTED,
 }
+SLIGHT = 1e-6  # a conflict that float32, or a few printed digits, could have caused
 _FIND_CONFLICT = "find_conflict, or --conflict, narrows it down."
 _WITH_A_POINT = Status.OPTIMAL, Status.NUMERICAL_ERROR, *_LIMITS.values()
-
-
-class Evidence(NamedTuple):
-    """What a solve has found.
-
-    Attributes:
-        conflict: The proof of a conflict so slight that the outcome is for wider rows.
-        uncrossed: Bounds or sides that crossed by rounding were made equal.
-    """
-
-    outcome: Outcome
-    conflict: Vector | None
-    uncrossed: bool
 
 
 # A check: the iterations and restarts, the seconds, the phase, the user's sign, and so on.
@@ -76,53 +64,32 @@ def _extras(record: Record, columns: int, rows: int) -> dict[str, Any]:
     return {"history": history, "primal_steps": T, "dual_steps": Sigma}
 
 
-def _on_the_users_rows(
-    evidence: Evidence, options: Options, verifier: Verifier
-) -> tuple[Outcome, float]:
-    """The outcome, and the tolerance that it is held to. Wider rows' answer may fail, and the
-    conflict was then real.
-    """
-    outcome, conflict, _ = evidence
-    if conflict is None:
-        return outcome, options.tol
-    strict, tol = options.criterion == "strict", max(options.tol, rounding.TIGHTEST_FOR_ROWS)
-    outcome = replace(outcome, point=(point := verifier.assess(outcome.point.x, outcome.point.y)))
-    if isinstance(outcome, Infeasible | Stopped) or (isinstance(outcome, Descent) and outcome.stop):
-        return outcome, tol
-    if point.infeasibility(strict) > tol:
-        return Infeasible(point, conflict), tol
-    if isinstance(outcome, Descent):
-        return outcome, tol
-    while tol < rounding.TIGHTEST_TOLERANCE and not point.is_optimal(tol, strict):
-        tol = min(float(f"{10 * tol:g}"), rounding.TIGHTEST_TOLERANCE)
-    return outcome if point.is_optimal(tol, strict) else Infeasible(point, conflict), tol
-
-
 def _decide(
-    problem: Problem, options: Options, verifier: Verifier, evidence: Evidence, tol: float
+    problem: Problem, options: Options, verifier: Verifier, outcome: Outcome
 ) -> tuple[Status, str]:
-    outcome, comm, strict = evidence.outcome, verifier.comm, options.criterion == "strict"
+    tol, comm, strict = options.tol, verifier.comm, options.criterion == "strict"
     if isinstance(outcome, Infeasible):
         if outcome.ray is None:
             return Status.INFEASIBLE, f"No point meets the constraints: {outcome.remark}."
         rows = explanations.heaviest_rows(problem, comm, outcome.ray)
-        return (
-            Status.INFEASIBLE,
-            f"No point meets the constraints. The conflict lies most in {rows}. {_FIND_CONFLICT}",
-        )
+        message = f"No point meets the constraints. The conflict lies most in {rows}."
+        conflict = Combination.of(verifier, outcome.ray)
+        if (share := conflict.objective / conflict.terms) < SLIGHT:
+            message += f" It is only {share:.0e} of its terms, as from data that were rounded."
+        return Status.INFEASIBLE, f"{message} {_FIND_CONFLICT}"
     point, stop = outcome.point, outcome.stop
     interrupted = stop is not None and stop.is_interrupt
     if isinstance(outcome, Descent):
         columns = explanations.heaviest_columns(problem, outcome.ray)
         ray = f"The objective improves without end along {columns}"
         if stop is None:
-            assert point.infeasibility(strict) <= tol
+            assert point.infeasibility() <= tol
             return Status.UNBOUNDED, f"{ray}."
         if not interrupted:
             message = f"{ray}, if any point is feasible. {stop.value} first."
             return Status.INFEASIBLE_OR_UNBOUNDED, message
     elif not interrupted and point.is_optimal(tol, strict):
-        return Status.OPTIMAL, _optimal_message(problem, options, verifier, evidence, tol)
+        return Status.OPTIMAL, _optimal_message(options, outcome)
     assert stop is not None
     message = f"{stop.value}. This is the best point so far, not an optimum."
     if options.vertex and not isinstance(outcome, Descent) and point.is_optimal(tol, strict):
@@ -135,41 +102,38 @@ def _decide(
     return _LIMITS.get(stop, Status.NUMERICAL_ERROR), message
 
 
-def _optimal_message(
-    problem: Problem, options: Options, verifier: Verifier, evidence: Evidence, tol: float
-) -> str:
-    outcome, conflict, uncrossed = evidence
-    assert isinstance(outcome, Optimal | Stopped)
+def _optimal_message(options: Options, outcome: Optimal | Stopped) -> str:
     point, stop = outcome.point, f" {outcome.stop.value}." if outcome.stop in _LIMITS else ""
-    parts = [f"Optimal to a tolerance of {tol:g}, verified on the original problem."]
+    parts = [f"Optimal to a tolerance of {options.tol:g}, verified on the original problem."]
     if isinstance(outcome, Optimal) and outcome.basis is not None:
-        reached = vertex.tolerance(options) if conflict is None else tol
+        reached = vertex.tolerance(options)
         parts = [f"An optimal vertex, verified to {reached:g} on the original problem."]
         parts += [f"{outcome.remark}."]
     elif options.vertex:
         why = outcome.remark if isinstance(outcome, Optimal) else "crossover did not finish"
         parts += [f"This is the first-order answer, not a vertex: {why}.{stop}"]
-    if uncrossed:
-        parts += ["Bounds or sides that cross only by rounding were taken for equal."]
-    if conflict is not None:
-        rows = explanations.heaviest_rows(problem, verifier.comm, conflict)
-        parts += [f"The data conflict, but only by rounding, most in {rows}."]
     if point.ignores_far_bounds(options.tol):
         parts += ["The dual objective takes large bounds that x is far from for infinite."]
     if (target := options.feasibility_tol) is not None and point.is_polished(target):
         parts += [f"The residuals meet feasibility_tol, {target:g}."]
     elif target is not None:
-        reached = max(point.infeasibility(False), point.errors.dual)
+        reached = max(point.infeasibility(), point.errors.dual)
         failure = f"the residuals reach {reached:.1e}, not feasibility_tol, {target:g}"
         parts += [f"Polishing failed: {failure}.{stop}"]
     return " ".join(parts)
 
 
 def build_result(
-    problem: Problem, options: Options, verifier: Verifier, evidence: Evidence, record: Record
+    problem: Problem,
+    options: Options,
+    verifier: Verifier,
+    outcome: Outcome,
+    record: Record,
+    uncrossed: bool,
 ) -> Result:
-    outcome, tol = _on_the_users_rows(evidence, options, verifier)
-    status, message = _decide(problem, options, verifier, evidence._replace(outcome=outcome), tol)
+    status, message = _decide(problem, options, verifier, outcome)
+    if uncrossed and status == Status.OPTIMAL:
+        message += " Bounds or sides that cross only by rounding were taken for equal."
     point, sign = outcome.point, verifier.sign
     proved = status in (Status.INFEASIBLE, Status.UNBOUNDED)
     errors, meaningful = point.errors, status in _WITH_A_POINT
@@ -190,6 +154,7 @@ def build_result(
         residuals=Residuals(
             errors.primal, errors.dual, errors.gap if meaningful else math.nan, point.max_violation
         ),
+        worst=explanations.worst(problem, verifier, point) if meaningful else None,
         certificate=getattr(outcome, "ray", None) if proved else None,
         iterations=record.iterations,
         device=record.device,

@@ -2,23 +2,21 @@
 
 import numpy as np
 
-from pdhg.model.communicator import Communicator
-from pdhg.model.minimisation import Model
-from pdhg.model.scales import origin
 from pdhg.model.validation import Point, Vector
 from pdhg.verify import certificates
-from pdhg.verify.criterion import Assessment, MeasuredModel
+from pdhg.verify.criterion import Assessment
 from pdhg.verify.outcomes import Descent, Infeasible
+from pdhg.verify.sharpening import Watch
+from pdhg.verify.sizes import MeasuredModel
+from pdhg_kernels.csr import never_stop
 from pdhg_kernels.layout import ROWS
 from pdhg_kernels.verify.least_duals import shrink_duals
-from pdhg_kernels.verify.sums import costs_beyond_limits
+from pdhg_kernels.verify.noise import snap
+
+NOISE = 1e-10  # of the model's size
 
 
 class Verifier(MeasuredModel):
-    def __init__(self, model: Model, comm: Communicator, sign: float = 1.0) -> None:
-        super().__init__(model, comm)
-        self.sign = sign  # of the user's objective against the model's
-
     def assess(self, x: Vector | None = None, y: Vector | None = None) -> Assessment:
         """Measure a point, which by default is the origin."""
         rows, columns = self.model.matrix.shape
@@ -26,21 +24,12 @@ class Verifier(MeasuredModel):
             self, np.zeros(columns) if x is None else x, np.zeros(rows) if y is None else y
         )
 
-    def at_its_limit(self, point: Assessment, tol: float) -> Assessment:
-        """The point with y = 0, or x at its origin, or both, if that is optimal; or else as it is.
-
-        A vector that tends to zero keeps its relative error, however small it gets.
-        """
-        model, x, y = self.model, point.x, point.y
-        lengths, none = self.comm.total(model.matrix.column_lengths), np.zeros_like(y)
-        cheapest, still = costs_beyond_limits(model.c, model.lower, model.upper, x, lengths)
-        most = 2 * tol * (1 + abs(point.errors.objective))
-        candidates = [(x, none)] if abs(cheapest) <= most else []
-        if abs(still) <= most:
-            x = np.where(lengths > 0, origin(model, x), x)
-            candidates += (x, y), (x, none)
-        limits = (self.assess(*candidate) for candidate in candidates)
-        return next((limit for limit in limits if limit.is_optimal(tol, True)), point)
+    def without_noise(self, point: Assessment) -> Assessment | None:
+        """The point with exact zeros and bounds in place of noise, or None if it has none."""
+        x, y, model = point.x.copy(), point.y.copy(), self.model
+        (C, R), (of_y, of_x) = self.scales, point.sizes
+        changed = snap(model.lower, model.upper, C, R, NOISE * of_x, NOISE * of_y, x, y)
+        return self.assess(x, y) if self.comm.any(changed) else None
 
     def with_least_duals(self, point: Assessment) -> Assessment | None:
         """The point with no dual larger than its x needs, or None if it is so already.
@@ -56,10 +45,10 @@ class Verifier(MeasuredModel):
         shrunk = shrink_duals(*model.matrix.rows, *sides, *given, holders, point.gradient.copy(), y)
         return self.assess(point.x, y) if shrunk else None
 
-    def prove(self, axis: int, candidate: Vector) -> Vector | None:
+    def prove(self, axis: int, candidate: Vector, watch: Watch = never_stop) -> Vector | None:
         """The candidate, if it passes as a Farkas vector (rows) or a direction of descent."""
         check = certificates.farkas_proof if axis == ROWS else certificates.descent_ray
-        return check(self, candidate)
+        return check(self, candidate, watch)
 
     def certified(self, axis: int, ray: Vector, point: Point | None = None) -> Infeasible | Descent:
         """The outcome that a proved ray stands for."""

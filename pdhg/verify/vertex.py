@@ -14,7 +14,7 @@ LOOSEST = 1e-7
 
 
 def tolerance(options: Options) -> float:
-    return min(options.tol, options.feasibility_tol or LOOSEST, LOOSEST)
+    return min(options.tol, LOOSEST)
 
 
 def is_optimal_vertex(
@@ -24,7 +24,7 @@ def is_optimal_vertex(
     tol, sides = tolerance(options), (model.row_lower.copy(), model.row_upper.copy())
     if not hold_rows(*statuses, model.lower, model.upper, point.x, *sides):
         return False
-    if not point.unit_free.worst_row_within(*sides) <= tol:
+    if not point.entrywise_within(*sides).violation <= tol:
         return False
     return point.is_optimal(tol, options.criterion == "strict")
 

@@ -17,7 +17,7 @@ from pdhg.model.scales import Typical
 from pdhg.presolve.reduction import Reduction, Stage
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import ROWS
-from tests import families, models, reference
+from tests import models, reference
 from tests.methods.test_factored import returning, storage
 from tests.models import INF
 
@@ -53,11 +53,11 @@ def test_the_primal_weight_neither_leaps_nor_overflows():
     assert weight.value == 1e18
 
 
-@pytest.mark.parametrize("large", ["scaled_residual_squares", "scaled_violation_squares"])
+@pytest.mark.parametrize("large", ["price_squares", "near_objective", "scaled_violation_squares"])
 def test_the_primal_weight_does_not_feed_on_the_movement_that_it_causes(large):
     calm, distances = Check(*[0.0] * len(Check._fields)), [Distance(1, 1, 1), Distance(1, 1e6, 1)]
     (weight := PrimalWeight()).resume(Typical(1.0, 1.0, 0.0))
-    distances = distances[:: 1 if "residual" in large else -1]
+    distances = distances[:: -1 if "violation" in large else 1]
     weight.balance(*distances, calm._replace(**{large: 1e6}))
     assert weight.value == 1
     weight.balance(*distances, calm)
@@ -77,11 +77,11 @@ def test_the_best_point_is_not_the_start_where_large_numbers_hollow_the_errors_o
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_lone_far_bound_is_taken_at_its_word(seed, at_tolerance):
+def test_a_lone_far_bound_changes_nothing(seed, at_tolerance):
     q, _ = models.generated(seed=seed)
     loose = np.flatnonzero((q.upper == INF) & (pdhg.solve(q).x > q.lower + 0.1))[0]
     p = models.changed(q, upper=np.where(np.arange(45) == loose, 1e13, q.upper))
-    reference.assert_optimal(p, pdhg.solve(p, presolve=False))
+    reference.assert_optimal(q, pdhg.solve(p, presolve=False))
 
 
 @pytest.mark.parametrize("size", [1e5, 1e7])
@@ -148,9 +148,8 @@ def test_a_column_without_entries_reaches_its_far_bound():
     rows, bounds = np.c_[q.A.toarray(), np.zeros(30)], ([*q.lower, 0], [*q.upper, 1e9])
     p = pdhg.Problem([*q.c, -1e-6], rows, q.row_lower, q.row_upper, *bounds, offset=2)
     result = pdhg.solve(p, presolve=False, max_iterations=5000, **DIAGONAL)
-    assert result.status == "optimal" and result.x[-1] == 1e9
-    result = pdhg.solve(p, presolve=False, max_iterations=100_000, tol=1e-7, **DIAGONAL)
     assert result.status == "optimal" and result.objective == pytest.approx(optimum - 1000)
+    assert result.x[-1] == 1e9
 
 
 def test_the_diagonal_goes_on_after_a_turn_of_the_factor(monkeypatch, at_tolerance):
@@ -158,19 +157,6 @@ def test_the_diagonal_goes_on_after_a_turn_of_the_factor(monkeypatch, at_toleran
     monkeypatch.setattr("pdhg.engines.factored.splitting.Splitting.iterate", idle)
     result = pdhg.solve(storage(600), tol=1e-8, max_iterations=100_000, preconditioner="factored")
     assert idle.call_count > 100 and result.status == "optimal"
-
-
-def test_a_limit_on_wider_rows_keeps_the_answer_from_before(at_tolerance, monkeypatch):
-    rng = np.random.default_rng(0)
-    p = families.transport(*(families.shares(rng.random(9)) for _ in range(2)), rng.random(81))
-    notes = []
-    monkeypatch.setattr(
-        "pdhg.driver.monitor.Monitor.note",
-        lambda s, text: notes.append((text, s.effort.iterations)),
-    )
-    pdhg.solve(p, feasibility_tol=1e-12)
-    limit = next(iterations for text, iterations in notes if "wider" in text)
-    reference.assert_optimal(p, pdhg.solve(p, feasibility_tol=1e-12, max_iterations=limit + 1))
 
 
 def test_ctrl_c_past_the_tolerance_is_not_swallowed():

@@ -109,9 +109,10 @@ def test_a_textbook_s_model_gets_a_textbook_s_figures(tol):
 
 
 def test_the_stretch_past_the_tolerance_is_a_share_of_the_solve(monkeypatch):
-    monkeypatch.setattr(refinement, "EXACT", 1e-300)
-    p, options = models.generated(300, 450, 6)[0], {"preconditioner": "diagonal", "tol": 1e-6}
+    p, options = models.generated(300, 450, 6)[0], {"preconditioner": "diagonal", "tol": 1e-2}
     stretched = pdhg.solve(p, **options).iterations
+    monkeypatch.setattr(refinement, "QUICK", 0)
+    brief = pdhg.solve(p, **options).iterations
     monkeypatch.setattr(refinement, "SPARE_SHARE", 0)
     plain = pdhg.solve(p, **options).iterations
-    assert plain < stretched <= 2 * plain + 300
+    assert plain < brief <= 1.1 * plain + 300 and brief < stretched <= 5 * plain + 900

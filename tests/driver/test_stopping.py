@@ -21,7 +21,7 @@ from pdhg.verify.verifier import Verifier
 from tests import models, reference
 from tests.methods.test_factored import storage
 
-ENDLESS = {"tol": 1e-300, "device": "cpu"}
+ENDLESS = {"tol": 1e-300, "criterion": "pdlp", "device": "cpu"}
 
 
 @pytest.mark.parametrize("method", ["halpern", "pdlp", "vanilla"])
@@ -41,7 +41,8 @@ def test_a_stopped_solve_returns_its_progress_and_not_its_start(limit, feasible)
     result = pdhg.solve(p, max_iterations=limit, **options)
     start, last = result.history[0], result.history[-1]
     assert result.status == "iteration_limit" and result.residuals.primal < 0.5 * start.primal
-    assert result.objective == pytest.approx(last.objective, rel=0.02)
+    is_last = result.objective == pytest.approx(last.objective, rel=0.02)
+    assert is_last or (not feasible and result.residuals.primal < last.primal)
 
 
 def test_a_stopped_solve_returns_an_earlier_point_that_is_clearly_better():
@@ -54,7 +55,7 @@ def test_a_stopped_solve_returns_an_earlier_point_that_is_clearly_better():
 
 def test_a_plateau_does_not_beat_the_point_that_has_left_it():
     """The figures are supportcase42's, whose optimum is 7.34."""
-    plateau, latest = Errors(39.9, 39.9, 5e-5, 5e-3, 7e-4, 0), Errors(6.6, 7.3, 0.8, 2e-5, 0.05, 0)
+    plateau, latest = Errors(39.9, 39.9, 5e-5, 5e-3, 7e-4), Errors(6.6, 7.3, 0.8, 2e-5, 0.05)
     assert not is_clearly_better(5e-3, plateau, latest, 1e-6)
     assert is_clearly_better(5e-3, plateau, latest._replace(dual=4e-3), 1e-6)
 

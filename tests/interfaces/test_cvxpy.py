@@ -32,7 +32,7 @@ def test_a_parameter_change_starts_from_the_last_answer(at_tolerance):
     problem, _, costs = model()
     problem.solve(solver=(solver := PDHG()))
     cold = problem.solver_stats.num_iters
-    assert "1e-06" in problem.solver_stats.extra_stats.message
+    assert "1e-08" in problem.solver_stats.extra_stats.message
     costs.value = costs.value * (1 + 1e-7)
     problem.solve(solver=solver, warm_start=True, tol=1e-4)
     assert problem.solver_stats.num_iters < cold / 2

@@ -26,7 +26,7 @@ def status_of(outcome):
 def test_values_duals_and_slacks(sense):
     model, variables = workshop(sense)
     assert status_of(model.solve(solver := PDHG())) == 1
-    assert "1e-06" in solver.result.message
+    assert "1e-08" in solver.result.message
     rows = model.constraints() if callable(model.constraints) else model.constraints.values()
     assert pulp.value(model.objective) == pytest.approx(10 - sense * 36, abs=1e-3)
     assert [v.varValue for v in variables] == pytest.approx([2, 6, 0], abs=1e-4)

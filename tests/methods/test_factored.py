@@ -107,7 +107,7 @@ def test_a_factor_that_gets_nowhere_takes_a_bounded_share(monkeypatch):
     assert 5 * turn[0] < turn[-1] < (1 + default.TURN) * turn[0]
 
 
-def test_an_inaccurate_factor_is_made_again_with_a_larger_ridge(monkeypatch, capsys):
+def test_an_inaccurate_factor_is_made_again_with_a_larger_ridge(monkeypatch, capsys, at_tolerance):
     iterate = Splitting.iterate
 
     def inaccurate(self, done, count):

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 import pdhg
 from bench.shared import highs
 from tests import families, models, reference
-from tests.families import shares, transport
 from tests.models import INF
 from tests.strategies import seeds, small_lp
 
@@ -28,10 +27,10 @@ def test_the_exact_judge_agrees_with_highs(seed):
 @settings(max_examples=25)
 @given(seeds)
 def test_every_pair_of_options_gives_the_exact_verdict(kind, seed):
-    truth = families.expected(kind, p := kind(np.random.default_rng(seed)))
+    truth = families.exactly(p := kind(np.random.default_rng(seed)))
     for options in {}, *PAIRS:
         result = pdhg.solve(p, max_iterations=200_000, **options)
-        assert families.fault(kind, p, truth, result, options) is None, options
+        assert families.fault(truth, result, options) is None, options
 
 
 @pytest.mark.parametrize("preconditioner", ["auto", "diagonal"])
@@ -59,30 +58,6 @@ def test_large_bounds_that_stand_in_for_none_leave_a_vertex():
     p = pdhg.Problem([3.8, 6], [[0.5, 0.7]], -INF, 3, 0, 1e10, maximize=True)
     result = pdhg.solve(p, vertex=True)
     assert result.basis is not None and result.objective == pytest.approx(180 / 7, rel=1e-12)
-
-
-def test_sides_that_differ_by_rounding_leave_a_vertex():
-    result = pdhg.solve(
-        transport(shares([2.9, 2.4]), shares([7.7, 0.1]), [1, 2, 2, 1]), vertex=True
-    )
-    assert result.basis is not None and result.objective == pytest.approx(1.44001, abs=1e-5)
-    assert result.sensitivity().costs.shape == (4, 2)
-
-
-@pytest.mark.parametrize("tol", [1e-4, 1e-5, 1e-6, 1e-7, 1e-8])
-def test_such_sides_are_solved_at_every_tolerance(tol):
-    supply = [0.44109174609184265, 0.06775176525115967, 0.4911564588546753]
-    demand = [0.071227066218853, 0.3765535056591034, 0.5522195100784302]
-    p = transport(supply, demand, [7, 8, 1, 3, 6, 2, 4, 4, 6])
-    reference.assert_optimal(p, result := pdhg.solve(p, tol=tol), max(tol, 1e-6))
-    assert result.objective == pytest.approx(2.62797, abs=1e-5)
-
-
-def test_polishing_such_sides_keeps_the_verdict():
-    rng = np.random.default_rng(0)
-    p = transport(shares(rng.random(150)), shares(rng.random(150)), rng.random(150**2))
-    reference.assert_optimal(p, result := pdhg.solve(p, feasibility_tol=1e-10))
-    assert "rounding" in result.message and "Polishing" in result.message
 
 
 def test_entries_that_highs_drops():

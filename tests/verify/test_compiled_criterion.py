@@ -8,7 +8,6 @@ import pdhg
 from bench.shared import recheck
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
-from pdhg.verify.dense_columns import dense_error
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu import team
 from tests import models
@@ -26,27 +25,15 @@ def near_an_optimum(seed):
 @given(seed=seeds)
 def test_every_measure_is_the_judge_s(seed, monkeypatch):
     monkeypatch.setattr(recheck, "FLOOR_SLACK", 1.0)
-    monkeypatch.setattr("pdhg.verify.unit_free.FAR_ORIGIN", np.inf)  # the judge knows none
     p, x, y = near_an_optimum(seed)
-    verifier = Verifier(Model.of(p), Communicator())
     with np.errstate(all="ignore"):
-        point = verifier.assess(x, y)
-        strict = point.strict
-    plain, free = (f(p, point.x, point.y) for f in (recheck.measures, recheck.unit_free_measures))
-    found = point.errors._asdict() | {
-        "worst_row": 100 * strict.worst_row,
-        "max_violation": point.max_violation,
-        "plateau": strict.plateau,
-        "each row and column": max(strict.rows, strict.columns),
-        "complementarity": strict.gap,
-        "dense columns": dense_error(
-            verifier.model, verifier.comm, verifier.scales.rows, point._pair
-        ),
-    }
-    expected = plain | free
-    if len(p.c) > len(p.row_lower):  # dependent columns, which the two leave out differently
-        del found["dense columns"], expected["dense columns"]
-    assert found == pytest.approx(expected, rel=1e-4, abs=1e-13)
+        point = Verifier(Model.of(p), Communicator()).assess(x, y)
+        worst = point.entrywise
+    found = point.errors._asdict() | {"max_violation": point.max_violation}
+    assert found == pytest.approx(recheck.measures(p, point.x, point.y), rel=1e-4, abs=1e-13)
+    rows, columns = recheck.entrywise(p, point.x, point.y)
+    assert worst.error == pytest.approx(max(*rows, *columns), rel=1e-4)
+    assert worst.error == pytest.approx((columns, rows)[worst.axis][worst.place], rel=1e-4)
 
 
 def test_the_set_up_and_the_verdict_have_the_same_bits_on_any_threads(monkeypatch):

@@ -19,8 +19,6 @@ either_presolve = pytest.mark.parametrize("presolve", [True, False])
 A = [[1, 2], [3, 2]]
 CLOCK = 1.7e9
 TRANSPORT = np.vstack([np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3))])
-PAIRINGS = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]]
-MASSES = np.array([*np.float32([0.4, 0.6]), 0.5, 0.5])
 
 
 def forbidding(M):
@@ -123,24 +121,6 @@ def test_a_penalty_hides_no_ray(penalty, presolve):
 
 
 @either_presolve
-@pytest.mark.parametrize("tol", [1e-4, 1e-9])
-@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
-def test_sides_that_differ_by_rounding_are_solved(unit, tol, presolve):
-    p = pdhg.Problem([1, 2, 2, 1], PAIRINGS, unit * MASSES, unit * MASSES)
-    result = pdhg.solve(p, tol=tol, presolve=presolve)
-    assert result.status == "optimal" and "rounding" in result.message
-    assert result.objective == pytest.approx(1.1 * unit, rel=1e-6)
-
-
-@either_presolve
-@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
-def test_sides_that_differ_by_more_are_not(unit, presolve):
-    sides = unit * np.array([0.4, 0.60001, 0.5, 0.5])
-    p = pdhg.Problem([1, 2, 2, 1], PAIRINGS, sides, sides)
-    assert pdhg.solve(p, presolve=presolve).status == "infeasible"
-
-
-@either_presolve
 @pytest.mark.parametrize("lower, late", [(0, 100), (CLOCK - 3600, 100), (CLOCK - 3600, 100.5)])
 def test_a_conflict_on_a_clock_is_not_rounding(lower, late, presolve):
     rows = [[1, 0], [-1, 1], [0, 1]]
@@ -153,7 +133,7 @@ def test_a_conflict_on_a_clock_is_not_rounding(lower, late, presolve):
     [
         ((1, INF), (0, [0.3 - 0.1 - 0.2, 5]), 2),
         ((0.1 + 0.2, 0.3), (0, 5), 0.3),
-        ((1, INF), ([np.float32(0.1), 0], [0.1, 5]), 1.9),
+        ((1, INF), ([np.float32(0.1), 0], [0.1, 5]), None),
         ((1, INF), (0, [-1e-6, 5]), None),
         ((1e-17, INF), (0, [-1e-17, 5e-17]), None),
         ((CLOCK + 1, INF), ([CLOCK + 0.5, 0], [CLOCK, 5]), None),
@@ -167,7 +147,7 @@ def test_bounds_may_cross_by_rounding_only(sides, bounds, expected):
         assert result.objective == pytest.approx(expected) and "rounding" in result.message
 
 
-@pytest.mark.parametrize("error", [None, 1e-12, 2e-8, 1e-6])
+@pytest.mark.parametrize("error", [None, 1e-14, 1e-12])
 def test_one_optimum_is_held_while_a_second_is_sought(error):
     z = pdhg.linprog([-4, -3], A, [12, 18]).fun if error is None else -25.5 - error
     second = pdhg.linprog([-1, 0], [*A, [-4, -3]], [12, 18, z], max_iterations=100_000)
@@ -186,15 +166,15 @@ def test_ranked_objectives_work_at_the_default_options():
 
 def test_only_the_strict_criterion_goes_past_the_tolerance():
     p, optimum = models.generated()
-    assert abs(pdhg.solve(p).objective / optimum - 1) < 1e-9
-    assert abs(pdhg.solve(p, criterion="pdlp").objective / optimum - 1) > 1e-8
+    assert abs(pdhg.solve(p).objective / optimum - 1) < 1e-12
+    assert abs(pdhg.solve(p, criterion="pdlp").objective / optimum - 1) > 1e-11
 
 
 def test_a_limit_on_the_way_past_the_tolerance_keeps_the_answer(monkeypatch):
     p, _ = models.generated()
     whole = pdhg.solve(p).iterations
     with monkeypatch.context() as patch:
-        patch.setattr("pdhg.driver.refinement.SPARE_SHARE", 0)
+        patch.setattr("pdhg.driver.refinement.spare_work", lambda _: 0)
         limit = pdhg.solve(p).iterations + 5
     result = pdhg.solve(p, max_iterations=limit)
     assert result.iterations == limit < whole
@@ -223,6 +203,15 @@ def test_no_ill_conditioned_fit_gets_a_wrong_optimal(fit, hard, easy, values):
     # The diagonal alone creeps along a plateau, where the plain tests pass.
     slow = pdhg.solve(fit(hard, values), max_iterations=40_000, preconditioner="diagonal")
     assert slow.status == "iteration_limit" or slow.objective == optimum
+
+
+def test_columns_that_each_balance_but_not_together_are_not_optimal():
+    """A parabola through a day's readings, with the time in units of 1e9 s."""
+    t = np.linspace(0, 1, 40)
+    values = abs(t - 0.4) + 0.05 * np.random.default_rng(0).normal(size=40)
+    best = highs.solve(minimax_fit(np.vander(t, 3), values)).objective
+    result = pdhg.solve(minimax_fit(np.vander(1.7 + 1e-4 * t, 3), values), max_iterations=40_000)
+    assert result.status == "iteration_limit" or result.objective == pytest.approx(best)
 
 
 def test_a_stall_ends_early_with_its_cause(monkeypatch):

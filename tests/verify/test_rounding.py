@@ -1,11 +1,10 @@
-"""Rounding excuses only rounding: no far origin, and no number that a person typed."""
+"""Rounding excuses only rounding: a conflict that float64 can see is a conflict."""
 
 import numpy as np
 import pytest
 
 import pdhg
-from pdhg.verify import digits
-from tests import families, reference
+from tests import families, models, reference
 from tests.models import INF
 
 CLOCKS = [1.7e9 + part for part in (0, 0.5, 0.1, 0.125, 0.123456, 1 / 3)] + [1.7e12 + 0.5]
@@ -40,19 +39,42 @@ def test_a_budget_that_is_a_few_cents_short_is_short(seed):
     assert pdhg.solve(crossed).status == "infeasible"
 
 
-@pytest.mark.parametrize("total", [1e-3, 1, 1e3, 1e5])
+@pytest.mark.parametrize("total", [1e-6, 1, 1e6])
 @pytest.mark.parametrize("seed", range(5))
-def test_masses_in_float32_are_solved_at_any_size(seed, total):
+def test_masses_must_add_up_in_float64(seed, total):
     rng = np.random.default_rng(seed)
-    masses = (np.float32(total) * families.shares(rng.random(k)) for k in (3, 4))
-    assert pdhg.solve(families.transport(*masses, rng.random(12)), tol=1e-10).status == "optimal"
+    masses, costs = (
+        [families.shares(rng.random(k)).astype(float) for k in (30, 40)],
+        rng.random(1200),
+    )
+    rounded = families.transport(*(total * own for own in masses), costs)
+    reference.assert_infeasible(rounded, result := pdhg.solve(rounded))
+    assert "as from data that were rounded" in result.message
+    mended = families.transport(*(total * own / own.sum() for own in masses), costs)
+    reference.assert_optimal(mended, pdhg.solve(mended))
 
 
-def test_which_numbers_count_as_typed():
-    typed = [0, 7, 1e15, 0.1, 1.5e-9, 1200000.25, 1700000000.5, 123456.789, 0.1 + 0.2, 1e12 + 0.01]
-    single = [float(np.float32(0.1)), float(np.float32(1234.5678)), 0.33333334]
-    computed = [1 / 3, np.pi * 1e6, 1.7e9 + 1 / 3]
-    with np.errstate(all="ignore"):
-        values = np.array(typed + single + computed)
-        assert values[digits.is_typed(values)].tolist() == typed
-        assert values[digits.is_single(values)].tolist() == single
+@pytest.mark.parametrize("presolve", [True, False])
+@pytest.mark.parametrize("short", [100, 1, 0.01])
+def test_a_conflict_among_numbers_of_many_digits_is_real(short, presolve):
+    p = pdhg.Problem([1, 1], [[1, 1]], 2e9 / 3 + short, INF, 0, 1e9 / 3)
+    reference.assert_infeasible(p, pdhg.solve(p, presolve=presolve))
+
+
+@pytest.mark.parametrize("each", [10, 1000, 100_000, 10_000_000])
+def test_demand_that_is_one_above_supply_is_infeasible(each):
+    p = families.transport([30 * each] * 10, [each] * 300, np.random.default_rng(0).random(3000))
+    supplies = np.arange(310) < 10
+    lower = np.where(supplies, -INF, p.row_lower + (np.arange(310) == 77))
+    p = models.changed(p, row_lower=lower, row_upper=np.where(supplies, p.row_upper, INF))
+    reference.assert_infeasible(p, pdhg.solve(p))
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+@pytest.mark.parametrize("left_over", [0.3 - 0.1 - 0.2, 300.3 - 100.1 - 200.2 - 1e-13])
+@pytest.mark.parametrize("row", [[1, 0], [0, 0]])
+def test_a_side_that_is_left_over_from_larger_terms_is_no_conflict(row, left_over, presolve):
+    assert left_over < 0
+    p = pdhg.Problem([-1, -1], [row, [0, 1]], -INF, [left_over, 2], 0, [1, INF])
+    result = pdhg.solve(p, presolve=presolve)
+    assert result.status == "optimal" and result.x == pytest.approx([1 - row[0], 2], abs=1e-12)

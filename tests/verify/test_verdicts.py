@@ -223,23 +223,19 @@ def test_a_ray_that_polishing_finds_gets_a_feasible_point():
 
 
 @pytest.mark.parametrize(
-    "test, p, x, y",
+    "kind, p, x, y",
     [
-        ("each row and column", pdhg.Problem([1], [[1e-9]], 1e-9, INF), [0.9], [1e9]),
-        ("complementarity", pdhg.Problem([1e-9], [[1]], 1, INF), [2.0], [1e-9]),
-        ("plateau", pdhg.Problem([1], [[1]], 1, INF), [1 - 5e-5], [1.0]),
-        (
-            "dense columns",
-            pdhg.Problem([2, 2 + 2e-6], [[1, 1], [1, 1 + 1e-6]], 0, INF, -INF),
-            [0.0, 0.0],
-            [1.0, 1.0],
-        ),
+        ("row", pdhg.Problem([1e-9], [[1e-9]], 1e-9, INF), [0.9], [1.0]),
+        ("row", pdhg.Problem([1e-9], [[1]], 1, INF), [2.0], [1e-9]),
+        ("column", pdhg.Problem([1e9, 1], [[1, 0]], 1, INF), [1.0, 1.0], [1e9]),
+        ("column", pdhg.Problem([1e9, -1], [[1, 0]], 1, INF, 0, [9, 1]), [1.0, 0.0], [1e9]),
     ],
+    ids=["a small row", "a dual on a slack row", "a needless cost", "a gain left out"],
 )
 @np.errstate(all="ignore")
-def test_the_independent_judge_sees_what_the_plain_tests_miss(test, p, x, y):
+def test_both_judges_see_what_the_field_s_tests_miss(kind, p, x, y):
     x, y = np.array(x), np.array(y)
-    plain = recheck.measures(p, x, y)
-    assert max(plain[name] for name in ("primal", "dual", "worst_row")) < 1e-4
-    assert recheck.unit_free_measures(p, x, y)[test] > 1e-4
-    assert not Verifier(Model.of(p), Communicator()).assess(x, y).is_optimal(1e-4, strict=True)
+    point = Verifier(Model.of(p), Communicator()).assess(x, y)
+    assert point.is_optimal(1e-8, strict=False)
+    assert recheck.entrywise(p, x, y)[kind == "column"].max() > 1e-3
+    assert point.entrywise.axis == (kind == "row") and point.error(True) > 1e-3

@@ -160,8 +160,8 @@ def _filling(matrix: Csr, own: SlicedRows, other: Classes) -> Iterator[Callable[
     """Independent jobs, which write the entries of a run of rows each."""
     target = own.classes.first_warp_row, own.starts, own.indices, own.doubles, own.singles
     for first, end in runs_of_rows(matrix.starts):
-        part = matrix._replace(starts=matrix.starts[first : end + 1])
-        yield partial(_scatter, *part, own.classes.slots[first:end], other.slots, *target)
+        starts, slots = matrix.starts[first : end + 1], own.classes.slots[first:end]
+        yield partial(_scatter, starts, matrix.indices, matrix.values, slots, other.slots, *target)
 
 
 def lay_out(

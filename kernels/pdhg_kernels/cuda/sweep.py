@@ -140,7 +140,7 @@ def application(kernel: Pass) -> Any:
 
 
 @cuda.jit(device=True)
-def locate(rows: int, by_thread: int) -> tuple[int, int, bool, bool]:
+def locate(rows: int, by_thread: int) -> tuple[Any, ...]:
     """This thread's row, and its place in `starts`; whether it has a row, and whether it shares it.
 
     The first blocks give a row to each thread and a slice to each warp. The rest give a row to

@@ -42,6 +42,16 @@ def find_quantile(counts: Longs, share: float) -> float:
     return quantile_of(counts, share)
 
 
+def are_crossed(lower: float, upper: float) -> bool:
+    return (lower > upper) | (lower == INFINITY) | (upper == -INFINITY)
+
+
+def larger_limit(lower: float, upper: float) -> float:
+    """The larger magnitude, leaving out stand-ins for infinity."""
+    below = abs(lower) if -FAR < lower < INFINITY else 0.0
+    return max(below, abs(upper) if -INFINITY < upper < FAR else 0.0)
+
+
 @kernel
 def survey(
     c: ConstFloats,
@@ -49,19 +59,18 @@ def survey(
     upper: ConstFloats,
     row_lower: ConstFloats,
     row_upper: ConstFloats,
-) -> tuple[float, float, int]:
-    """‖b‖², ‖c‖², and the number of columns and rows that no value can satisfy."""
-    sides = costs = 0.0
-    crossed = 0
+) -> tuple[float, ...]:
+    """‖b‖²; how many columns and rows no value satisfies; ‖c‖²; the largest cost, and limit."""
+    sides = costs = crossed = largest_cost = largest = 0.0
     for j in range(len(c)):
-        costs += c[j] * c[j]
-        crossed += (lower[j] > upper[j]) | (lower[j] == INFINITY) | (upper[j] == -INFINITY)
+        costs, largest_cost = costs + c[j] * c[j], max(largest_cost, abs(c[j]))
+        crossed += are_crossed(lower[j], upper[j])
+        largest = max(largest, larger_limit(lower[j], upper[j]))
     for i in range(len(row_lower)):
-        below, above = row_lower[i], row_upper[i]
-        crossed += (below > above) | (below == INFINITY) | (above == -INFINITY)
-        side = abs(below) if -FAR < below < INFINITY else 0.0
-        sides += max(side, abs(above) if -INFINITY < above < FAR else 0.0) ** 2
-    return sides, costs, crossed
+        crossed += are_crossed(row_lower[i], row_upper[i])
+        side = larger_limit(row_lower[i], row_upper[i])
+        sides, largest = sides + side * side, max(largest, side)
+    return sides, crossed, costs, largest_cost, largest
 
 
 @kernel
@@ -92,12 +101,12 @@ def measure_costs(
 
 @kernel
 def find_room(
-    lower: ConstFloats, upper: ConstFloats, scales: ConstFloats, activities: Floats
+    lower: ConstFloats, upper: ConstFloats, scales: ConstFloats, least: float, activities: Floats
 ) -> None:
     """Replaces each activity by its scaled distance from the nearer side, negative if beyond it."""
     for i in range(len(activities)):
         room = min(activities[i] - lower[i], upper[i] - activities[i])
-        counts = 10 * ROUNDING * abs(activities[i]) < abs(room) and room < FAR
+        counts = max(10 * ROUNDING * abs(activities[i]), least) < abs(room) and room < FAR
         activities[i] = room * scales[i] if counts else 0.0
 
 

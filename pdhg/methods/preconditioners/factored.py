@@ -18,7 +18,9 @@ BLOW_UP = 100.0  # of an epoch's first error, which only an inaccurate factor ca
 # While x or y drifts, the error stays level and only a new metric helps. But after a setback, to
 # that many times the least error, the drift has overshot and needs a longer epoch to settle.
 LONGEST_EPOCH, SETBACK = 20, 3.0
-ROWS_MET = 1e-13  # from this residual on, a higher ω would only make y wander among its optima
+# A solve with the factor has more rounding than a diagonal step. That shows as so many epochs with
+# no gain, below this error.
+IDLE_EPOCHS, NEAR_ROUNDING = 10, 1e-9
 
 
 class Factored:
@@ -28,6 +30,13 @@ class Factored:
         self._splitting, self._typical, self._most = splitting, typical, most
         self.weight, self.least_error = PrimalWeight(), math.inf
         self.spread: Spread = no_spread
+        self._least_errors: list[float] = []  # at the end of each epoch
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether these steps are down to their own rounding."""
+        earlier = self._least_errors[-IDLE_EPOCHS - 1 : -IDLE_EPOCHS]
+        return bool(earlier) and earlier[0] / 2 < self.least_error < NEAR_ROUNDING
 
     def start(self, effort: Effort) -> InParts[float]:
         """Begin at the point that has just been checked. Returns the first set's price."""
@@ -57,11 +66,9 @@ class Factored:
         return check
 
     def learn(self, epoch: Epoch, effort: Effort) -> InParts[None]:
+        self._least_errors.append(self.least_error)
         if epoch.error > epoch.first_error / 2:
             self._splitting.ridge.ease()
         primal, dual, self.spread = metric.learn(self._splitting.whole, epoch.length)
-        before = self.weight.value
         self.weight.balance(primal, dual, epoch.check)
-        if epoch.check and epoch.check.typical_residuals(self._typical)[0] < ROWS_MET:
-            self.weight.value = min(self.weight.value, before)
         return self._splitting.anchor(self.weight.value, effort, self._most)

@@ -10,6 +10,7 @@ GAIN = 0.8  # of the proportional controller on log ω
 LARGEST_IMBALANCE = 10.0  # a brief rest of x or y would otherwise throw ω far off
 ROUNDING = 1e-14  # of the point: movement this small is noise
 RUNAWAY = 10.0  # one residual over both the data and the other
+WIDE_GAP = 0.1  # of ‖b‖‖c‖
 RANGE = 1e18  # either way from the first weight; along a ray ω would overflow
 # Once x or y has come to rest, ω runs off. So the next run keeps at most this factor, either way.
 CARRIED = 10.0
@@ -49,10 +50,14 @@ class PrimalWeight:
 
     def _limits(self, check: Check | None) -> tuple[float, float]:
         """Movement feeds on itself: long dual steps make y move, which asks for longer ones, until
-        y is too large for any accuracy. The dual residual gives that away. Likewise for x.
+        y is too large for any accuracy. The dual residual gives that away; or the gap does, where
+        bounds absorb every reduced cost. Likewise the primal residual for x.
         """
-        primal = dual = 1.0
-        if check is not None and self._typical is not None:
-            primal, dual = check.typical_residuals(self._typical)
-        least = 1.0 if primal > RUNAWAY and primal > RUNAWAY * dual else 1 / LARGEST_IMBALANCE
-        return least, 1.0 if dual > RUNAWAY and dual > RUNAWAY * primal else LARGEST_IMBALANCE
+        if check is None or self._typical is None:
+            return 1 / LARGEST_IMBALANCE, LARGEST_IMBALANCE
+        primal, dual = check.typical_residuals(self._typical)
+        gap = check.typical_gap(self._typical)
+        x_runs_off = primal > RUNAWAY * max(dual, 1)
+        y_runs_off = dual > RUNAWAY * max(primal, 1) or gap > max(primal, WIDE_GAP)
+        least = 1.0 if x_runs_off else 1 / LARGEST_IMBALANCE
+        return least, 1.0 if y_runs_off else LARGEST_IMBALANCE
