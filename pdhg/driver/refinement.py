@@ -16,7 +16,7 @@ from pdhg.verify.outcomes import Infeasible, Optimal, Outcome, Reason, Stopped
 # next solve, and a conflict below the tolerance comes to light.
 EXACT = 1e-13
 # What it may spend on that: a share of the solve's work, or for a quick solve a multiple of it.
-SPARE_SHARE, QUICK_SHARE, QUICK = 0.1, 4.0, 1e8
+SPARE_SHARE, QUICK_SHARE, QUICK = 0.07, 4.0, 6e7
 TIDYING = 10.0  # the factor by which the error may grow for a tidier point
 POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 

@@ -18,8 +18,9 @@ from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import BEST, POINT
 
 DIVERGED = 1e100
-# A reduced problem is spent at this share of tol, or if it is stuck below this error.
-HOPELESS, ROUNDED = 1e-7, 1e-13
+# Errors this small are rounding, and swing. So each check below it is worth verifying.
+ROUNDED = 1e-12
+HOPELESS = 1e-7  # of tol: a reduced problem is spent there, or if it is stuck at rounding
 # A failed verification is repeated once the error has fallen by the factor that it missed by. The
 # limits keep a near miss from being verified at every check, and an infinite one from never being.
 LEAST_FALL, MOST_FALL = 1.2, 30.0
@@ -50,10 +51,10 @@ class Termination:
             return (reason := self._monitor.limit()) and self.stopped(reason)
         prepared, goal, monitor = self._prepared, self._goal, self._monitor
         now, errors = monitor.effort.age - prepared.began, check.errors(self._norms, self._offset)
-        estimate = error = goal.estimate(errors)
+        estimate = typical = goal.estimate(errors)
         if goal.strict:  # either measure can be far off, by small units, distant bounds or rounding
             typical = check.typical_error(prepared.typical)
-            estimate, error = min(estimate, typical), max(error, typical)
+        estimate, error = min(estimate, typical), max(estimate, typical)
         prepared.rank(error, errors)
         self._progress.record(now, error, errors)
         monitor.report(goal.phase, self._verifier.sign, errors, prepared.method.spread)
@@ -61,11 +62,12 @@ class Termination:
             monitor.saved = self._chosen()
         diverged = not sum(map(abs, errors)) < DIVERGED
         is_stuck = self._progress.is_stuck(now) and self._look.take(now)
-        looks_met = estimate <= goal.tol and (
-            estimate < self._retry_below or monitor.effort.work >= self._retry.due
-        )
-        if (is_stuck and estimate <= SMALL_ERROR) or (looks_met and self._passes_the_screen()):
-            if outcome := self._verify(check, estimate, is_stuck):
+        is_due = typical < self._retry_below or monitor.effort.work >= self._retry.due
+        looks_met = (is_due and estimate <= goal.tol) or (is_stuck and estimate <= SMALL_ERROR)
+        # A screen may be stricter than the criterion, so a run that is stuck at rounding skips it.
+        is_rounded = is_stuck and typical <= ROUNDED
+        if is_rounded or (looks_met and self._passes_the_screen()):
+            if outcome := self._verify(typical, is_rounded):
                 return outcome
         if (diverged or is_stuck) and (outcome := self._certificate(now)):
             return outcome
@@ -97,18 +99,17 @@ class Termination:
         error, violation = screen(engine, self._usual, goal.tol)
         return (error if goal.seeks == "optimum" else violation) <= goal.tol
 
-    def _verify(self, check: Check, estimate: float, is_stuck: bool) -> Outcome | None:
+    def _verify(self, error: float, is_rounded: bool) -> Outcome | None:
         goal, prepared = self._goal, self._prepared
         with traced("verify"):
             point = self._verifier.assess(*prepared.restored(POINT))
             miss = goal.error(point) / goal.tol
         if miss <= 1:
             return Optimal(point)
-        self._retry_below = estimate / min(max(miss, LEAST_FALL), MOST_FALL)
+        fall = min(max(miss, LEAST_FALL), MOST_FALL)
+        self._retry_below = max(error / fall, min(ROUNDED, goal.tol / MOST_FALL**2))
         self._retry.postpone(self._monitor.effort.work)
-        spent = check.typical_error(prepared.typical) <= max(
-            HOPELESS * goal.tol, ROUNDED * is_stuck
-        )
+        spent = is_rounded or error <= HOPELESS * goal.tol
         return Stopped(point, Reason.MISLED) if spent and prepared.reduction.stages else None
 
     def _certificate(self, now: int) -> Outcome | None:
