@@ -104,7 +104,7 @@ def deliver(
     finally:
         log_file.write(f"\n{summary.text(result)}" + (f"\n\n{conflict}" if conflict else ""))
         if arguments.json:
-            fields = solutions.scalar_fields(result)
+            fields = solutions.scalar_fields(result) | {"worst": solutions.worst_fields(result)}
             fields |= summary.value_fields(problem, result) if arguments.print else {}
             fields |= {"sensitivity": solutions.range_fields(result, ranges)} if ranges else {}
             if arguments.conflict:

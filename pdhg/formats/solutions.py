@@ -44,7 +44,6 @@ def scalar_fields(result: Result) -> dict[str, Any]:
         "objective": _plain(result.objective),
         "dual_objective": _plain(result.dual_objective),
         "residuals": {k: _plain(v) for k, v in dataclasses.asdict(result.residuals).items()},
-        "worst": result.worst and vars(result.worst) | {"error": _plain(result.worst.error)},
         "iterations": result.iterations,
         "seconds": result.seconds,
         "device": result.device,
@@ -52,6 +51,11 @@ def scalar_fields(result: Result) -> dict[str, Any]:
         "relaxed": result.relaxed,
         "vertex": result.basis is not None,
     }
+
+
+def worst_fields(result: Result) -> dict[str, Any] | None:
+    worst = result.worst
+    return None if worst is None else vars(worst) | {"error": _plain(worst.error)}
 
 
 def range_fields(result: Result, ranges: Ranges) -> dict[str, Any]:

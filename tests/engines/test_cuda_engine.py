@@ -31,10 +31,11 @@ def test_cuda_solve_agrees_with_the_cpu(gpu, name, method, online, monkeypatch):
     monkeypatch.setattr("pdhg.engines.work.CHEAPER_THAN_A_CHECK", 0)
     p = models.generated(8, 12, 4)[0] if name == "generated" else models.public("netlib", name)
     options = {"method": method, "online": online, "presolve": name == "sc50a"}
-    options["max_iterations"] = 30_000
+    tol = 1e-4 if method == "vanilla" else 1e-8  # it never restarts, and so is slow to go further
+    options |= {"max_iterations": 30_000, "tol": tol}
     seen = {"cpu": [], "cuda": []}  # a long run's history is thinned
     here, there = (pdhg.solve(p, device=k, callback=seen[k].append, **options) for k in seen)
-    reference.assert_optimal(p, there)
+    reference.assert_optimal(p, there, tol)
     assert (here.device, there.device) == ("cpu", "cuda")
     assert there.objective == pytest.approx(here.objective, rel=1e-3)
     assert seen["cuda"][1].objective == pytest.approx(seen["cpu"][1].objective, rel=1e-6)
@@ -51,6 +52,14 @@ def test_cuda_takes_a_model_with_no_rows(gpu):
     p = pdhg.Problem([1, -1], np.zeros((0, 2)), [], [], upper=2)
     for presolve in False, True:
         assert pdhg.solve(p, device="cuda", presolve=presolve).objective == -2
+
+
+def test_cuda_brings_a_point_to_the_host_only_once_its_screen_passes(stand_in, at_tolerance):
+    p, marks = models.generated()[0], []
+    note = lambda _: marks.append(stand_in.counts.copy())  # noqa: E731
+    reference.assert_optimal(p, pdhg.solve(p, device="cuda", presolve=False, callback=note))
+    moved = marks[-1] - marks[0]
+    assert len(marks) > 3 and moved["download bytes"] == 8 * SCALARS * moved["download"]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -51,7 +51,7 @@ def test_cuda_memory_runs_out_as_a_module_loads(stand_in, capsys, monkeypatch):
 
 
 def test_cuda_failure_in_mid_solve_goes_on_from_the_host_s_copy(stand_in, monkeypatch):
-    monkeypatch.setattr(termination, "FIRST_AUDIT", 100)
+    monkeypatch.setattr(termination, "FIRST_SAVE", 100)
 
     def break_it(progress):
         if progress.iterations >= 480:

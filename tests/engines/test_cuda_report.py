@@ -105,4 +105,4 @@ def test_cuda_command_solves_a_public_model_through_the_stand_in(stand_in, tmp_p
     subprocess.run([*command, "--output", tmp_path / "x.json"], cwd=models.ROOT, check=True)
     found = json.loads((tmp_path / "x.json").read_text())
     assert found["status"] == "optimal"
-    assert found["objective"] == pytest.approx(225494.9632, rel=1e-4)
+    assert found["objective"] == pytest.approx(225494.9632, rel=1e-9)
