@@ -49,6 +49,7 @@ def test_the_result_goes_to_standard_output_and_progress_to_standard_error(run):
     )
     status, out, err = run("solve", "shop.mps", "--json", "--quiet", "--max-iterations", "0")
     assert (status, json.loads(out)["status"], err) == (1, "iteration_limit", "")
+    assert json.loads(out)["worst"].keys() >= {"kind", "index", "name", "error"}
 
 
 def test_json_has_no_nan_and_names_stay_text_in_the_log(run):

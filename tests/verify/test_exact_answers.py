@@ -18,12 +18,13 @@ from tests.models import INF
 either_presolve = pytest.mark.parametrize("presolve", [True, False])
 
 
-def shipping(seed, plants=30, shops=100):
+def shipping(seed, plants=100, shops=400):
     rng = np.random.default_rng(seed)
     demands = rng.integers(10, 100, shops)
     supplies = np.full(plants, demands.sum() // plants + 20)
-    p = families.transport(supplies, demands, rng.integers(1, 20, plants * shops))
-    return models.changed(p, row_lower=np.append(np.full(plants, -INF), demands))
+    A = sp.vstack([sp.kron(sp.eye(plants), np.ones(shops)), sp.hstack([sp.eye(shops)] * plants)])
+    sides = np.append(np.full(plants, -INF), demands), np.append(supplies, demands)
+    return pdhg.Problem(rng.integers(1, 20, plants * shops), A, *sides)
 
 
 @either_presolve
@@ -63,16 +64,16 @@ def test_an_optimum_can_be_held(seed):
 
 
 def test_levels_that_are_held_one_after_another_give_fair_shares():
-    rng, flows = np.random.default_rng(0), 30
-    uses = np.vstack([rng.random((40, 2 * flows)) < 0.08, np.ones(2 * flows)])
-    room, paths = np.append(rng.integers(1, 20, 40) * 100.0, 1e5), np.tile(np.eye(flows), 2)
+    rng, flows = np.random.default_rng(0), 100
+    uses = np.vstack([rng.random((150, 3 * flows)) < 0.03, np.ones(3 * flows)])
+    room, paths = np.append(rng.integers(1, 20, 150) * 100.0, 1e5), np.tile(np.eye(flows), 3)
 
     def shares(linprog):
         level, free = np.zeros(flows), np.ones(flows, bool)
         for _ in range(flows):
-            A = np.block([[uses, np.zeros((41, 1))], [-paths, free[:, None]]])
-            found = linprog([0] * 2 * flows + [-1], A, np.append(room, -level))
-            stuck = free & (abs(found.ineqlin.marginals[41:]) > 1e-6)
+            A = np.block([[uses, np.zeros((151, 1))], [-paths, free[:, None]]])
+            found = linprog([0] * 3 * flows + [-1], A, np.append(room, -level))
+            stuck = free & (abs(found.ineqlin.marginals[151:]) > 1e-6)
             level[stuck], free = -found.fun, free & ~stuck
             if not free.any():
                 return level
@@ -80,9 +81,9 @@ def test_levels_that_are_held_one_after_another_give_fair_shares():
     assert shares(pdhg.linprog) == pytest.approx(shares(scipy.optimize.linprog), rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_half_of_an_answer_can_be_fixed_and_taken_out_of_the_rows(seed):
-    p = models.generated(seed=seed)[0]
+    p = shipping(seed)
     first, fixed = pdhg.solve(p), np.random.default_rng(seed).random(len(p.c)) < 0.5
     taken, rest = p.A @ (first.x * fixed), np.flatnonzero(~fixed)
     sides, bounds = (p.row_lower - taken, p.row_upper - taken), (p.lower[rest], p.upper[rest])
