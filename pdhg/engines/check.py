@@ -56,7 +56,8 @@ class Check(NamedTuple):
         )
 
     def typical_gap(self, typical: Typical) -> float:
-        gap = abs(self.cost - self.row_objective - self.near_objective)
+        """The primal objective less the dual, over ‖b‖‖c‖."""
+        gap = self.cost - self.row_objective - self.near_objective
         return gap / (typical.sides * typical.costs or math.inf)
 
     def typical_error(self, typical: Typical) -> float:

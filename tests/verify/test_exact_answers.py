@@ -8,7 +8,7 @@ import scipy.optimize
 import scipy.sparse as sp
 
 import pdhg
-from bench.shared import recheck
+from bench.shared import equivalent_forms, highs, recheck
 from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
 from pdhg.verify.verifier import Verifier
@@ -177,6 +177,16 @@ def test_a_box_far_around_the_solution_costs_little(name):
     boxed = pdhg.solve(models.changed(p, lower=p.lower.clip(-box), upper=p.upper.clip(None, box)))
     reference.assert_optimal(p, boxed)
     assert boxed.iterations <= 2 * plain.iterations
+
+
+def test_the_gap_does_not_hold_the_weight_down_while_rows_stay_broken():
+    p = models.public("miplib", "mas74")
+    found = highs.solve(p)
+    far = equivalent_forms.far_origin(
+        equivalent_forms.Solved(p, found.x, found.y), np.random.default_rng(0)
+    )
+    result = pdhg.solve(far.problem, max_iterations=100_000)
+    assert result.status == "optimal" and p.c @ far.back(result.x) == pytest.approx(found.objective)
 
 
 def test_greenbea_s_objective_has_all_its_digits():

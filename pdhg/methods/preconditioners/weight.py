@@ -11,6 +11,7 @@ LARGEST_IMBALANCE = 10.0  # a brief rest of x or y would otherwise throw ω far 
 ROUNDING = 1e-14  # of the point: movement this small is noise
 RUNAWAY = 10.0  # one residual over both the data and the other
 WIDE_GAP = 0.1  # of ‖b‖‖c‖
+PATIENCE = 30  # epochs: a gap that stays negative comes from broken rows, for which y has to grow
 RANGE = 1e18  # either way from the first weight; along a ray ω would overflow
 # Once x or y has come to rest, ω runs off. So the next run keeps at most this factor, either way.
 CARRIED = 10.0
@@ -24,11 +25,12 @@ class PrimalWeight:
     def __init__(self, factor: float = 1.0) -> None:
         self.value, self._first = factor, 1.0
         self._typical: Typical | None = None
+        self._negative_gaps = 0  # in a row
 
     def resume(self, typical: Typical) -> None:
         """Begin a run on data of these sizes, with some of the factor that was learned."""
         self.value, self._first = carried(self.factor) * typical.weight, typical.weight
-        self._typical = typical
+        self._typical, self._negative_gaps = typical, 0
 
     @property
     def factor(self) -> float:
@@ -57,7 +59,9 @@ class PrimalWeight:
             return 1 / LARGEST_IMBALANCE, LARGEST_IMBALANCE
         primal, dual = check.typical_residuals(self._typical)
         gap = check.typical_gap(self._typical)
+        self._negative_gaps = self._negative_gaps + 1 if gap < 0 else 0
+        is_wide = abs(gap) > max(primal, WIDE_GAP) and self._negative_gaps <= PATIENCE
         x_runs_off = primal > RUNAWAY * max(dual, 1)
-        y_runs_off = dual > RUNAWAY * max(primal, 1) or gap > max(primal, WIDE_GAP)
+        y_runs_off = dual > RUNAWAY * max(primal, 1) or is_wide
         least = 1.0 if x_runs_off else 1 / LARGEST_IMBALANCE
         return least, 1.0 if y_runs_off else LARGEST_IMBALANCE
