@@ -11,7 +11,7 @@ LARGEST_IMBALANCE = 10.0  # a brief rest of x or y would otherwise throw ω far 
 ROUNDING = 1e-14  # of the point: movement this small is noise
 RUNAWAY = 10.0  # one residual over both the data and the other
 WIDE_GAP = 0.1  # of ‖b‖‖c‖
-PATIENCE = 30  # epochs: a gap that stays negative comes from broken rows, for which y has to grow
+PATIENCE = 10  # epochs: a gap that stays negative comes from broken rows, for which y has to grow
 RANGE = 1e18  # either way from the first weight; along a ray ω would overflow
 # Once x or y has come to rest, ω runs off. So the next run keeps at most this factor, either way.
 CARRIED = 10.0
