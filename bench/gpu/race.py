@@ -94,7 +94,8 @@ def run(plan: Plan) -> None:
 
     def row(name: str, p: pdhg.Problem) -> list[Any]:
         cells, lead = race(p, peers, plan)
-        leads.extend([lead] if lead else [])
+        if lead:
+            leads.append(lead)
         return [name, *cells]
 
     problems = plan.in_time(plan.problems(), (1 + len(peers)) * plan.cap)

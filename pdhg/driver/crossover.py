@@ -1,14 +1,13 @@
 """The way to a vertex: HiGHS's simplex where that is cheap, or else the iteration and crossover."""
 
 from dataclasses import replace
-from functools import partial
 
 from pdhg.driver.goal import Goal
 from pdhg.driver.monitor import Stop, reason_of
 from pdhg.driver.refinement import EXACT, find_optimum
 from pdhg.driver.state import SolveState, refined
 from pdhg.model.statuses import Statuses
-from pdhg.model.validation import Point
+from pdhg.model.validation import Point, Vector
 from pdhg.verify.criterion import Assessment
 from pdhg.verify.outcomes import Descent, Infeasible, NoVertex, Optimal, Outcome, Reason, Stopped
 from pdhg.verify.vertex import LOOSEST, is_optimal_vertex
@@ -105,11 +104,14 @@ def _finish(
 def _passing_point(state: SolveState, vertex: Vertex) -> Assessment | None:
     """HiGHS's point; or else that of its basis, since HiGHS takes very small values for zero."""
     verifier, statuses, monitor = state.verifier, vertex.statuses, state.monitor
-    for find in lambda: vertex[:2], partial(basic_point, verifier.model, statuses, monitor.watch):
-        point = verifier.assess(*find())
-        if is_optimal_vertex(verifier.model, point, statuses, monitor.options):
-            return point
-    return None
+
+    def passing(x: Vector, y: Vector) -> Assessment | None:
+        point = verifier.assess(x, y)
+        passes = is_optimal_vertex(verifier.model, point, statuses, monitor.options)
+        return point if passes else None
+
+    given = passing(vertex.x, vertex.y)
+    return given or passing(*basic_point(verifier.model, statuses, monitor.watch))
 
 
 def _checked(state: SolveState, simplex: Simplex, pivots: int) -> Optimal | Infeasible | NoVertex:

@@ -107,7 +107,8 @@ def load(state: State, model: Model, scales: Scales | None) -> None:
         (ROWS, layout.UPPER): model.row_upper,
         (COLUMNS, layout.UPPER): np.inf,
     }
-    if not (plain := not model.lower.any() and (model.upper == np.inf).all()):
+    plain = not model.lower.any() and (model.upper == np.inf).all()
+    if not plain:
         x = fields[COLUMNS, CURRENT] = np.clip(0.0, model.lower, model.upper)
         fields[COLUMNS, layout.LOWER], fields[COLUMNS, layout.UPPER] = model.lower, model.upper
         fields[ROWS, HELD] = model.matrix.times(x)
@@ -115,6 +116,9 @@ def load(state: State, model: Model, scales: Scales | None) -> None:
         own = scales[axis] if scales else 1.0
         fields[axis, layout.SCALE], fields[axis, layout.STEP] = own, own * own
     for place, values in fields.items():
-        state.fill(*place, values) if isinstance(values, float) else state.put(*place, values)
+        if isinstance(values, float):
+            state.fill(*place, values)
+        else:
+            state.put(*place, values)
     bounds = step.NONNEGATIVE if plain else step.ANY_BOUNDS
     state.set_scalars({layout.GENERAL + COLUMNS: bounds, layout.SCALED: scales is not None})

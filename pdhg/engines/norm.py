@@ -13,6 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from pdhg.engines.base import AXES
+from pdhg.model.communicator import dot
 from pdhg.model.validation import Vector
 from pdhg_kernels.layout import COLUMNS, EARLIER_WEIGHT, PRODUCT_WEIGHT, ROWS, SCRATCH
 from pdhg_kernels.passes.scaling import lanczos_step
@@ -44,7 +45,7 @@ def spectral_norm(device: Device, column_scales: Vector, steps: int) -> float:
     bound is then too high by about 120/steps², as a share.
     """
     start = np.random.default_rng(0).standard_normal(len(column_scales))
-    length = math.sqrt(np.einsum("i,i", start, start))
+    length = math.sqrt(dot(start, start))
     for axis in AXES:
         device.fill(axis, SCRATCH, 0.0)
     device.put(COLUMNS, SCRATCH, np.multiply(start, column_scales, out=start))
