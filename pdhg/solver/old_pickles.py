@@ -1,21 +1,33 @@
 """Keeps the pickles of earlier releases readable.
 
-A `Solver` that had solved was pickled with its internals, whose classes have other paths. Loading
-throws those away, so any class will do in their place.
+In commit 7022af9, a `Solver` that had solved was pickled with its internals. Loading throws those
+away, so any class will do in the place of one that has moved or gone.
 """
 
-import dis
+import importlib
 import sys
 import types
 from typing import Any
 
-from pdhg import model
-from pdhg.engines import cpu
-from pdhg.methods import halpern
-from pdhg_kernels.cpu import packing
-
-# How a program reads a name. The unpickler does it from within a call.
-_BY_A_PROGRAM = "IMPORT_FROM", "LOAD_ATTR", "LOAD_METHOD"
+_GONE = {
+    "pdhg.workspace": ["Workspace"],
+    "pdhg.preconditioners": [],
+    "pdhg.preconditioners.movement": ["Metric"],
+    "pdhg.preconditioners.gradient": ["Stepper"],
+}
+# A module that is deleted or renamed moves from here to _GONE.
+_PRESENT = {
+    "pdhg.engines.cpu": ["CpuEngine"],
+    "pdhg.methods.halpern": ["Halpern"],
+    "pdhg.methods.pdlp": ["Pdlp"],
+    "pdhg.methods.vanilla": ["Vanilla"],
+    "pdhg.model": ["Model"],
+    "pdhg.presolve.elimination": ["Elimination"],
+    "pdhg.presolve.parallel_rows": ["RowMerge", "Twins"],
+    "pdhg.presolve.reduction": ["Reduction"],
+    "pdhg_kernels.cpu.packing": ["Csr", "Order", "PackedSide", "never_stop"],
+    "pdhg_kernels.cpu.team": ["Team", "_Mailbox"],
+}
 
 
 class _Discarded:
@@ -23,22 +35,7 @@ class _Discarded:
         pass
 
 
-def _module(name: str, *classes: str) -> None:
-    def find(wanted: str) -> type:
-        if wanted in classes:
-            caller = sys._getframe(1)
-            if dis.opname[caller.f_code.co_code[caller.f_lasti]] not in _BY_A_PROGRAM:
-                return _Discarded
-        raise AttributeError(f"module {name!r} has no attribute {wanted!r}")
-
-    vars(sys.modules.setdefault(name, types.ModuleType(name)))["__getattr__"] = find
-
-
-_module("pdhg.workspace", "Workspace")
-_module("pdhg.preconditioners")
-_module("pdhg.preconditioners.movement", "Metric")
-_module("pdhg.preconditioners.gradient", "Stepper")
-_module(halpern.__name__, "Halpern")
-_module(packing.__name__, "PackedSide", "never_stop")
-_module(model.__name__, "Model")
-_module(cpu.__name__, "CpuEngine")
+sys.modules.update({name: types.ModuleType(name) for name in _GONE})
+for _module, _names in (_GONE | _PRESENT).items():
+    for _name in _names:
+        vars(importlib.import_module(_module)).setdefault(_name, _Discarded)

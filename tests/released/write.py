@@ -51,6 +51,21 @@ if hasattr(pdhg, "Conflict"):
     (folder / "conflict.txt").write_text(str(stored["conflict"]))
     for suffix in "sol", "json", "csv":
         pdhg.write_solution(stored["vertex"], folder / f"written.{suffix}")
+    for name, names in (
+        ("awkward", ["R0", "C0", "é ", "=1", "a\r\nb", "", "a\x01", "a\ud800", "%41"]),
+        ("like slips", ["x", "y", "x,y", "(x", "abs(x)", "y!", "#", "'000"]),
+    ):
+        c = np.arange(1.0, len(names) + 1)
+        stored[name] = pdhg.Problem(c, np.eye(len(c)), c, 20, row_names=names, col_names=names)
+        stem, answer = folder / name.replace(" ", "-"), pdhg.solve(stored[name], vertex=True)
+        for suffix in ".lp", ".mps":
+            pdhg.write(stored[name], stem.with_suffix(suffix))
+        for suffix in ".sol", ".json", ".csv", ".bas":
+            pdhg.write_solution(answer, stem.with_suffix(suffix))
+    names = {"row_names": ["half"], "col_names": ["x"]}
+    stored["relaxed"] = pdhg.Problem([1], [[2]], 1, 1, 0, 1, relaxed=True, **names)
+    for suffix in "lp", "mps":
+        pdhg.write(stored["relaxed"], folder / f"relaxed.{suffix}")
 (folder / "objects.pickle.gz").write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))
 for name in "model.mps", "model.lp":
     pdhg.write(problem, folder / name)
