@@ -13,7 +13,7 @@ from pdhg.engines.mpi.group import Group
 from pdhg.errors import InputError
 from pdhg.model import memory
 from pdhg.options import Options
-from pdhg.problem import Problem, require_problem
+from pdhg.problem import Problem, require_continuous, require_problem
 from pdhg.result import Progress, Result
 from pdhg.solver.log import opened_log
 from pdhg.solver.warm_start import resolve
@@ -48,6 +48,8 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     with group.together():
         options = _distributed_options(keywords)
         start = resolve(require_problem(part), options.warm_start)
+        if not options.relax:
+            require_continuous(part)
         if start.point is None and start.basis is not None:
             raise InputError("a basis cannot start a solve under MPI; give a solution")
     facts = group.gather(_shared_facts(part, options, start.point))
@@ -91,6 +93,7 @@ def _shared_facts(part: Problem, options: Options, start: Any) -> dict[str, Any]
         "offset": part.offset,
         "maximize": part.maximize,
         "relaxed": part.relaxed,
+        "integers": None if part.integers is None else zlib.crc32(part.integers.data),
         "warm_start x": start and zlib.crc32(start[0] + 0.0),
         **{name: value for name, value in vars(options).items() if name not in _MAY_DIFFER},
     }

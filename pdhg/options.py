@@ -39,6 +39,7 @@ class Options:
         criterion: "strict", or "pdlp" for the field's usual, weaker test.
         time_limit: Seconds for the whole call, first-use compilation aside.
         max_iterations: The most iterations, over all phases.
+        relax: Solve the LP relaxation of a model with integer variables, and do not refuse it.
         method: "halpern", "pdlp" or "vanilla".
         online: The online preconditioner. By default "movement" for halpern, else "gradient".
             For pdlp and vanilla it may be a rule of your own, as `kernels.FusedStep` takes.
@@ -63,6 +64,7 @@ class Options:
     criterion: str = "strict"
     time_limit: float | None = None
     max_iterations: int = 10_000_000
+    relax: bool = False
     method: str = "halpern"
     online: str | Rule | None = None
     preconditioner: str = "auto"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pdhg.errors import InputError, printable
 from pdhg.model import labels, validation
@@ -27,10 +27,11 @@ class Problem:
     `A` is a SciPy or CuPy sparse matrix, or anything dense. Bounds are arrays or scalars, and one
     of magnitude 1e20 or more is infinite. The data are copied, and the problem cannot be changed.
     The labels of pandas and xarray objects become names, and vectors are aligned by them.
-    `relaxed` says that integrality was dropped from the model.
+    `integers` is a mask of the variables that must be whole, or None. A solve refuses those unless
+    it is told to `relax`. `relaxed` says that integrality has been dropped from the model already.
 
     Raises:
-        InputError: for a NaN, an infinite coefficient or a wrong shape, naming the place.
+        InputError: for a NaN, an infinite coefficient, a wrong shape or labels that do not match.
     """
 
     c: Vector
@@ -44,6 +45,7 @@ class Problem:
     row_names: tuple[str, ...] | None
     col_names: tuple[str, ...] | None
     relaxed: bool = False
+    integers: NDArray[np.bool_] | None = None
 
     def __init__(
         self,
@@ -59,6 +61,7 @@ class Problem:
         row_names: Iterable[str] | None = None,
         col_names: Iterable[str] | None = None,
         relaxed: bool = False,
+        integers: ArrayLike | None = None,
     ) -> None:
         size = validation.numbers("c", c).size
         matrix = validation.matrix("A", A, size)
@@ -76,7 +79,7 @@ class Problem:
             axes[0], row_names, dict(row_lower=row_lower, row_upper=row_upper)
         )
         by_column, col_names = labels.align(
-            axes[1], col_names, dict(c=c, lower=lower, upper=upper) | listed
+            axes[1], col_names, dict(c=c, lower=lower, upper=upper, integers=integers) | listed
         )
         if listed:
             matrix = validation.matrix("A", [by_column[row] for row in listed], size)
@@ -86,6 +89,7 @@ class Problem:
             offset=float(constant),
             maximize=bool(maximize),
             relaxed=bool(relaxed),
+            integers=validation.mask("integers", by_column["integers"], columns),
             row_names=row_names and tuple(row_names),
             col_names=col_names and tuple(col_names),
         )
@@ -97,6 +101,8 @@ class Problem:
         vars(self).update(state)
         for array in self.A.data, self.A.indices, self.A.indptr, *map(state.get, VECTORS):
             validation.frozen(array)
+        if self.integers is not None:
+            validation.frozen(self.integers)
 
     def __repr__(self) -> str:
         rows, columns = self.A.shape
@@ -139,6 +145,17 @@ def require_problem(problem: Any) -> Problem:
         hint = "; load a file with pdhg.read" if isinstance(problem, str) else ""
         raise InputError(f"problem must be a pdhg.Problem, not {type(problem).__name__}{hint}")
     return problem
+
+
+def require_continuous(problem: Problem, remedy: str = "relax=True") -> None:
+    """Refuse integer variables, and name the option that asks for the relaxation."""
+    if problem.integers is not None:
+        first, *others = np.flatnonzero(problem.integers).tolist()
+        more = f", like {len(others):,} more" if others else ""
+        raise InputError(
+            f"{describe_column(problem, first)} is integer{more}, and pdhg solves linear programs "
+            f"only. To solve the relaxation, pass {remedy}"
+        )
 
 
 def describe_row(problem: Problem, index: int) -> str:

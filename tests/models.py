@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 import pdhg
 from bench.shared import equivalent_forms, recheck
+from bench.shared.models import read as public_lp
 
 INF = np.inf
 assert_same, rescaled = recheck.assert_same, equivalent_forms.rescaled
@@ -45,7 +46,7 @@ def read_quietly(file):
 def public(folder, name):
     if not (LP_DIR / "index.csv").exists():
         pytest.skip("the public LPs are not in PDHG_LP_DIR")
-    return read_quietly(LP_DIR / folder / f"{name}.mps.gz")
+    return public_lp(LP_DIR / folder / f"{name}.mps.gz")
 
 
 def changed(p, **changes):

@@ -102,6 +102,7 @@ def bad_input():
         (f"rank {SIZE - 1}: tol must be", part, {"tol": -1 if LAST else 1e-4}),
         (f"rank {SIZE - 1}: problem must be", None if LAST else part, {}),
         ("^c differs between rank 0 and", models.changed(part, c=part.c + LAST), {}),
+        ("is integer.*relax=True", models.changed(part, integers=True), {}),
         ("^tol differs", part, {"tol": 1e-5 if LAST else 1e-4}),
         ("^presolve=True does not work under MPI", part, {"presolve": True}),
         ("^working_set=True", part, {"working_set": True}),

@@ -159,7 +159,7 @@ def test_bounds_take_no_pivot_each(monkeypatch):
     pivots, finish, n = [], Simplex.finish, 3000
 
     def counted(self, *arguments):
-        vertex = finish(self, *arguments)
+        vertex = yield from finish(self, *arguments)
         pivots.append(self.pivots)
         return vertex
 

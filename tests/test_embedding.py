@@ -15,6 +15,7 @@ import pytest
 
 import pdhg
 from pdhg.model.limits import allowed_cores
+from pdhg.model.pausing import finished
 from pdhg.vertex.background import in_background
 from pdhg_kernels.csr import never_stop
 from tests import models
@@ -75,11 +76,11 @@ def test_only_a_brief_call_keeps_to_one_core_and_the_caller_gets_its_own_back():
             raise KeyboardInterrupt
 
     caller, before = threading.get_native_id(), allowed_cores()
-    own, callers = in_background(cores_of_both, never_stop, is_brief=True)
+    own, callers = finished(in_background(cores_of_both, never_stop, is_brief=True))
     assert len(own) == 1 and own == callers and allowed_cores() == before
-    assert in_background(cores_of_both, never_stop) == (before, before)
+    assert finished(in_background(cores_of_both, never_stop)) == (before, before)
     with pytest.raises(KeyboardInterrupt):
-        in_background(lambda _: time.sleep(0.5), interrupt_from_within, is_brief=True)
+        finished(in_background(lambda _: time.sleep(0.5), interrupt_from_within, is_brief=True))
     assert allowed_cores() == before
 
 

@@ -38,14 +38,17 @@ class Case(NamedTuple):
 
 
 def read(path: Path) -> pdhg.Problem:
-    """Read a model file, or an .npz that has the arguments of `Problem` and A's CSR arrays."""
+    """Read a model file's LP, or an .npz with the arguments of `Problem` and A's CSR arrays."""
     if path.suffix == ".npz":
         arrays = dict(np.load(path))
         parts = tuple(arrays.pop(name) for name in ("data", "indices", "indptr"))
         return pdhg.Problem(A=sp.csr_array(parts, arrays.pop("shape")), **arrays)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return pdhg.read(path)
+        problem = pdhg.read(path)
+    if getattr(problem, "integers", None) is None:  # an earlier release relaxes as it reads
+        return problem
+    return pdhg.Problem(**vars(problem) | {"integers": None, "relaxed": True})
 
 
 def cases(folder: Path, only: Sequence[str] = ()) -> list[Case]:

@@ -153,5 +153,6 @@ def assert_same(p: Any, q: Any, names: bool = True) -> None:
     assert p.A.shape == q.A.shape and (p.A != q.A).nnz == 0
     for name in "c", "row_lower", "row_upper", "lower", "upper", "offset", "maximize":
         assert np.array_equal(getattr(p, name), getattr(q, name)), name
+    assert np.array_equal(p.integers, q.integers)
     if names:
         assert (p.row_names, p.col_names) == (q.row_names, q.col_names)

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numba
 
+last_failure: OSError | None = None  # to write. A solve does not mind, but `pdhg compile` does
+
 
 def folders() -> list[Path]:
     """The folders that are searched, in order. They need not be writable."""
@@ -54,6 +56,9 @@ def read(name: str) -> bytes | None:
 
 def write(name: str, data: bytes) -> None:
     """Store data under that name, if there is a folder to write to."""
+    global last_failure
     if folder := writable_folder():
-        with contextlib.suppress(OSError):
+        try:
             replace(folder / name, _checksum(data) + data)
+        except OSError as error:
+            last_failure = error

@@ -16,7 +16,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(
         ("criterion", "method", "online", "precision", "preconditioner", "scaling", "device"), str
     ),
-    **dict.fromkeys(("normalize", "presolve", "working_set", "vertex"), bool),
+    **dict.fromkeys(("normalize", "presolve", "working_set", "vertex", "relax"), bool),
 }
 
 

@@ -3,8 +3,10 @@
 import functools
 import importlib.util
 import multiprocessing
+import os
 import signal
-from concurrent.futures import ProcessPoolExecutor, as_completed
+import threading
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 
 from rich.console import Console
 from rich.progress import track
@@ -23,10 +25,26 @@ def _builds(capabilities: tuple[int, ...]) -> catalogue.Builds:
     return (catalogue.for_gpus(capabilities) if capabilities else {}) | catalogue.for_the_cpu()
 
 
+def _start_worker() -> None:
+    """Leave Ctrl-C to the command, and end with it, even if it is killed."""
+
+    def follow() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow, daemon=True).start()
+
+
 def _build(name: str, capabilities: tuple[int, ...]) -> str | None:
     """Compile one kernel, and return any error as text, since the exception may not pickle."""
     try:
         _builds(capabilities)[name]()
+        if cache.last_failure is not None:
+            raise cache.last_failure
+    except OSError as error:
+        return f"{name} could not be stored in {cache.writable_folder()}: {error.strerror or error}"
     except Exception as error:
         return f"{name} could not be compiled ({type(error).__name__}: {error})"
     return None
@@ -58,8 +76,7 @@ def run(gpus: list[str] | None, quiet: bool) -> int:
     count = max(1, min(usable_cores(), memory.available() // BYTES_PER_PROCESS, len(names)))
     whom = "this processor" + "".join(f", sm_{capability}" for capability in capabilities)
     console.print(f"Compiling {len(names)} kernels for {whom}, {count} at a time", soft_wrap=True)
-    context, deaf = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(count, context, signal.signal, deaf)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
     try:
         jobs = as_completed(pool.submit(_build, name, capabilities) for name in names)
         shown = track(jobs, "", len(names), console=console, disable=not console.is_terminal)
@@ -69,6 +86,9 @@ def run(gpus: list[str] | None, quiet: bool) -> int:
                 return 1
             if not console.is_terminal and done % 20 == 0:
                 console.print(f"{done} of {len(names)}")
+    except BrokenExecutor:
+        Console(stderr=True).print("error: a compiling process was killed; is memory short?")
+        return 1
     finally:
         pool.shutdown(cancel_futures=True)
     console.print(f"They are in {folder}", markup=False, soft_wrap=True)

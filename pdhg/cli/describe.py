@@ -75,6 +75,7 @@ def run(path: str) -> int:
         "Variables": _kinds(
             p.lower, p.upper, ("fixed", "bounded below", "bounded above", "boxed", "free")
         ),
+        **({} if p.integers is None else {"Integers": f"{p.integers.sum():,}; solve with --relax"}),
         "Entries": _range(p.A.data),
         "Costs": _range(p.c) + (f"; a constant of {p.offset:.10g}" if p.offset else ""),
         "Sides": _range(p.row_lower, p.row_upper),

@@ -1,6 +1,7 @@
 """Runs a command, and turns whatever goes wrong into one line."""
 
 import contextlib
+import errno
 import gc
 import os
 import sys
@@ -14,7 +15,8 @@ from pdhg.report import log_file
 
 
 def _show_warning(message: object, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    with contextlib.suppress(OSError):  # the terminal may have been closed
+        print(f"warning: {message}", file=sys.stderr)
     log_file.write(f"warning: {message}")
 
 
@@ -50,7 +52,9 @@ def main(argv: list[str] | None = None) -> int:
         print("error: out of memory", file=sys.stderr)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EIO):  # a closed pipe or terminal
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would complain
     return 1
 

@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import sys
+import warnings
 from typing import Any
 
 import pdhg
@@ -12,8 +13,8 @@ from pdhg.cli.arguments import solver_options
 from pdhg.driver import interrupts
 from pdhg.errors import InputError, printable
 from pdhg.formats import solutions
-from pdhg.formats.basis_writer import write_basis
-from pdhg.problem import assemble
+from pdhg.formats.solution_reader import would_be_lost
+from pdhg.problem import assemble, require_continuous
 from pdhg.report import log_file
 from pdhg.report.plotting import picture_format
 from pdhg.report.target import require_writable
@@ -64,6 +65,8 @@ def load(
     arguments: argparse.Namespace, options: dict[str, Any]
 ) -> tuple[pdhg.Problem, dict[str, Any]]:
     problem = pdhg.read(arguments.file)
+    if not arguments.relax:
+        require_continuous(problem, "--relax")
     if arguments.maximize:
         problem = assemble(**vars(problem) | {"maximize": True})
     if arguments.warm_start is not None:
@@ -74,10 +77,14 @@ def load(
 def save(result: pdhg.Result, arguments: argparse.Namespace) -> InputError | None:
     """Write the answer's files. An error is returned, so that the summary is still shown."""
     try:
-        if arguments.output is not None:
-            solutions.write_solution(result, arguments.output)
+        if arguments.output is not None and would_be_lost(arguments.output, result):
+            warnings.warn(
+                f"{printable(arguments.output)} is kept, as this run has no answer", stacklevel=1
+            )
+        elif arguments.output is not None:
+            pdhg.write_solution(result, arguments.output)
         if arguments.basis is not None and result.basis is not None:
-            write_basis(result, arguments.basis)
+            solutions.write_result(result, arguments.basis, solutions.as_basis)
     except InputError as error:
         return error
     return None
@@ -104,9 +111,9 @@ def deliver(
     finally:
         log_file.write(f"\n{summary.text(result)}" + (f"\n\n{conflict}" if conflict else ""))
         if arguments.json:
-            fields = solutions.scalar_fields(result) | {"worst": solutions.worst_fields(result)}
+            fields = solutions.scalar_fields(result) | {"worst": summary.worst_fields(result)}
             fields |= summary.value_fields(problem, result) if arguments.print else {}
-            fields |= {"sensitivity": solutions.range_fields(result, ranges)} if ranges else {}
+            fields |= {"sensitivity": summary.range_fields(result, ranges)} if ranges else {}
             if arguments.conflict:
                 fields["conflict"] = conflict and summary.conflict_fields(conflict)
             print(json.dumps(fields, allow_nan=False))

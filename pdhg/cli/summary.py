@@ -7,13 +7,14 @@ import numpy as np
 
 from pdhg.conflict import Conflict
 from pdhg.errors import printable
-from pdhg.formats.solutions import names_of
+from pdhg.formats.solutions import plain
 from pdhg.model.communicator import ALONE
 from pdhg.model.matrix import Matrix, magnitudes
 from pdhg.model.scales import Scales
 from pdhg.problem import Problem
-from pdhg.report.tables import table
+from pdhg.report.tables import names_of, table
 from pdhg.result import Result
+from pdhg.vertex.ranging import Ranges
 
 _NOISE = 1e-10
 
@@ -71,6 +72,21 @@ def value_fields(problem: Problem, result: Result) -> dict[str, Any]:
         "x": {columns[k]: result.x[k] for k in j if np.isfinite(result.x[k])},
         "y": {rows[k]: result.y[k] for k in i if np.isfinite(result.y[k])},
     }
+
+
+def worst_fields(result: Result) -> dict[str, Any] | None:
+    worst = result.worst
+    return None if worst is None else vars(worst) | {"error": plain(worst.error)}
+
+
+def range_fields(result: Result, ranges: Ranges) -> dict[str, Any]:
+    """The ranges for JSON, with None for an infinite end."""
+    rows, columns = names_of(result, len(result.y), len(result.x))
+    costs, sides = (
+        {name: [*map(plain, ends)] for name, ends in zip(names, table.tolist(), strict=True)}
+        for names, table in ((columns, ranges.costs), (rows, ranges.sides))
+    )
+    return {"costs": costs, "sides": sides, "degenerate": ranges.degenerate}
 
 
 def conflict_fields(conflict: Conflict) -> dict[str, Any]:

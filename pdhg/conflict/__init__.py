@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pdhg.errors import printable
-from pdhg.formats.solutions import names_of
 from pdhg.problem import Problem
+from pdhg.report.tables import names_of
 
 Member = tuple[int, str]  # a position, and "lower" or "upper"
 _MOST_TERMS, _MOST_LINES = 8, 200

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from pdhg.model.communicator import ALONE
 from pdhg.model.matrix import Matrix, magnitudes
 from pdhg.model.minimisation import Model
+from pdhg.model.pausing import finished
 from pdhg.model.scales import Scales
 from pdhg.model.validation import Vector
 from pdhg.verify.certificates import TOLERANCE, Combination, without_noise
@@ -128,7 +129,7 @@ def _vertices(
     for scales in Scales.of(matrix, ALONE), None:
         simplex = Simplex(farkas, scales, watch)
         for tolerance in _TOLERANCES:
-            if (vertex := simplex.finish(tolerance)) is None:
+            if (vertex := finished(simplex.finish(tolerance))) is None:
                 continue
             sizes = vertex.x * units[places]
             for level in _NOISE_LEVELS:

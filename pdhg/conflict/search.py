@@ -10,7 +10,7 @@ from pdhg.errors import InputError
 from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
 from pdhg.options import Options
-from pdhg.problem import Problem, assemble, require_problem
+from pdhg.problem import Problem, assemble, require_continuous, require_problem
 from pdhg.result import Result, Status
 from pdhg.solver import solve
 from pdhg.verify import explanations, rounding
@@ -21,7 +21,11 @@ from pdhg_kernels.layout import ROWS
 
 
 def find_conflict(
-    problem: Problem, result: Result | None = None, time_limit: float | None = None
+    problem: Problem,
+    result: Result | None = None,
+    time_limit: float | None = None,
+    *,
+    relax: bool = False,
 ) -> Conflict | None:
     """An irreducible set of rows and bounds that cannot be met, or None if they can, to 1e-8.
 
@@ -29,9 +33,10 @@ def find_conflict(
     the conflict is the smallest so far. Either way it is checked on the problem's own numbers.
 
     Raises:
+        InputError: if only integrality could conflict, unless `relax` or `result` has dropped it.
         TimeoutError: if the solve stops before it has shown whether the problem is feasible.
     """
-    seconds, began = Options(time_limit=time_limit).time_limit, _now()
+    seconds, began = Options(time_limit=time_limit, relax=relax).time_limit, _now()
     require_problem(problem)
     if result is not None and not isinstance(result, Result):
         raise InputError(f"result must be a pdhg.Result, not {type(result).__name__}")
@@ -49,6 +54,8 @@ def find_conflict(
         if crossed := _crossed(problem, model := verifier.model):
             return crossed
         if (y := _certificate(problem, verifier, result, seconds)) is None:
+            if not (relax or (result is not None and result.relaxed)):
+                require_continuous(problem)
             return None
         members, is_least = irreducible.of_certificate(verifier, y)
         if is_least:
@@ -80,7 +87,7 @@ def _certificate(
         if verifier.assess(result.x).infeasibility() <= FEASIBLE:
             return None
     without_costs = assemble(**vars(problem) | {"c": np.zeros_like(problem.c)})
-    result = solve(without_costs, tol=FEASIBLE, time_limit=seconds)
+    result = solve(without_costs, tol=FEASIBLE, time_limit=seconds, relax=True)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt
     if result.status not in (Status.INFEASIBLE, Status.OPTIMAL):

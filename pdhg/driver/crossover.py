@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from pdhg.driver.goal import Goal
-from pdhg.driver.monitor import Stop, reason_of
 from pdhg.driver.refinement import EXACT, find_optimum
-from pdhg.driver.state import SolveState, refined
+from pdhg.driver.state import Phase, SolveState, refined
+from pdhg.model.pausing import Pausable, patiently
 from pdhg.model.statuses import Statuses
-from pdhg.model.validation import Point, Vector
+from pdhg.model.validation import Point
 from pdhg.verify.criterion import Assessment
 from pdhg.verify.outcomes import Descent, Infeasible, NoVertex, Optimal, Outcome, Reason, Stopped
 from pdhg.verify.vertex import LOOSEST, is_optimal_vertex
@@ -23,40 +23,41 @@ ROUGH, PATIENCE = 1e-4, 2.0  # from there, LOOSEST may cost this many times the 
 HIGHS_TOLERANCES = 1e-7, 1e-9, 1e-10  # tightened while our own check fails
 
 
+Found = Optimal | Infeasible | NoVertex
+
+
 def find_vertex(
     state: SolveState, goal: Goal, start: Point | None, basis: Statuses | None
-) -> Outcome:
+) -> Phase[Outcome]:
     """An optimal vertex; or the iteration's own outcome, if HiGHS has none that passes."""
-    found = _by_simplex(state, basis)
+    found = yield from state.waiting_at(start, _by_simplex(state, basis))
     if isinstance(found, NoVertex):
-        near = _approach(state, goal, start)
+        near = yield from _approach(state, goal, start)
         if isinstance(near, Infeasible | Descent):
             return near
-        if near.stop in (Reason.TIME_LIMIT, Reason.REQUESTED, Reason.INTERRUPTED):
-            return Stopped(near.point, near.stop)
-        if near.stop is Reason.ITERATION_LIMIT and goal.error(near.point) > goal.tol:
-            return near
-        try:
-            found, start = _by_crossover(state, near), (near.point.x, near.point.y)
-        except (Stop, KeyboardInterrupt) as stop:
-            return Stopped(near.point, reason_of(stop))
+        state.monitor.saved = start = near.point.x, near.point.y
+        found = yield from state.waiting_at(start, _by_crossover(state, near))
     if isinstance(found, NoVertex):
         if found.infeasible:  # go on until that is proved, or a point disproves it
             goal = goal._replace(tol=min(goal.tol, LOOSEST))
-        outcome = find_optimum(state, goal, start)
+        outcome = yield from find_optimum(state, goal, start)
         return replace(outcome, remark=found.why) if isinstance(outcome, Optimal) else outcome
     return found
 
 
-def _approach(state: SolveState, goal: Goal, start: Point | None) -> Outcome:
+def _approach(state: SolveState, goal: Goal, start: Point | None) -> Phase[Outcome]:
+    def is_enough(stopped: Stopped) -> bool:  # crossover takes no iterations
+        return stopped.stop is Reason.ITERATION_LIMIT and goal.error(stopped.point) <= goal.tol
+
     rough = goal._replace(tol=ROUGH)
-    if not isinstance(answer := state.pursue(rough, start), Optimal):
+    if not isinstance(answer := (yield from state.pursue(rough, start, None, is_enough)), Optimal):
         return answer
     closer = goal._replace(tol=min(goal.tol, LOOSEST), budget=PATIENCE * state.monitor.effort.work)
-    return refined(answer, state.resume(answer, closer), rough)
+    start = answer.point.x, answer.point.y
+    return refined(answer, (yield from state.resume(closer, start, None, is_enough)), rough)
 
 
-def _by_simplex(state: SolveState, basis: Statuses | None) -> Optimal | Infeasible | NoVertex:
+def _by_simplex(state: SolveState, basis: Statuses | None) -> Pausable[Found]:
     """Try simplex for a few pivots, if there is a basis or the model is small."""
     monitor, verifier = state.monitor, state.verifier
     model, simplex = verifier.model, verifier.model.matrix.known.pop("simplex", None)
@@ -68,31 +69,33 @@ def _by_simplex(state: SolveState, basis: Statuses | None) -> Optimal | Infeasib
     if basis is not None and simplex is not None and simplex.basis is basis:
         simplex.update(model, monitor.watch)
     else:
-        simplex = Simplex(model, verifier.scales, monitor.watch)
+        simplex = yield from patiently(lambda: Simplex(model, verifier.scales, monitor.watch))
         if basis is not None:
             simplex.start_from(basis)
     pivots = (PIVOTS_PER_ROW_IF_SMALL if small else PIVOTS_PER_ROW) * len(model.row_lower)
-    return _finish(state, simplex, f"{who} took", LEAST_PIVOTS + int(pivots))
+    return (yield from _finish(state, simplex, f"{who} took", LEAST_PIVOTS + int(pivots)))
 
 
-def _by_crossover(state: SolveState, near: Outcome) -> Optimal | Infeasible | NoVertex:
+def _by_crossover(state: SolveState, near: Outcome) -> Pausable[Found]:
     """Cross over from that point. If that fails, try simplex alone in the user's own units."""
     monitor, verifier, point = state.monitor, state.verifier, near.point
     monitor.note("Handing over to HiGHS's crossover")
-    simplex = Simplex(verifier.model, verifier.scales, monitor.watch)
-    simplex.cross_over(point.x, point.y, point.activities, point.gradient)
-    who = f"After {monitor.iterations:,} iterations, HiGHS crossed over and took"
-    if isinstance(found := _finish(state, simplex, who), NoVertex):
-        simplex = Simplex(verifier.model, None, monitor.watch)
-        found = _finish(state, simplex, "Crossover failed, and HiGHS's simplex alone took")
+    simplex = yield from patiently(lambda: Simplex(verifier.model, verifier.scales, monitor.watch))
+    yield from simplex.cross_over(point.x, point.y, point.activities, point.gradient)
+    who = f"After {monitor.effort.iterations:,} iterations, HiGHS crossed over and took"
+    if isinstance(found := (yield from _finish(state, simplex, who)), NoVertex):
+        simplex = yield from patiently(lambda: Simplex(verifier.model, None, monitor.watch))
+        found = yield from _finish(
+            state, simplex, "Crossover failed, and HiGHS's simplex alone took"
+        )
     return found
 
 
 def _finish(
     state: SolveState, simplex: Simplex, who: str, most_pivots: int = 2**31 - 1
-) -> Optimal | Infeasible | NoVertex:
+) -> Pausable[Found]:
     """Pivot to a checked vertex, and keep HiGHS's model with the matrix for the next solve."""
-    if isinstance(found := _checked(state, simplex, most_pivots), Optimal):
+    if isinstance(found := (yield from _checked(state, simplex, most_pivots)), Optimal):
         state.verifier.model.matrix.known["simplex"], pivots = simplex, simplex.pivots
         found = Optimal(found.point, found.basis, f"{who} {pivots:,} pivot" + "s" * (pivots != 1))
     state.monitor.note(
@@ -101,31 +104,31 @@ def _finish(
     return found
 
 
-def _passing_point(state: SolveState, vertex: Vertex) -> Assessment | None:
+def _passing_point(state: SolveState, vertex: Vertex) -> Pausable[Assessment | None]:
     """HiGHS's point; or else that of its basis, since HiGHS takes very small values for zero."""
     verifier, statuses, monitor = state.verifier, vertex.statuses, state.monitor
 
-    def passing(x: Vector, y: Vector) -> Assessment | None:
-        point = verifier.assess(x, y)
+    def passing(given: Point) -> Assessment | None:
+        point = verifier.assess(*given)
         passes = is_optimal_vertex(verifier.model, point, statuses, monitor.options)
         return point if passes else None
 
-    given = passing(vertex.x, vertex.y)
-    return given or passing(*basic_point(verifier.model, statuses, monitor.watch))
+    given = passing((vertex.x, vertex.y))
+    return given or passing((yield from basic_point(verifier.model, statuses, monitor.watch)))
 
 
-def _checked(state: SolveState, simplex: Simplex, pivots: int) -> Optimal | Infeasible | NoVertex:
+def _checked(state: SolveState, simplex: Simplex, pivots: int) -> Pausable[Found]:
     """What HiGHS arrives at in so many pivots, if that passes the check on the user's problem."""
     verifier, passed = state.verifier, None
     for tolerance in HIGHS_TOLERANCES:
-        if (vertex := simplex.finish(tolerance, pivots)) is None:
-            candidate, outcome = simplex.dual_ray(), simplex.outcome
+        if (vertex := (yield from simplex.finish(tolerance, pivots))) is None:
+            candidate, outcome = (yield from simplex.dual_ray()), simplex.outcome
             if candidate is not None and (ray := verifier.prove(ROWS, candidate)) is not None:
                 return Infeasible(verifier.assess(), ray)
             if passed and "infeasible" not in outcome and outcome != "unbounded":
                 return passed
             return NoVertex(f"HiGHS ended with '{outcome}'", outcome == "infeasible")
-        if point := _passing_point(state, vertex):
+        if point := (yield from _passing_point(state, vertex)):
             passed = Optimal(point, vertex.statuses)
             if verifier.model.matrix.nnz > SMALL or point.error(True) <= EXACT:
                 break  # else tighten, as HiGHS's tolerances could hide a slight conflict or ray

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+TERMINATIONS = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
 _pending: list[int] = []
 
 
@@ -29,7 +30,7 @@ def deferred() -> Iterator[None]:
     usual = signal.default_int_handler, signal.SIG_DFL, interrupt_once
     before = {
         number: signal.signal(number, lambda caught, _: _pending.append(caught))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in (signal.SIGINT, *TERMINATIONS)
         if threading.current_thread() is threading.main_thread()
         and signal.getsignal(number) in usual
     }

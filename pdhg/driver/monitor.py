@@ -23,7 +23,10 @@ class Stop(Exception):
         self.reason = reason
 
 
-def reason_of(stop: Stop | KeyboardInterrupt) -> Reason:
+def reason_of(stop: BaseException) -> Reason:
+    """Why work was stopped. Any other exception is raised again."""
+    if not isinstance(stop, Stop | KeyboardInterrupt):
+        raise stop
     return stop.reason if isinstance(stop, Stop) else Reason.INTERRUPTED
 
 

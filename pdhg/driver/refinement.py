@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pdhg.driver.goal import Goal
-from pdhg.driver.state import SolveState, refined
+from pdhg.driver.state import Phase, SolveState, refined
 from pdhg.engines import work
+from pdhg.model.pausing import showing
 from pdhg.model.validation import Point
 from pdhg.verify.criterion import Assessment
 from pdhg.verify.outcomes import Infeasible, Optimal, Outcome, Reason, Stopped
@@ -21,8 +22,9 @@ TIDYING = 10.0  # the factor by which the error may grow for a tidier point
 POLISH_ROUNDS, LEAST_POLISH_ITERATIONS = 5, 10_000
 
 
-def find_optimum(state: SolveState, goal: Goal, start: Point | None) -> Outcome:
-    is_given, outcome = start is not None and not state.is_stale, state.pursue(goal, start)
+def find_optimum(state: SolveState, goal: Goal, start: Point | None) -> Phase[Outcome]:
+    is_given = start is not None and not state.is_stale
+    outcome = yield from state.pursue(goal, start)
     is_as_given = is_given and not state.monitor.effort.iterations  # and so it is left
     if isinstance(outcome, Optimal) and goal.strict and not is_as_given:
         outcome = _past_the_tolerance(state, goal, outcome)
@@ -48,19 +50,27 @@ def _past_the_tolerance(state: SolveState, goal: Goal, answer: Optimal) -> Outco
     state.monitor.saved = answer.point.x, answer.point.y
     if not (spare := spare_work(state.monitor.effort.work)) or goal.error(answer.point) <= EXACT:
         return answer
-    attempt = state.resume(answer, goal._replace(tol=EXACT, budget=spare))
+    attempt = state.stretch(answer, goal._replace(tol=EXACT, budget=spare))
     if isinstance(attempt, Stopped) and attempt.stop is not Reason.INTERRUPTED:
         attempt = Optimal(attempt.point)  # nobody asked for this stretch, so its end is no news
     return refined(answer, attempt, goal)
 
 
-def polish(state: SolveState, goal: Goal, answer: Optimal, target: float) -> Outcome:
+def polish(state: SolveState, goal: Goal, answer: Optimal, target: float) -> Phase[Outcome]:
+    """The polished answer. During a pause, the answer so far is the one that was given."""
+    rounds = _polish(state, goal, replace(answer, stop=None), target)
+    if answer.stop is Reason.INTERRUPTED:
+        yield answer
+    return (yield from showing(rounds, lambda so_far: replace(answer, stop=so_far.stop)))
+
+
+def _polish(state: SolveState, goal: Goal, answer: Optimal, target: float) -> Phase[Outcome]:
     """Seek feasible primal and dual points apart, near the answer, which is far easier.
 
     If together they break the gap, go on with the true problem and try again from there.
     """
     prepared, point, tol = state.prepared, answer.point, goal.tol
-    if prepared is None or answer.stop is Reason.INTERRUPTED:
+    if prepared is None:
         return answer
     model = prepared.reduction.model
     budget = max(LEAST_POLISH_ITERATIONS * prepared.engine.work, 2 * state.monitor.effort.work)
@@ -69,10 +79,10 @@ def polish(state: SolveState, goal: Goal, answer: Optimal, target: float) -> Out
             break
         part = Goal(target, False, "primal", "polish", budget)
         start = point.x, np.zeros_like(point.y)
-        attempt = primal = state.pursue_altered(model.without_costs(), part, start)
+        attempt = primal = yield from state.pursue_altered(model.without_costs(), part, start)
         if isinstance(primal, Optimal):
             part, start = part._replace(seeks="dual"), (np.zeros_like(point.x), point.y)
-            attempt = state.pursue_altered(model.without_sides(), part, start)
+            attempt = yield from state.pursue_altered(model.without_sides(), part, start)
         if isinstance(attempt, Optimal):
             joined = state.verifier.assess(primal.point.x, attempt.point.y)
             if joined.is_polished(target) and goal.error(joined) <= goal.tol:
@@ -81,7 +91,8 @@ def polish(state: SolveState, goal: Goal, answer: Optimal, target: float) -> Out
             return refined(answer, primal, goal)
         tol = max(tol / 10, target)
         closer = goal._replace(tol=tol, phase="polish", budget=4 * budget)
-        if not isinstance(attempt := state.pursue(closer, (point.x, point.y)), Optimal):
+        attempt = yield from state.pursue(closer, (point.x, point.y))
+        if not isinstance(attempt, Optimal):
             return refined(answer, replace(attempt, point=answer.point), goal)
         point = attempt.point
     return replace(answer, point=point) if point.is_polished(target) else answer

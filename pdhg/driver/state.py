@@ -1,21 +1,33 @@
 """The state of one solve, which takes a model towards a goal and has the one loop over checks."""
 
+from collections.abc import Callable, Generator
 from dataclasses import replace
+from typing import TypeVar
 
 from pdhg.driver.goal import Goal
-from pdhg.driver.monitor import Log, Monitor, Stop, reason_of
+from pdhg.driver.monitor import Monitor, Stop, reason_of
 from pdhg.driver.prepared import EngineBuilder, PreparedModel
 from pdhg.driver.termination import Termination
 from pdhg.methods.base import Checks, is_alive
 from pdhg.model.minimisation import Model
+from pdhg.model.pausing import Pausable, showing
 from pdhg.model.start import Start
 from pdhg.model.validation import Point
-from pdhg.options import Options
 from pdhg.presolve.reduction import Reduction
 from pdhg.presolve.rounds import presolve
 from pdhg.report.tracing import traced
 from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, Stopped
 from pdhg.verify.verifier import Verifier
+
+T = TypeVar("T")
+Phase = Generator[
+    Optimal | Descent | Stopped, None, T
+]  # at each limit it yields the answer so far, and pauses
+Test = Callable[[Stopped], bool]
+
+
+def _never(_: Stopped) -> bool:
+    return False
 
 
 def refined(answer: Optimal, attempt: Outcome, goal: Goal) -> Outcome:
@@ -34,11 +46,9 @@ def refined(answer: Optimal, attempt: Outcome, goal: Goal) -> Outcome:
 class SolveState:
     """The model that is being solved, in its verifier, with its prepared form and the run on it.
 
-    After a limit it can be given the same phases again, and goes on with the run that was paused.
-
     Attributes:
         descent: A ray that has been found, while a feasible point is sought.
-        has_polished: Polishing has replaced the main run, which therefore cannot go on.
+        has_polished: Polishing has replaced the main run, which no other goal can then take over.
     """
 
     def __init__(
@@ -61,17 +71,67 @@ class SolveState:
         elif prepared is not None:
             prepared.retarget(verifier.model)
 
-    def pursue(self, goal: Goal, start: Point | None, model: Model | None = None) -> Outcome:
-        """Run on the verifier's model, or one like it, until the goal is met or a limit reached.
+    def pursue(
+        self, goal: Goal, start: Point | None, model: Model | None = None, is_enough: Test = _never
+    ) -> Phase[Outcome]:
+        """Begin a run on the verifier's model, or one like it, and take it to the goal.
 
-        If the presolved model's answer does not carry over, this goes on without presolve.
+        A limit pauses it, unless the point so far `is_enough`.
         """
-        goes_on, self._goes_on = self._goes_on and self.prepared is not None, False
+        if not self._goes_on:
+            self._checks = self._goal = None  # the last run holds on to its engine
+        self._goes_on = False
         self.has_polished |= goal.phase == "polish"
+        return self.resume(goal, start, model, is_enough)
+
+    def resume(
+        self, goal: Goal, start: Point | None, model: Model | None, is_enough: Test
+    ) -> Phase[Outcome]:
+        """Go on with the last run; or from `start`, if there is none or it has been cut short."""
+        while isinstance(outcome := self._advance(goal, start, model), Stopped):
+            if outcome.stop is Reason.MISLED and goal.phase != "polish":
+                self.monitor.note(f"{Reason.MISLED.value}; going on without presolve")
+                self.prepared, self._presolves = None, False
+            elif outcome.stop.is_limit and not is_enough(outcome):
+                yield outcome
+                if self._checks is None or is_alive(self._checks):
+                    continue
+            else:
+                break
+            start, self._checks, self._goal = (outcome.point.x, outcome.point.y), None, None
+        return outcome
+
+    def pursue_altered(self, model: Model, goal: Goal, start: Point) -> Phase[Outcome]:
+        """Pursue a goal with other costs or sides in the prepared model, and put its own back."""
+        assert self.prepared is not None
+        self.prepared.load(model)
+        outcome = yield from self.pursue(goal, start)
+        self.prepared.load(self.prepared.reduction.model)
+        return outcome
+
+    def waiting_at(self, point: Point | None, work: Pausable[T]) -> Phase[T]:
+        """Other work than a run, during whose pauses that point is the one so far."""
+        return showing(work, lambda stop: self._stopped_at(point, stop))
+
+    def keep_ray(self, descent: Descent) -> None:
+        """Keep a ray for the verdict. What is prepared next has no costs."""
+        self.prepared, self.descent, self.has_polished = None, descent, False
+
+    def stretch(self, answer: Optimal, goal: Goal) -> Outcome:
+        """Go on with the run that gave this answer, towards a goal that is not worth a pause."""
+        reason = answer.stop or self.monitor.limit()
+        return Stopped(answer.point, reason) if reason else self._iterate(goal)
+
+    def keep_run(self) -> None:
+        """Let the next `pursue` take the last run over. Ctrl-C within a method ends it for good."""
+        self._goes_on = bool(self._goal and self._checks and is_alive(self._checks))
+
+    def _stopped_at(self, point: Point | None, stop: BaseException) -> Stopped:
+        return Stopped(self.verifier.assess(*point or ()), reason_of(stop))
+
+    def _advance(self, goal: Goal, start: Point | None, model: Model | None) -> Outcome:
         try:
-            if not goes_on:
-                self._checks = self._goal = None  # the last run holds on to its engine
-            elif reason := self.monitor.limit():
+            if self._goal is not None and (reason := self.monitor.limit()):
                 return self._termination.stopped(reason)
             if self.prepared is None and (proof := self._set_up(model or self.verifier.model)):
                 return proof
@@ -82,36 +142,8 @@ class SolveState:
                     given = start, stale, goal.tol, self.verifier, self.monitor
                     self._checks = self.prepared.start(*given)
         except (Stop, KeyboardInterrupt) as stop:
-            return Stopped(self.verifier.assess(*start or ()), reason_of(stop))
-        outcome = self._iterate(goal)
-        is_misled = isinstance(outcome, Stopped) and outcome.stop is Reason.MISLED
-        if is_misled and goal.phase != "polish":
-            self.monitor.note(f"{Reason.MISLED.value}; going on without presolve")
-            self.prepared, self._presolves = None, False
-            return self.pursue(goal, (outcome.point.x, outcome.point.y), model)
-        return outcome
-
-    def pursue_altered(self, model: Model, goal: Goal, start: Point) -> Outcome:
-        """Pursue a goal with other costs or sides in the prepared model, and put its own back."""
-        assert self.prepared is not None
-        self.prepared.load(model)
-        outcome = self.pursue(goal, start)
-        self.prepared.load(self.prepared.reduction.model)
-        return outcome
-
-    def keep_ray(self, descent: Descent) -> None:
-        """Keep a ray for the verdict. What is prepared next has no costs."""
-        self.prepared, self.descent, self.has_polished = None, descent, False
-
-    def resume(self, answer: Optimal, goal: Goal) -> Outcome:
-        """Go on with the run that gave this answer, towards another goal."""
-        reason = answer.stop or self.monitor.limit()
-        return Stopped(answer.point, reason) if reason else self._iterate(goal)
-
-    def go_on(self, options: Options, log: Log | None) -> Monitor:
-        """Prepare for another call. Ctrl-C in the midst of a method ends its run for good."""
-        self._goes_on = bool(self._goal and self._checks and is_alive(self._checks))
-        return self.monitor.begin(options, log)
+            return self._stopped_at(start, stop)
+        return self._iterate(goal)
 
     def _iterate(self, goal: Goal) -> Outcome:
         """Run the method until a check ends it. This loop serves every method and device."""

@@ -14,7 +14,9 @@ from pdhg.model.validation import Point
 from pdhg.report.tracing import traced
 from pdhg.verify.criterion import is_clearly_better
 from pdhg.verify.outcomes import Optimal, Outcome, Reason, Stopped
+from pdhg.verify.sharpening import Watch
 from pdhg.verify.verifier import Verifier
+from pdhg_kernels.csr import never_stop
 from pdhg_kernels.layout import BEST, POINT
 
 DIVERGED = 1e100
@@ -44,7 +46,7 @@ class Termination:
         self._retry_below = math.inf
         self._look = Backoff(share=0.2, least=80, due=80)  # it costs about ten iterations
         self._save = Backoff(share=1.0, least=0, due=FIRST_SAVE)
-        self._progress = Gains()
+        self._progress, self._was_cut_short = Gains(), False
 
     def decide(self, check: Check | None) -> Outcome | None:
         if check is None:  # a pause within long work
@@ -61,7 +63,7 @@ class Termination:
         if prepared.engine.is_remote and goal.phase == "main" and self._save.take(now):
             monitor.saved = self._chosen()
         diverged = not sum(map(abs, errors)) < DIVERGED
-        is_stuck = self._progress.is_stuck(now) and self._look.take(now)
+        is_stuck = self._progress.is_stuck(now) and now >= self._look.due
         is_due = typical < self._retry_below or monitor.effort.work >= self._retry.due
         looks_met = (is_due and estimate <= goal.tol) or (is_stuck and estimate <= SMALL_ERROR)
         # A screen may be stricter than the criterion, so a run that is stuck at rounding skips it.
@@ -69,7 +71,7 @@ class Termination:
         if is_rounded or (looks_met and self._passes_the_screen()):
             if outcome := self._verify(typical, is_rounded):
                 return outcome
-        if (diverged or is_stuck) and (outcome := self._certificate(now)):
+        if (diverged or is_stuck) and (outcome := self._look_for_a_ray(now)):
             return outcome
         reason = Reason.DIVERGED if diverged else self._limit(now)
         return None if reason is None else self.stopped(reason)
@@ -112,8 +114,16 @@ class Termination:
         spent = is_rounded or error <= HOPELESS * goal.tol
         return Stopped(point, Reason.MISLED) if spent and prepared.reduction.stages else None
 
-    def _certificate(self, now: int) -> Outcome | None:
-        prepared, verifier, watch = self._prepared, self._verifier, self._monitor.watch
+    def _look_for_a_ray(self, now: int) -> Outcome | None:
+        """A search that a limit has cut short is made again to its end, so that slices prove."""
+        watch = never_stop if self._was_cut_short else self._monitor.watch
+        self._was_cut_short = True
+        outcome, self._was_cut_short = self._certificate(now, watch), False
+        self._look.postpone(now)
+        return outcome
+
+    def _certificate(self, now: int, watch: Watch) -> Outcome | None:
+        prepared, verifier = self._prepared, self._verifier
         for axis, reduced in proved_rays(prepared.engine, self._reduced, now, watch):
             ray = verifier.prove(axis, prepared.reduction.restore_ray(axis, reduced), watch)
             if ray is not None:

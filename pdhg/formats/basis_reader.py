@@ -1,125 +1,86 @@
 """Reads a basis file: HiGHS's, or the MPS basis format as we, Clp, Gurobi and lp_solve use it."""
 
-import contextlib
-import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from pdhg.errors import printable
-from pdhg.formats import escapes, mps_writer
-from pdhg.formats.places import places_of
-from pdhg.formats.source import Source
-from pdhg.model.statuses import BASIC, LOWER, UPPER, ZERO, Codes, Statuses
-from pdhg.report.target import PathLike
+from pdhg.formats import escapes
+from pdhg.formats.places import KINDS, Entry, placed
+from pdhg.formats.source import Source, quote
+from pdhg.model.statuses import BASIC, LOWER, UPPER, ZERO, Statuses
+from pdhg.report.tables import Names
 
-Line = tuple[int, list[str]]  # its number and its words
+Words = Iterator[tuple[int, list[str]]]  # of each line, with its number
 
 _ROW_STATUSES = {"XU": UPPER, "XL": LOWER}  # of the row that a basic column is paired with
-_COLUMN_STATUSES = {"UL": UPPER, "LL": LOWER, "BS": BASIC}
+_COLUMN_STATUSES = {"UL": UPPER, "LL": LOWER, "BS": ZERO}
 _HIGHS_STATUSES = {"0": LOWER, "1": BASIC, "2": UPPER, "3": ZERO, "4": LOWER}
-_BEGINNING = re.compile(rb"(\*.*\n|\s)*(HiGHS[ _]|NAME.*\n\s*(X[UL] |[UL]L |BS |ENDATA))")
-# Gurobi and lp_solve tell a row's side from its slack, which only their own model knows.
-_BY_SLACKS = re.compile(r" \d+ Variables \d+ Constraints$| Rows \d+ Cols \d+ Iters \d+$")
+_BEGINNING = re.compile(rb"HiGHS(_basis_file)? v|NAME[^\r\n]*+\s++((X[UL]|[UL]L|BS)\s|ENDATA)")
 _RANGE_SLACK = "MPS_Rg"  # and the row's name: a variable that Gurobi adds to a two-sided row
 
 
-class _Side:
-    """The rows or the columns, by their names and by the names that a model file gives them."""
-
-    def __init__(
-        self, source: Source, kind: str, names: Sequence[str], written: Collection[str]
-    ) -> None:
-        self._source, self.kind = source, kind
-        escaped = escapes.escape_names(names, mps_writer.BAD_CHARACTER, mps_writer.bad_start)
-        self._spellings = [places_of(some, kind, written) for some in (names, escaped)]
-        self.codes: Codes = np.full(len(names), BASIC if kind == "row" else LOWER, np.int8)
-
-    def has(self, name: str) -> bool:
-        return any(name in spelling for spelling in self._spellings)
-
-    def set(self, line: int, name: str, status: int, escaped: bool = False) -> None:
-        first, second = self._spellings[:: -1 if escaped else 1]
-        place = first.get(name, second.get(name))
-        if place is None:
-            raise self._source.error(line, f"the model has no {self.kind} '{printable(name)}'")
-        self.codes[place] = status
+def holds_a_basis(source: Source) -> bool:
+    return source.name.lower().endswith(".bas") or bool(_BEGINNING.match(source.body))
 
 
-def holds_a_basis(path: PathLike) -> bool:
-    """Whether a file has a basis and not a solution. A pipe is judged by its name."""
-    if (named := os.fspath(path).lower().endswith(".bas")) or not os.path.isfile(path):
-        return named
-    with contextlib.closing(Source(path).blocks()) as blocks:
-        return bool(_BEGINNING.match(next(blocks, b"")[:1000].replace(b"\r", b"\n")))
-
-
-def read_basis(path: PathLike, rows: Sequence[str], columns: Sequence[str]) -> Statuses:
+def read_basis(source: Source, names: Names) -> Statuses:
     """Read a basis. A row that binds on a side that the file does not tell gets ZERO."""
-    source = Source(path)
-    data = b"".join(chunk for _, chunk in source.chunks())
-    numbered = enumerate(source.decode(data).split("\n"), 1)
-    lines = [(k, line.split()) for k, line in numbered if line.strip() and line[0] != "*"]
-    written = {word for _, words in lines if words[0] != "NAME" for word in words}
-    sides = _Side(source, "variable", columns, written), _Side(source, "row", rows, written)
-    if lines and lines[0][1][0].startswith("HiGHS"):
-        _read_highs(source, lines, sides)
-    else:
-        _read_mps(source, lines, *sides, escapes.has_note(data[:1000], escapes.NAMES_NOTE))
-    basic = sum(np.count_nonzero(side.codes == BASIC) for side in sides)
-    if basic != len(rows):
-        raise source.error(
-            None, f"{basic:,} entries are basic, but the model has {len(rows):,} rows"
-        )
-    return Statuses(*(side.codes for side in sides))
+    lines = ((k, line.split()) for k, line in source.numbered_lines() if line[0] != "*")
+    read = _highs if source.body.startswith(b"HiGHS") else _mps
+    found, foreign = placed(source, read(source, lines, names), names)
+    if foreign:
+        raise foreign
+    rows, columns = np.full(len(names[0]), BASIC, np.int8), np.full(len(names[1]), LOWER, np.int8)
+    for codes, given in zip((rows, columns), found, strict=True):
+        codes[list(given)] = list(given.values())
+    if (basic := (rows == BASIC).sum() + (columns == BASIC).sum()) != len(rows):
+        cause = f"{basic:,} entries are basic, but the model has {len(rows):,} rows"
+        raise source.error(None, cause)
+    return Statuses(columns, rows)
 
 
-def _read_mps(
-    source: Source, lines: list[Line], columns: _Side, rows: _Side, escaped: bool
-) -> None:
-    title = " ".join(lines[0][1]) if lines else ""
-    row_statuses = dict.fromkeys(_ROW_STATUSES, ZERO) if _BY_SLACKS.search(title) else _ROW_STATUSES
-    # Where Clp gives values, BS marks a column that is neither basic nor on a bound.
-    column_statuses = _COLUMN_STATUSES | ({"BS": ZERO} if title.endswith(" VALUES") else {})
-    basic_slacks = []
-
-    def set_column(number: int, name: str, status: int) -> None:
-        if columns.has(name) or not name.startswith(_RANGE_SLACK):
-            columns.set(number, name, status, escaped)
-        elif status == BASIC:
-            basic_slacks.append((number, name.removeprefix(_RANGE_SLACK)))
-
-    for number, (kind, *names) in lines:
-        if (kind := kind.upper()) == "ENDATA":
-            for number, name in basic_slacks:
-                rows.set(number, name, BASIC, escaped)
+def _mps(source: Source, lines: Words, names: Names) -> Iterator[Entry]:
+    escaped, own, has_title = source.says(escapes.NAMES_NOTE), set(names[1]), False
+    rows: dict[str, tuple[int, int]] = {}
+    for number, (kind, *words) in lines:
+        words = [escapes.unescape(word, source) for word in words] if escaped else words
+        if (kind := kind.upper()) == "NAME":
+            has_title = bool(words)
+        elif kind == "ENDATA":
+            yield from ((line, "row", name, status) for name, (line, status) in rows.items())
             return
-        if kind in row_statuses and len(names) >= 2:
-            set_column(number, names[0], BASIC)
-            rows.set(number, names[1], row_statuses[kind], escaped)
-        elif kind in column_statuses and names:
-            set_column(number, names[0], column_statuses[kind])
-        elif kind != "NAME":
+        elif kind in _ROW_STATUSES and len(words) >= 2:
+            # Only our files have no title. Other tools disagree on the side that XU means.
+            rows.setdefault(words[1], (number, ZERO if has_title else _ROW_STATUSES[kind]))
+            if words[0].startswith(_RANGE_SLACK) and words[0] not in own:
+                rows[words[0].removeprefix(_RANGE_SLACK)] = number, BASIC
+            else:
+                yield number, "variable", words[0], BASIC
+        elif kind not in _COLUMN_STATUSES or not words:
             raise source.error(number, "expected XU or XL and two names, or UL or LL and one")
+        elif words[0] in own or not words[0].startswith(_RANGE_SLACK):
+            yield number, "variable", words[0], _COLUMN_STATUSES[kind]
     raise source.error(None, "there is no ENDATA; is the file cut short?")
 
 
-def _read_highs(source: Source, lines: list[Line], sides: tuple[_Side, _Side]) -> None:
+def _highs(source: Source, lines: Words, names: Names) -> Iterator[Entry]:
     """Read HiGHS's format: version 1 has codes in order, and version 2 names with codes."""
-    heads = [k for k, (_, words) in enumerate(lines) if words[0] == "#"]
-    if len(heads) != 2:
+    by_name, side, counts = next(lines)[1][-1] != "v1", 2, [0, 0]
+    for number, words in lines:
+        if words[0] == "#" and side:
+            side -= 1  # the columns come first
+        elif side < 2:
+            for code in words[-1 if by_name else 0 :]:
+                if code not in _HIGHS_STATUSES:
+                    raise source.error(number, f"{quote(code)} is not a status")
+                if (place := counts[side]) < len(names[side]):
+                    name = " ".join(words[:-1]) if by_name else names[side][place]
+                    yield number, KINDS[side], name, _HIGHS_STATUSES[code]
+                counts[side] += 1
+    if side:
         raise source.error(None, "expected a section of columns and one of rows")
-    for side, head, end in zip(sides, heads, (heads[1], len(lines)), strict=True):
-        by_name, body = lines[0][1][-1] != "v1", lines[head + 1 : end]
-        entries = [(k, word) for k, words in body for word in words[-1 if by_name else 0 :]]
-        if len(entries) != len(side.codes):
-            counts = f"{len(entries):,} {side.kind}s, but the model has {len(side.codes):,}"
-            raise source.error(lines[head][0], f"the basis has {counts}")
-        for place, (number, code) in enumerate(entries):
-            if code not in _HIGHS_STATUSES:
-                raise source.error(number, f"'{printable(code)}' is not a status")
-            if by_name:
-                side.set(number, " ".join(body[place][1][:-1]), _HIGHS_STATUSES[code])
-            else:
-                side.codes[place] = _HIGHS_STATUSES[code]
+    for kind, count, own in zip(KINDS, counts, names, strict=True):
+        if count != len(own):
+            cause = f"the basis has {count:,} {kind}s, but the model has {len(own):,}"
+            raise source.error(None, cause)

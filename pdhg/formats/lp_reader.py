@@ -1,16 +1,15 @@
 """Reads the CPLEX LP format."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from pdhg.errors import printable
-from pdhg.formats.draft import Draft, add_up
-from pdhg.formats.lp_slips import warn_of_slips
+from pdhg.errors import InputError
+from pdhg.formats.draft import Draft
+from pdhg.formats.lp_slips import check_strays, refuse_slips
 from pdhg.formats.lp_stream import Section, Tokens
-from pdhg.formats.source import Source
+from pdhg.formats.source import Source, quote
 from pdhg.model.validation import Vector
 from pdhg_kernels.jit import Ints
 from pdhg_kernels.text import lp_grammar as grammar
@@ -24,6 +23,7 @@ _FAULTS = {
     grammar.WANT_NAME: "expected a variable, but found {}",
     grammar.NOT_FINITE: "the coefficient {} is not finite",
     grammar.MIXED: "{} does not point the same way as the comparison before it",
+    grammar.LOOSENED: "this bound of {} would undo the one",
 }
 _LINEAR = "minimize", "maximize", "rows", "bounds", "integers", "binaries", "end"
 
@@ -42,59 +42,49 @@ class _Rows(NamedTuple):
         return _Rows(labels, lengths, *sides, self.names[:terms], self.coefficients[:terms])
 
 
-def read_lp(source: Source, chunks: Iterable[tuple[int, bytes]]) -> Draft:
-    tokens = Tokens(source, chunks)
+def read_lp(source: Source) -> Draft:
+    tokens = Tokens(source)
     sections = tokens.sections()
-    warn_of_slips(tokens)
+    refuse_slips(tokens, sections[0])
     _check_outline(tokens, sections)
     has_objective = sections[0].kind != "rows"
     objective = _parse_rows(tokens, sections[0] if has_objective else sections[-1])
     batches = [_parse_rows(tokens, section) for section in sections if section.kind == "rows"]
-    batches = batches or [objective.head(0)]
-    rows = (
-        batches[0] if len(batches) == 1 else _Rows(*map(np.concatenate, zip(*batches, strict=True)))
-    )
+    rows, *more = batches or [objective.head(0)]
+    rows = _Rows(*map(np.concatenate, zip(*batches, strict=True))) if more else rows
     lower, upper, integer, listed = _parse_variables(tokens, sections)
-    _warn_of_strays(tokens, listed, objective.names, rows.names)
     names, constant = tokens.names, tokens.constant
+    is_listed, is_used = np.zeros((2, len(names)), bool)
+    is_listed[listed] = is_used[objective.names] = is_used[rows.names] = True
+    check_strays(tokens, is_listed, is_used)
     del tokens
 
     # Variables are numbered in order of first use.
     first_use, used = np.full(len(names), np.iinfo(np.int64).max), 0
-    for uses in objective.names, rows.names, *listed:
+    for uses in objective.names, rows.names, listed:
         np.minimum.at(first_use, uses, np.arange(used, used + len(uses)))
         used += len(uses)
     variables = np.argsort(first_use, kind="stable")[: np.count_nonzero(first_use < used)]
     column = np.empty(len(names), np.int32)
     column[variables] = np.arange(len(variables))
 
-    c, repeats = add_up(column[objective.names], objective.coefficients, len(variables))
+    c = np.bincount(column[objective.names], objective.coefficients, len(variables)).astype(float)
     starts = np.append(0, rows.lengths.cumsum(dtype=np.int64))
     starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
-    matrix = sp.csr_array(
-        (rows.coefficients, column[rows.names], starts), (len(rows.labels), len(variables))
-    )
-    matrix.sum_duplicates()
+    shape = len(rows.labels), len(variables)
+    matrix = sp.csr_array((rows.coefficients, column[rows.names], starts), shape)
     return Draft(
-        c,
-        matrix,
-        rows.lower,
-        rows.upper,
-        lower[variables],
-        upper[variables],
+        *(c, matrix, rows.lower, rows.upper, lower[variables], upper[variables]),
         offset=float(objective.lower.sum()) + constant,
         maximize=sections[0].kind == "maximize",
         row_names=_row_names(source, rows.labels, names),
         col_names=[names[number] for number in variables.tolist()],
-        integers=int(integer.sum()),
-        repeats=repeats or matrix.nnz < len(rows.names),
+        integers=integer[variables],
     )
 
 
 def _check_outline(tokens: Tokens, sections: list[Section]) -> None:
     source = tokens.source
-    if sections[0].kind not in ("minimize", "maximize", "rows"):
-        raise source.error(sections[0].line, "an LP file begins with Minimize or Maximize")
     heading = "".join(tokens.text(sections[0].start + k) for k in range(3))
     if heading.lower().startswith("multi-objectives"):
         raise source.error(sections[0].line, "a linear program cannot have several objectives")
@@ -114,29 +104,33 @@ def _parse_rows(tokens: Tokens, section: Section) -> _Rows:
     kinds = tokens.kinds[section.start : section.stop]
     most_rows = np.count_nonzero((kinds >= token.LESS) & (kinds <= token.EQUAL)) + 1
     most_terms = np.count_nonzero(kinds == token.NAME)
-    rows = _Rows(
-        np.empty(most_rows, np.int32),
-        np.empty(most_rows, np.int32),
-        np.empty(most_rows),
-        np.empty(most_rows),
-        np.empty(most_terms, np.int32),
-        np.empty(most_terms),
-    )
+    types = np.int32, np.int32, float, float, np.int32, float
+    rows = _Rows._make(map(np.empty, [most_rows] * 4 + [most_terms] * 2, types))
     fault, place, count = grammar.parse_rows(
         tokens.kinds, tokens.values, tokens.lines, section.start, section.kind != "rows", *rows
     )
     if fault:
-        raise tokens.error(place, _FAULTS[fault])
+        raise _refusal(tokens, fault, place)
     return rows.head(count)
+
+
+def _refusal(tokens: Tokens, fault: int, place: int) -> InputError:
+    cause = _FAULTS[fault]
+    if fault == grammar.LOOSENED:
+        uses = tokens.uses([int(tokens.values[place])])
+        cause += f" on line {tokens.lines[uses[uses < place][-1]]}; keep one of them"
+    elif tokens.kinds[place] == token.NUMBER and fault != grammar.NOT_FINITE:
+        cause += ". A name cannot begin with a digit, nor a number hold a space"
+    return tokens.error(place, cause)
 
 
 def _parse_variables(
     tokens: Tokens, sections: list[Section]
-) -> tuple[Vector, Vector, np.ndarray, list[Ints]]:
+) -> tuple[Vector, Vector, np.ndarray, Ints]:
     """Bounds and integrality by name, and the names that these sections mention."""
     lower, upper = np.full(len(tokens.names), np.nan), np.full(len(tokens.names), np.inf)
     integer, binary = np.zeros((2, len(tokens.names)), bool)
-    listed = []
+    listed = [np.zeros(0, np.int32)]
     for kind, _, start, stop in sections:
         if kind not in ("bounds", "integers", "binaries"):
             continue
@@ -151,28 +145,14 @@ def _parse_variables(
             integer[listed[-1]] = True
             binary[listed[-1]] |= kind == "binaries"
         if fault:
-            raise tokens.error(place, _FAULTS[fault])
+            raise _refusal(tokens, fault, place)
     unset = np.isnan(lower)
     if (crossed := unset & (upper < 0)).any():
-        name = printable(tokens.names[crossed.argmax()])
-        text = f"'{name}' has a negative upper bound and keeps the default lower bound of 0"
-        tokens.source.warn("negative", None, text)
+        text = "has a negative upper bound and keeps the default lower bound of 0"
+        tokens.source.warn("negative", None, f"{quote(tokens.names[crossed.argmax()])} {text}")
     lower[unset] = 0.0
     lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
-    return lower, upper, integer, listed
-
-
-def _warn_of_strays(tokens: Tokens, listed: list[Ints], *uses: Ints) -> None:
-    """Warn of variables that only have bounds, since those are often misspelt."""
-    stray = np.zeros(len(tokens.names), bool)
-    for names, value in *((names, True) for names in listed), *((names, False) for names in uses):
-        stray[names] = value
-    if stray.any():
-        places = tokens.uses([int(stray.argmax())])
-        place = places[tokens.kinds[places + 1] != token.COLON][0]
-        text = f"'{printable(tokens.text(place), 60)}' is in no row and not in the objective"
-        more = f", like {others:,} more" if (others := stray.sum() - 1) else ""
-        tokens.source.warn("strays", tokens.lines[place], text + more)
+    return lower, upper, integer, np.concatenate(listed)
 
 
 def _row_names(source: Source, labels: Ints, names: list[str]) -> list[str]:
@@ -185,7 +165,7 @@ def _row_names(source: Source, labels: Ints, names: list[str]) -> list[str]:
     for index, name in enumerate(given):
         if name in seen:
             if name:
-                text = f"several rows are labelled '{printable(name)}'; the later ones are renamed"
+                text = f"several rows are labelled {quote(name)}; the later ones are renamed"
                 source.warn("labels", None, text)
             name = f"{name or 'R'}{index + 1}"
             while name in taken:

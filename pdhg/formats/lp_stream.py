@@ -1,15 +1,13 @@
 """An LP file as arrays of tokens, cut into sections."""
 
 import re
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.errors import InputError, printable
-from pdhg.formats.mps_records import not_a_number
+from pdhg.errors import InputError
 from pdhg.formats.parts import Parts
-from pdhg.formats.source import SLIP, Source
+from pdhg.formats.source import Source, not_a_number, quote
 from pdhg_kernels.text import lp_tokens as token
 from pdhg_kernels.text.names import NameTable
 from pdhg_kernels.text.numbers import parse_numbers
@@ -49,14 +47,13 @@ _SYMBOLS = {
 _REFUSED = {
     token.QUADRATIC: "quadratic terms cannot be part of a linear program",
     token.ARROW: "indicator rows cannot be part of a linear program",
-    token.STRAY: "{} is out of place; write a term as 3 x",
+    token.STRAY: "{} is out of place; write a term as 3 x, and begin a comment with \\",
 }
 # A typographic minus or ≤ would otherwise become part of a name, and change the model.
 _LOOK_ALIKES = re.compile(
-    "^[\u2010-\u2015\u2212\uff0b\uff0d]|[\u00a0\u202f\u2264\u2265]", re.MULTILINE
+    "^[\u2010-\u2015\uff0b\uff0d]|[\u00a0\u200b\u202f\u2212\u2264\u2265\ufeff]", re.MULTILINE
 )
-_GLPK_CONSTANT = re.compile(rb"\\\* constant term = ([+-]?\d+\.?\d*(?:[eE][+-]?\d+)?) \*\\")
-_BY_GUROBI = re.compile(rb"(\s*\\.*\n){0,3}?\s*\\ LP format - for model browsing")
+_GLPK_CONSTANT = re.compile(rb"\\\* constant term = ([+-]?\d++\.?\d*+(?:[eE][+-]?\d+)?) \*\\")
 _HEADINGS = "bounds", "generals", "integers", "binaries"
 _PADDING = 3
 
@@ -76,14 +73,13 @@ def _may_be_words(pool: bytes) -> np.ndarray:
 
 
 class Tokens:
-    def __init__(self, source: Source, chunks: Iterable[tuple[int, bytes]]) -> None:
+    def __init__(self, source: Source) -> None:
         self.source = source
         table, parts = NameTable(), Parts(np.uint8, np.float64, np.int32)
         self.constant = 0.0  # that GLPK gives in a comment
-        self.by_gurobi, self._count = False, 0
+        self.by_gurobi, self._count = source.says("LP format - for model browsing"), 0
         self.hyphens = np.zeros(0, np.int64)  # the minus signs that join a name to what follows
-        for line, chunk in chunks:
-            self.by_gurobi |= not self._count and bool(_BY_GUROBI.match(chunk[:2000]))
+        for line, chunk in source.chunks(at_spaces=True):
             self._find_constant(line, chunk)
             parts.append(*self._split(line, chunk, table))
         padding = np.full(_PADDING, token.END), np.zeros(_PADDING), np.full(_PADDING, source.lines)
@@ -93,7 +89,7 @@ class Tokens:
         self.joined = joined = source.decode(pool)
         self.names = joined.split("\n")[:-1]
         if not joined.isascii() and (match := _LOOK_ALIKES.search(joined)):
-            place = self.uses([joined.count("\n", 0, match.start())])[0]
+            place = self._mentions([joined.count("\n", 0, match.start())])[0]
             raise self.error(place, f"{{}} holds U+{ord(match[0]):04X}; use plain ASCII for it")
         self._reserved = {
             number: word
@@ -104,9 +100,7 @@ class Tokens:
     def _find_constant(self, line: int, chunk: bytes) -> None:
         if b"\\" in chunk and (match := _GLPK_CONSTANT.search(chunk)):
             self.constant = float(match[1])
-            text = (
-                f"the objective gets the constant {self.constant:g}, as this comment of GLPK's says"
-            )
+            text = f"the objective gets the constant {self.constant:g}, as GLPK's comment says"
             self.source.warn("constant", line + chunk.count(b"\n", 0, match.start()), text)
 
     def _split(self, line: int, chunk: bytes, table: NameTable) -> tuple[np.ndarray, ...]:
@@ -127,25 +121,26 @@ class Tokens:
         if (bad := np.isnan(values) | (kinds >= token.QUADRATIC)).any():
             k = bad.argmax()
             word = chunk[starts[k] : stops[k]]
-            cause = _REFUSED.get(kinds[k], "").replace("{}", self.source.quote(word))
-            raise self.source.error(lines[k], cause or not_a_number(self.source, word))
+            cause = _REFUSED.get(kinds[k], "").replace("{}", quote(word))
+            raise self.source.error(lines[k], cause or not_a_number(word))
         values[names] = table.add(text, starts[names], stops[names])
         minus = 1 + np.flatnonzero(kinds[1:-1] == token.MINUS)
         minus = minus[names[minus - 1] & (stops[minus - 1] + 1 == starts[minus + 1])]
-        self.hyphens, self._count = (
-            np.append(self.hyphens, self._count + minus),
-            self._count + count,
-        )
+        self.hyphens = np.append(self.hyphens, self._count + minus)
+        self._count += count
         return kinds.copy(), values, lines
 
-    def uses(self, names: list[int]) -> np.ndarray:
-        return np.flatnonzero(np.isin(self.values, names) & (self.kinds == token.NAME))
+    def _mentions(self, names: list[int] | None) -> np.ndarray:
+        is_among = names is None or np.isin(self.values, names)
+        return np.flatnonzero(is_among & (self.kinds == token.NAME))
+
+    def uses(self, names: list[int] | None) -> np.ndarray:
+        """The tokens that are one of these names, or with None any name. Labels are left out."""
+        places = self._mentions(names)
+        return places[self.kinds[places + 1] != token.COLON]
 
     def _named(self, *words: str) -> np.ndarray:
-        """The tokens that are one of these reserved words, labels aside."""
-        numbers = [number for number, word in self._reserved.items() if word in words]
-        places = self.uses(numbers)
-        return places[self.kinds[places + 1] != token.COLON]
+        return self.uses([number for number, word in self._reserved.items() if word in words])
 
     def text(self, place: int) -> str:
         kind = self.kinds[place]
@@ -155,12 +150,9 @@ class Tokens:
 
     def error(self, place: int, cause: str) -> InputError:
         """An error at that token. `{}` in the cause stands for the token."""
-        if self.kinds[place] == token.END:
-            return self.source.error(
-                self.lines[max(place - 1, 0)], cause.replace("{}", "the end of the section")
-            )
-        found = f"'{printable(self.text(place), 60)}'"
-        return self.source.error(self.lines[place], cause.replace("{}", found))
+        is_end = self.kinds[place] == token.END
+        found = "the end of the section" if is_end else quote(self.text(place))
+        return self.source.error(self.lines[max(place - is_end, 0)], cause.replace("{}", found, 1))
 
     def sections(self) -> list[Section]:
         """Find the keywords. Each becomes an END token, which closes the section before it."""
@@ -171,12 +163,13 @@ class Tokens:
         kinds[infinite], self.values[infinite] = token.NUMBER, np.inf
 
         found: list[tuple[str, int, int]] = []
-        places = self.uses([n for n, word in self._reserved.items() if word in _FIRST_WORDS])
+        places = self._mentions([n for n, word in self._reserved.items() if word in _FIRST_WORDS])
         for place in places[(places == 0) | (lines[places - 1] != lines[places])]:
             if keyword := self._keyword(place, *(found[-1][::2] if found else (None, 0))):
                 found.append((keyword[0], place, place + keyword[1]))
-        if not found or found[0][1] > 0:
-            raise self.error(0, "an LP file begins with Minimize or Maximize, not {}")
+        if not found or found[0][1] > 0 or found[0][0] not in ("minimize", "maximize", "rows"):
+            advice = "A comment begins with \\"
+            raise self.error(0, f"an LP file begins with Minimize or Maximize, not {{}}. {advice}")
         stops = [place for _, place, _ in found[1:]] + [len(kinds) - _PADDING]
         for _, place, start in found:
             kinds[place:start] = token.END
@@ -213,8 +206,9 @@ class Tokens:
             return place == since
         if within != "rows" or self.kinds[place + 2] == token.END:
             return False
-        word = self.text(place)
-        if self.lines[place + 2] > self.lines[place] or word.lower() in _HEADINGS:
-            text = f"'{word}:' is read as the name of a row; a section's keyword takes no colon"
-            self.source.warn(SLIP + "colon", self.lines[place], text)
+        if self.lines[place + 2] > self.lines[place] or self.text(place).lower() in _HEADINGS:
+            cause = (
+                "{} may begin a section, whose keyword takes no colon. If it is a row, rename it"
+            )
+            raise self.error(place, cause)
         return True

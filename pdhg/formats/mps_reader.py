@@ -1,8 +1,8 @@
 """Reads MPS, fixed or free: follows the section headers and hands their lines on."""
 
 import contextlib
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pdhg.formats.draft import Draft
 from pdhg.formats.mps_model import build_draft
 from pdhg.formats.mps_records import Records
 from pdhg.formats.mps_sections import Sections, either_case
-from pdhg.formats.source import Source
+from pdhg.formats.source import Source, quote
 
 _SENSES = {
     **dict.fromkeys((b"MAX", b"MAXIMIZE", b"MAXIMISE", b"MAXIMUM"), True),
@@ -28,28 +28,35 @@ _REFUSED = {
 }
 _WITH_ARGUMENT = b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION", b"QCMATRIX", b"CSECTION"
 _HEADERS = b"ROWS", b"LAZYCONS", b"COLUMNS", b"RHS", b"RANGES", b"BOUNDS", b"ENDATA"
-_NUMBER = re.compile(rb"[+-]?[\d.]+([eEdD][+-]?\d+)?")
-_BY_GLPK = re.compile(rb"\s*\* Problem:.*\n\s*\* Class:.*\n\s*\* Rows:")
-_BY_LP_SOLVE = re.compile(rb"\s*\*<meta creator='lp_solve")
+_NEITHER = (
+    "expected a section of MPS such as ROWS, or an LP file's Minimize or Maximize, but found {}. "
+    "A comment begins with * in MPS, and with \\ in LP. Models in AMPL, MathProg or "
+    "lp_solve's LP format must be converted first, as by glpsol --math FILE --check --wlp model.lp"
+)
 KEYWORDS = tuple({*_HEADERS, *_WITH_ARGUMENT, *_REFUSED})
 
 
-def read_mps(source: Source, chunks: Iterable[tuple[int, bytes]], head: bytes) -> Draft:
-    """Read an MPS file. `head` is its start, where some writers leave marks in comments."""
+def read_mps(source: Source) -> Draft:
     reader = _Reader(source)
-    for line, chunk in chunks:
+    for line, chunk in source.chunks():
         reader.feed(Records.split(source, line, chunk))
+    if not reader.section:
+        raise source.error(None, "the file is empty")
     if reader.section != b"ENDATA":
         raise source.error(source.lines, "the file ends without ENDATA, so it may be truncated")
     if b"ROWS" not in reader.seen:
         raise source.error(source.lines, "the file has no ROWS section")
-    if reader.maximize is None and head.upper().startswith(b"*SENSE:MAX"):
-        source.warn("sense", 1, "maximising, as this comment asks; most readers would minimise")
+    if reader.maximize is None and source.says("*SENSE:Max"):
+        source.warn(
+            "sense", None, "maximising, as PuLP's comment asks; most readers would minimise"
+        )
         reader.maximize = True
     draft = build_draft(reader.sections, reader.objective, bool(reader.maximize))
     # With OBJSENSE MAX, lp_solve gives the constant the usual sign.
-    by_lp_solve = _BY_LP_SOLVE.match(head) and not draft.maximize
-    if draft.offset and (by_lp_solve or _BY_GLPK.match(head)):
+    by_lp_solve = source.says("*<meta creator='lp_solve") and not draft.maximize
+    if draft.offset and (
+        by_lp_solve or all(map(source.says, ("* Problem:", "* Class:", "* Rows:")))
+    ):
         draft.offset, who = -draft.offset, "lp_solve" if by_lp_solve else "GLPK"
         text = f"the objective's constant is {draft.offset:g}, as {who}, which wrote this, means it"
         source.warn("constant", None, f"{text}; most readers would take its negative")
@@ -69,8 +76,8 @@ class _Reader:
             b"ROWS": sections.read_rows,
             b"LAZYCONS": sections.read_rows,
             b"COLUMNS": sections.read_columns,
-            b"RHS": sections.read_rhs,
-            b"RANGES": sections.read_ranges,
+            b"RHS": partial(sections.read_sides, "RHS", sections.rhs),
+            b"RANGES": partial(sections.read_sides, "RANGES", sections.ranges),
             b"BOUNDS": sections.read_bounds,
         }
 
@@ -96,15 +103,12 @@ class _Reader:
         """Whether a line begins a section. A column or a set may be called NAME or OBJSENSE."""
         if self.section not in self._readers:
             return True
-        return (
-            not line.indented[0]
-            and (line.counts[0] != 3 or keyword == b"CSECTION")
-            and (keyword != b"NAME")
-        )
+        is_entry = line.counts[0] == 3 and keyword != b"CSECTION"
+        return not (line.indented[0] or is_entry or keyword == b"NAME")
 
     def _begin(self, keyword: bytes, words: list[bytes], line: int) -> None:
-        if self.section == b"ENDATA":
-            raise self.source.error(line, _after_end(keyword))
+        if self.section == b"ENDATA" and keyword not in _REFUSED:
+            raise self.source.error(line, f"a {keyword.decode()} section follows ENDATA")
         if keyword in self.seen and keyword in (b"ROWS", b"COLUMNS", b"OBJSENSE", b"OBJNAME"):
             raise self.source.error(line, f"a second {keyword.decode()} section")
         if self.section == b"OBJSENSE" and self.maximize is None:
@@ -121,11 +125,11 @@ class _Reader:
             self.objective = value, line
         elif self.section == b"OBJSENSE" and self.maximize is None:
             if value.upper() not in _SENSES:
-                cause = f"OBJSENSE is {self.source.quote(value)}, but must be MAX or MIN"
+                cause = f"OBJSENSE is {quote(value)}, but must be MAX or MIN"
                 raise self.source.error(line, cause)
             self.maximize = _SENSES[value.upper()]
         else:
-            raise self.source.error(line, f"{self.source.quote(value)} is not a section of MPS")
+            raise self.source.error(line, f"{quote(value)} is not a section of MPS")
 
     def _read(self, records: Records) -> None:
         if not len(records):
@@ -135,6 +139,8 @@ class _Reader:
             cause = f"{_REFUSED[self.section]} ({self.section.decode()})"
             raise records.error(first, cause + " cannot be part of a linear program")
         if self.section == b"ENDATA":
+            if records.indented[0] and "end" not in self.source.warnings:
+                raise records.error(first, "a line of data follows ENDATA")
             self.source.warn("end", int(records.lines[0]), "the text after ENDATA is left out")
             return
         if self.section in (b"OBJSENSE", b"OBJNAME"):
@@ -142,7 +148,7 @@ class _Reader:
                 self._read_setting(records.words(index), int(records.lines[index]))
             return
         if self.section not in self._readers:
-            raise records.error(first, "expected a section of MPS such as ROWS, but found {}")
+            raise records.error(first, _NEITHER)
         stray = (records.counts == 1) & ~records.indented
         if stray.any():
             self._read(records[: int(stray.argmax())])
@@ -156,37 +162,10 @@ class _Reader:
             return
         try:
             read(records)
-        except InputError as error:
+        except InputError:
             with contextlib.suppress(InputError):
                 if (aligned := records.in_fixed_columns()) is not None:
                     read(aligned)
                     self._fixed = True
                     return
-            raise self._true_cause(records, error) from None
-
-    def _true_cause(self, records: Records, error: InputError) -> InputError:
-        """What is really wrong with a line that has more words than its section allows."""
-        line = re.match(r", line (\d+):", str(error).removeprefix(self.source.name))
-        index = int(np.searchsorted(records.lines, int(line[1]))) if line else len(records)
-        words = records.words(index) if index < len(records) else []
-        numbers, name = [bool(_NUMBER.fullmatch(word)) for word in words], []
-        if self.section == b"ROWS" and len(words) > 2 and len(words[0]) == 1:
-            if words[0].upper() == b"N" and numbers[2:] == [True] * 4:
-                cause = "{} has a priority and a weight, but a linear program cannot have several"
-                return records.error(records.firsts[index] + 1, cause + " objectives")
-            name = words[1:]
-        elif self.section == b"COLUMNS" and len(words) > 3 and not (numbers[2] and len(words) == 5):
-            rows = [k for k, word in enumerate(words) if self.sections.rows.find_one(word) >= 0]
-            name = words[: rows[0]] if rows and rows[0] > 1 and numbers[-1] else []
-        if not name:
-            return error
-        cause = "a name can hold a space only in fixed columns, where it has at most 8 characters"
-        return self.source.error(
-            int(records.lines[index]), f"{self.source.quote(b' '.join(name))} is no name: {cause}"
-        )
-
-
-def _after_end(keyword: bytes) -> str:
-    if keyword in _REFUSED:
-        return f"{_REFUSED[keyword]} ({keyword.decode()}) cannot be part of a linear program"
-    return f"a {keyword.decode()} section follows ENDATA"
+            raise

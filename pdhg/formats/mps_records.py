@@ -8,23 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdhg.errors import InputError
-from pdhg.formats.source import Source
+from pdhg.formats.source import Source, not_a_number, quote
 from pdhg_kernels.jit import ConstBytes, Floats, Ints, Longs
 from pdhg_kernels.text.names import NameTable
 from pdhg_kernels.text.numbers import parse_numbers
 from pdhg_kernels.text.words import split_words
 
 _INFINITY = re.compile(rb"([+-]?)inf(inity)?", re.IGNORECASE)
-_DECIMAL_COMMA = re.compile(rb"[+-]?[\d.]*,\d+([eEdD][+-]?\d+)?")
 # The fields of the fixed format, as [start, stop) from column 0.
 _FIELD_STARTS, _FIELD_STOPS = np.array([[1, 4, 14, 24, 39, 49], [3, 12, 22, 36, 47, 61]])
 _NAME_FIELDS = 1, 2, 4
-
-
-def not_a_number(source: Source, word: bytes) -> str:
-    if _DECIMAL_COMMA.fullmatch(word):
-        return f"{source.quote(word)} has a decimal comma or a thousands separator: write 1234.5"
-    return f"{source.quote(word)} is not a number"
 
 
 @dataclass(frozen=True)
@@ -77,9 +70,7 @@ class Records:
 
     def error(self, word: int, cause: str) -> InputError:
         """An error at that record. `{}` in the cause stands for the word."""
-        return self.source.error(
-            self.line_of(word), cause.replace("{}", self.source.quote(self.word(word)), 1)
-        )
+        return self.source.error(self.line_of(word), cause.replace("{}", quote(self.word(word)), 1))
 
     def require(self, good: NDArray[np.bool_], words: Longs, cause: str) -> None:
         if not good.all():
@@ -105,16 +96,15 @@ class Records:
         for k in np.flatnonzero(np.isnan(values)):
             word = self.word(words[k])
             if not (match := _INFINITY.fullmatch(word)):
-                raise self.source.error(self.line_of(words[k]), not_a_number(self.source, word))
+                raise self.source.error(self.line_of(words[k]), not_a_number(word))
             values[k] = -np.inf if match[1] == b"-" else np.inf
         return values
 
     def _all_words(self) -> tuple[Longs, Longs]:
         """Every word, and the record that it is in."""
         owners = np.repeat(np.arange(len(self)), self.counts)
-        return np.arange(len(owners)) + (self.firsts - self.counts.cumsum() + self.counts)[
-            owners
-        ], owners
+        skipped = self.firsts - self.counts.cumsum() + self.counts
+        return np.arange(len(owners)) + skipped[owners], owners
 
     def without_comments(self, earliest: int, known: NameTable) -> Self:
         """Cut each line at its first word, from place `earliest` on, that begins with $ or *.

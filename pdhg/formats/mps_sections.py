@@ -11,15 +11,15 @@ import numpy as np
 
 from pdhg.formats.mps_records import Records
 from pdhg.formats.parts import Parts
-from pdhg.formats.source import Source
+from pdhg.formats.source import Source, quote
 from pdhg_kernels.jit import Floats, Ints, Longs
 from pdhg_kernels.text.names import NameTable
 
 FREE_ROW, EQUAL, LESS, MORE = range(4)
 BOUND_TYPES = b"UP", b"LO", b"FX", b"UI", b"LI", b"FR", b"MI", b"PL", b"BV", b"SC", b"SI"
-UP, LO, FX, UI, LI, FR, MI, PL, BV, SC, SI = range(len(BOUND_TYPES))
 # No float needs more characters, so a longer range is meant to be added exactly.
 EXACT_RANGE_LENGTH = 30
+_SPACES = "A name can hold a space only in fixed columns, where it has at most 8 characters"
 
 
 def either_case(*words: bytes) -> NameTable:
@@ -32,7 +32,7 @@ class Sections:
         self.source = source
         self.rows, self.columns = NameTable(), NameTable()
         self.row_types = Parts(np.int8)
-        self.entries = Parts(np.int32, np.int32, np.float64)  # row, column, value
+        self.entries = Parts(np.int32, np.int32, np.float64, np.uint32)  # row, column, value, line
         self.marked = Parts(np.int32)  # columns first seen between integer markers
         self.rhs = Parts(np.int32, np.float64, np.int64, np.int32)  # row, value, line, set
         self.ranges = Parts(np.int32, np.float64, np.int64, np.int32)
@@ -44,8 +44,13 @@ class Sections:
     def read_rows(self, records: Records) -> None:
         records = records.without_comments(2, NameTable())
         firsts = records.firsts
-        records.require(records.counts == 2, firsts, "a line of ROWS needs a type and a name")
         types = records.find(either_case(b"N", b"E", b"L", b"G"), firsts)
+        cause = (
+            "{} has a priority and a weight, but a linear program cannot have several objectives"
+        )
+        records.require((records.counts != 6) | (types % 4 != FREE_ROW), firsts + 1, cause)
+        cause = f"a line of ROWS needs a type and a name. {_SPACES}"
+        records.require(records.counts == 2, firsts, cause)
         records.require(types >= 0, firsts, "{} is not a row type; those are N, E, L and G")
         new = records.add(NameTable(), firsts + 1) == np.arange(len(records))
         new &= records.find(self.rows, firsts + 1) < 0
@@ -64,15 +69,15 @@ class Sections:
         named = np.ones(len(data), bool) if shaped.all() else shaped | ~data.begins_in_field(2)
         shaped |= ~named & (data.counts <= 4) & (np.cumsum(named) + self.columns.count > 0)
         cause = "a line of COLUMNS needs a column, then one or two pairs of a row and a value"
-        data.require(shaped & (named | (data.counts % 2 == 0)), data.firsts, cause)
-        owners, words, rows, values = self._pairs(data, data.firsts + named, data.counts // 2)
+        data.require(shaped & (named | (data.counts % 2 == 0)), data.firsts, f"{cause}. {_SPACES}")
+        owners, words, rows, values = self._pairs(data, named)
         data.require(np.isfinite(values), words + 1, "the coefficient {} is not finite")
         known = self.columns.count
         columns = data.add(self.columns, data.firsts[named])
         if not named.all():
             columns = np.append(self._last_column, columns)[np.cumsum(named)]
         self._last_column = columns[-1] if len(columns) else self._last_column
-        self.entries.append(rows, columns[owners], values)
+        self.entries.append(rows, columns[owners], values, data.lines[owners])
         self.marked.append(columns[integer[~marker] & (columns >= known)])
         self._integer = bool(integer[-1])
 
@@ -94,32 +99,21 @@ class Sections:
             states.append(kind == b"INTORG")
         return marker, np.array(states)[marker.cumsum()]
 
-    def _pairs(
-        self, records: Records, firsts: Longs, counts: Longs
-    ) -> tuple[Longs, Longs, Ints, Floats]:
+    def _pairs(self, records: Records, named: Any) -> tuple[Longs, Longs, Ints, Floats]:
         """Each pair of a row and a value: its record, its first word, the row and the value."""
-        owners = np.repeat(np.arange(len(records)), counts)
-        words = firsts[owners] + 2 * (np.diff(owners, prepend=-1) == 0)
-        values = records.numbers(words + 1)
+        owners = np.repeat(np.arange(len(records)), records.counts // 2)
+        words = (records.firsts + named)[owners] + 2 * (np.diff(owners, prepend=-1) == 0)
         rows = records.find(self.rows, words)
-        records.require(rows >= 0, words, "row {} is not declared in ROWS")
-        return owners, words, rows, values
+        records.require(rows >= 0, words, f"row {{}} is not declared in ROWS. {_SPACES}")
+        return owners, words, rows, records.numbers(words + 1)
 
-    def read_rhs(self, records: Records) -> None:
-        self._read_row_values("RHS", records, self.rhs)
-
-    def read_ranges(self, records: Records) -> None:
-        self._read_row_values("RANGES", records, self.ranges)
-
-    def _read_row_values(self, section: str, records: Records, parts: Parts) -> None:
+    def read_sides(self, section: str, parts: Parts, records: Records) -> None:
         written, records = records.counts, records.without_comments(1, self.rows)
         shaped = (records.counts <= 5) & (written > 1)
         cause = f"a line of {section} needs one or two pairs of a row and a value"
         records.require(shaped, records.firsts, cause)
         named = records.counts % 2
-        owners, words, rows, values = self._pairs(
-            records, records.firsts + named, records.counts // 2
-        )
+        owners, words, rows, values = self._pairs(records, named)
         sets = self._sets(section, records, records.firsts, named == 1)
         parts.append(rows, values, records.lines[owners], sets[owners])
         if parts is self.ranges:
@@ -135,8 +129,8 @@ class Sections:
         records.require(types >= 0, firsts, "{} is not a bound type")
         types %= len(BOUND_TYPES)
         cause = "bound type {} makes a semi-continuous variable, which a linear program cannot have"
-        records.require(types < SC, firsts, cause)
-        valued = types <= LI
+        records.require(types < BOUND_TYPES.index(b"SC"), firsts, cause)
+        valued = types <= BOUND_TYPES.index(b"LI")
         cause = "a bound of type {} needs a column and, for UP, LO, FX, UI and LI, a value"
         records.require((counts >= 2 + valued) & (counts <= 4), firsts, cause)
         # Without a value, three words are a set and a column, or a column and an idle value.
@@ -160,9 +154,6 @@ class Sections:
         sets[named] = records.add(self._set_names.setdefault(section, NameTable()), words[named])
         if sets.any():
             word = words[(sets > 0).argmax()]
-            name = self.source.quote(records.word(word))
-            text = (
-                f"{name} is a further {section} set; it only fills in what earlier sets leave open"
-            )
-            self.source.warn(f"{section} sets", records.line_of(word), text)
+            text = f"is a further {section} set; it only fills in what earlier sets leave open"
+            self.source.warn(section, records.line_of(word), f"{quote(records.word(word))} {text}")
         return sets

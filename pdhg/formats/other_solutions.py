@@ -2,25 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
 
-from pdhg.formats.source import Source
-
-# The line if known, "variable" or "row", the name, and the value or dual value.
-Entry = tuple[int | None, str, str, Any]
-Lines = list[tuple[int, str]]  # those that are not blank, with their numbers
-
-_REFUSED = {
-    r"(c )?Problem:|s (bas|ipt|mip) \d+ \d+ ": "a solution in one of GLPK's styles",
-    r"\d+ \d+ : Number of columns": "a solution in HiGHS's old style",
-    r'\{\s*"SolutionInfo"': "Gurobi's JSON solution",
-    r"(#.*\n)*GRB_ATTR_FILE": "Gurobi's attribute file",
-    r"(<\?xml.*\s*)?<CPLEXSolution": "CPLEX's XML solution",
-    r"name,solution": "CBC's CSV solution",
-    r"(set_XXXX.*\s*)*(Value of objective function|Actual values)": "lp_solve's report",
-    r"NAME +:.*\s*PROBLEM STATUS": "MOSEK's solution",
-    r"(.*\n){1,9}Options\n\d+\n": "AMPL's solution",
-}
+from pdhg.formats.places import Entry
+from pdhg.formats.source import Lines, Source
 
 
 def _highs(source: Source, lines: Lines) -> Iterator[Entry]:
@@ -40,7 +24,7 @@ def _highs(source: Source, lines: Lines) -> Iterator[Entry]:
         elif line.startswith("# "):
             part = line[2:].partition(" ")[0]
     if left:
-        raise source.error(lines[-1][0], "it ends within a section; is the file cut short?")
+        raise source.error(source.lines, "it ends within a section; is the file cut short?")
 
 
 def _highs_table(source: Source, lines: Lines) -> Iterator[Entry]:
@@ -62,10 +46,12 @@ def _highs_table(source: Source, lines: Lines) -> Iterator[Entry]:
 
 def _cbc(source: Source, lines: Lines) -> Iterator[Entry]:
     """Read CBC's file, which numbers any rows first and then starts again for the columns."""
-    table = [(number, line.removeprefix("**").split()) for number, line in lines[1:]]
-    for number, cells in table:
+    table, _ = [], next(lines)
+    for number, line in lines:
+        cells = line.removeprefix("**").split()
         if len(cells) != 4 or not re.fullmatch(r"[0-9]{1,10}", cells[0]):
             raise source.error(number, "expected a number, a name, a value and a dual value")
+        table.append((number, cells))
     counts = [int(cells[0]) for _, cells in table]
     rows = next((k for k in range(1, len(counts)) if counts[k] <= counts[k - 1]), 0)
     for k, (number, (_, name, value, dual)) in enumerate(table):
@@ -82,25 +68,19 @@ def _scip(source: Source, lines: Lines) -> Iterator[Entry]:
             yield number, "variable", cells[0], cells[1]
 
 
-# How each file begins, its reader, and whether it may leave zeros out.
-_READERS: list[tuple[str, Callable[[Source, Lines], Iterator[Entry]], bool]] = [
-    (r"Model status\s(.*\n){1,9}# Columns -", _highs, True),
-    (r"Model status\s", _highs, False),
-    (r"Columns\s+Index ", _highs_table, False),
-    (r"[A-Z].* - objective value\s", _cbc, True),
-    (r"solution status:|objective value:|no solution available", _scip, True),
-]
+# What each file's first line holds, and its reader. The last two may leave zeros out.
+_READERS: dict[bytes, Callable[[Source, Lines], Iterator[Entry]]] = {
+    b"Model status": _highs,
+    b"Columns\n": _highs_table,
+    b" - objective value": _cbc,
+    **dict.fromkeys((b"solution status:", b"objective value:", b"no solution available"), _scip),
+}
 
 
-def entries(source: Source, text: str) -> tuple[Iterator[Entry], bool] | None:
-    """The entries of another solver's file, and whether it leaves zeros out; or else None."""
-    head = text[:2000].lstrip()
-    for pattern, what in _REFUSED.items():
-        if re.match(pattern, head):
-            advice = "give the .sol of pdhg, HiGHS, Gurobi, CBC or SCIP, or lines of `name value`"
-            raise source.error(None, f"this is {what}, which is not read; {advice}")
-    for pattern, read, without_zeros in _READERS:
-        if re.match(pattern, head):
-            lines = [(k, line) for k, line in enumerate(text.split("\n"), 1) if line.strip()]
-            return read(source, lines), without_zeros
-    return None
+def entries(source: Source) -> tuple[Iterator[Entry] | None, bool]:
+    """The entries, if this is such a file, and whether it leaves zeros out."""
+    first = b"".join(source.body.splitlines()[:1]).strip() + b"\n"
+    for read in (read for mark, read in _READERS.items() if mark in first):
+        is_sparse = read in (_cbc, _scip) or b"# Columns -" in source.body
+        return read(source, source.numbered_lines()), is_sparse
+    return None, False

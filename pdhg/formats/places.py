@@ -1,25 +1,54 @@
 """Where the names in a solution or basis file stand in the model."""
 
-import re
-from collections.abc import Collection, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
-_BY_CLP = re.compile(r"[RC]\d{7}")
+from pdhg.errors import InputError
+from pdhg.formats import lp_writer, mps_writer
+from pdhg.formats.source import Source, quote
+from pdhg.report.tables import Names, labels
+
+KINDS = "row", "variable"
+Entry = tuple[int | None, str, str, Any]  # the line if known, one of KINDS, a name and a value
 
 
-def places_of(names: Sequence[str], kind: str, written: Collection[str]) -> dict[str, int]:
-    """Each name's position, by the model's names and by those that other tools make up.
+def _spellings(names: Names) -> Iterator[Names]:
+    """The model's own names, those in our model files, and those that other tools make up."""
+    yield names
+    yield from (writer.NAMES.fit(names)[0] for writer in (mps_writer, lp_writer))
+    pairs = list(zip(names, "RC", strict=True))
+    yield [[f"{letter}{k:07}" for k in range(len(own))] for own, letter in pairs]
+    for case in str.upper, str.lower:
+        yield [
+            [f"{case(letter)}{k}" for k in range(len(own))] if _is_default(own, letter) else own
+            for own, letter in pairs
+        ]
 
-    Clp has C0000000 and HiGHS c0. Gurobi has C0, which only the 0 tells from our own C1 and on.
+
+def _is_default(names: Sequence[str], letter: str) -> bool:
+    return list(names) == labels(None, letter, len(names))
+
+
+def placed(
+    source: Source, entries: Iterable[Entry], names: Names, is_ours: bool = False
+) -> tuple[list[dict[int, Any]], InputError | None]:
+    """The values of the rows and of the columns by position, and an error about a name left over.
+
+    A whole file has one spelling. For another tool's, that is the first which matches most names.
     """
-    places, letter = {name: k for k, name in enumerate(names)}, "R" if kind == "row" else "C"
-    unnamed = all(name == f"{letter}{k + 1}" for k, name in enumerate(names))
-    from_zero = unnamed and ("C0" in written or "R0" in written)
-    letters = letter * from_zero + letter.lower() * unnamed
-    for name in written:
-        made_up = name[:1] == letter and name not in places and bool(_BY_CLP.fullmatch(name))
-        made_up = made_up or (name[:1] in letters and name[1:].isdecimal() and len(name) < 12)
-        if made_up and int(name[1:]) < len(names):
-            places[name] = int(name[1:])
-        elif made_up:
-            places.pop(name, None)
-    return places
+    given: dict[tuple[str, str], tuple[int | None, Any]] = {}
+    for line, kind, name, value in entries:
+        if (kind, name) in given:
+            raise source.error(line, f"{kind} {quote(name)} is given twice")
+        given[kind, name] = line, value
+    best: dict[tuple[str, str], int] = {}
+    for spelling in itertools.islice(_spellings(names), 1 if is_ours else None):
+        keys = (zip(itertools.repeat(kind), own) for kind, own in zip(KINDS, spelling, strict=True))
+        found = {key: k for some in keys for k, key in enumerate(some) if key in given}
+        if len(best := max(best, found, key=len)) == len(given):
+            break
+    values = [{k: given[key][1] for key, k in best.items() if key[0] == kind} for kind in KINDS]
+    for kind, name in (key for key in given if key not in best):
+        return values, source.error(given[kind, name][0], f"the model has no {kind} {quote(name)}")
+    return values, None

@@ -10,17 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from pdhg.errors import InputError, printable
-from pdhg.formats import basis_writer, escapes, lp_writer, mps_writer, solutions
-from pdhg.formats.solutions import names_of
+from pdhg.formats import lp_writer, mps_writer, solutions
+from pdhg.formats.solution_reader import would_be_lost
+from pdhg.formats.solutions import write_result
 from pdhg.problem import Problem, require_problem
+from pdhg.report.tables import names_of
 from pdhg.report.target import PathLike, atomic
 from pdhg.result import Result
 from pdhg_kernels.text.numbers import LONGEST_TOKEN
 
-_FORMATS: dict[str, Any] = {
-    ".mps": (mps_writer.mps_lines, mps_writer.BAD_CHARACTER, mps_writer.bad_start),
-    ".lp": (lp_writer.lp_lines, lp_writer.BAD_CHARACTER, lp_writer.bad_start),
-}
+_FORMATS = {".mps": mps_writer, ".lp": lp_writer}
 _COMPRESSORS: dict[str, Any] = {
     ".gz": lambda stream: gzip.GzipFile("", "wb", 6, stream, mtime=0),
     ".bz2": lambda stream: bz2.BZ2File(stream, "wb"),
@@ -34,10 +33,8 @@ def format_of(path: PathLike) -> tuple[Any, Any]:
     if compress := _COMPRESSORS.get(suffix):
         suffix = os.path.splitext(stem)[1]
     if suffix not in _FORMATS:
-        raise InputError(
-            f"{printable(os.fsdecode(path))}: a model file must end in .mps or .lp, "
-            "optionally followed by .gz, .bz2 or .xz"
-        )
+        cause = "a model file must end in .mps or .lp, optionally followed by .gz, .bz2 or .xz"
+        raise InputError(f"{printable(str(path))}: {cause}")
     return _FORMATS[suffix], compress
 
 
@@ -47,16 +44,19 @@ def _require_path(path: Any) -> None:
 
 
 def write_solution(result: Result, path: PathLike) -> None:
-    """Write the values as .sol, .json or .csv, or a vertex's basis as .bas."""
+    """Write the values as .sol, .json or .csv, or a vertex's basis as .bas.
+
+    Raises:
+        InputError: if the result has no answer, such as an infeasible one, and the file has values.
+    """
     if not isinstance(result, Result):
         raise InputError(f"result must be a pdhg.Result, not {type(result).__name__}")
     _require_path(path)
-    if Path(path).suffix.lower() != ".bas":
-        solutions.write_solution(result, os.fspath(path))
-    elif result.basis is None:
-        raise InputError("the result has no basis; solve with vertex=True")
-    else:
-        basis_writer.write_basis(result, os.fspath(path))
+    is_basis = Path(path).suffix.lower() == ".bas"
+    if not is_basis and would_be_lost(path, result):
+        cause = f"it is kept, since this result is {result.status}; give a new path"
+        raise InputError(f"{printable(str(path))}: {cause}")
+    write_result(result, path, solutions.as_basis if is_basis else solutions.format_of(path))
 
 
 def write(problem: Problem, path: PathLike) -> None:
@@ -70,13 +70,12 @@ def write(problem: Problem, path: PathLike) -> None:
     """
     require_problem(problem)
     _require_path(path)
-    (lines_of, bad_character, bad_start), compress = format_of(path)
-    names = names_of(problem, *problem.A.shape)
-    rows, columns, escaped = escapes.fit_names(*names, bad_character, bad_start)
+    writer, compress = format_of(path)
+    (rows, columns), escaped = writer.NAMES.fit(names_of(problem, *problem.A.shape))
     for name in itertools.chain(rows, columns):
         if len(name.encode()) > LONGEST_TOKEN:
             raise InputError(f"the name '{printable(name, 40)}' takes over {LONGEST_TOKEN} bytes")
-    lines = lines_of(problem, rows, columns, escaped)
+    lines = writer.lines(problem, rows, columns, escaped)
     with atomic(path) as raw, (compress or contextlib.nullcontext)(raw) as stream:
         while batch := list(itertools.islice(lines, 10_000)):
             stream.write("".join(batch).encode())

@@ -9,11 +9,10 @@ import scipy.sparse as sp
 
 from pdhg.conflict import Conflict
 from pdhg.conflict.search import find_conflict
-from pdhg.errors import InputError, printable
 from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
 from pdhg.options import Options
-from pdhg.problem import Problem, assemble
+from pdhg.problem import Problem, assemble, require_continuous
 from pdhg.report.log_file import logging_to
 from pdhg.report.target import PathLike
 from pdhg.result import Result, Status
@@ -24,6 +23,8 @@ STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
 
 
 def solve_logged(problem: Any, options: dict[str, Any], log: PathLike | None = None) -> Result:
+    if not options.get("relax"):  # first, as such a model may come with a MIP solver's options
+        require_continuous(problem)
     with logging_to(log):
         return solve(problem, **options)
 
@@ -38,10 +39,11 @@ def conflict_in(
     time_limit: float | None,
     row: Callable[[int], Any],
     column: Callable[[int], Any],
+    relax: bool,
     result: Result | None = None,
 ) -> Conflict | None:
     """A conflict, with the modelling library's own object for each row and column."""
-    if (found := find_conflict(problem, result, time_limit)) is None:
+    if (found := find_conflict(problem, result, time_limit, relax=relax)) is None:
         return None
     constraints, variables = (row(i) for i, _ in found.rows), (column(j) for j, _ in found.columns)
     return dataclasses.replace(found, constraints=tuple(constraints), variables=tuple(variables))
@@ -58,14 +60,6 @@ def is_feasible(problem: Any, result: Result, options: dict[str, Any]) -> bool:
 
 def has_point(result: Result) -> bool:
     return result.status == Status.OPTIMAL or result.status in STOPPED
-
-
-def refuse_integers(names: Iterable[str], remedy: str) -> None:
-    for name in names:
-        raise InputError(
-            f"variable '{printable(name)}' is integer, and pdhg solves linear programs only. "
-            f"To solve the relaxation, pass {remedy}"
-        )
 
 
 def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> tuple[list[Any], list[Any]]:

@@ -108,15 +108,13 @@ def _indexes(item: Any) -> dict[Any, Any]:
     }
 
 
-def translate(model: Any, relax: bool) -> tuple[Problem, Arrays, Arrays]:
+def translate(model: Any) -> tuple[Problem, Arrays, Arrays]:
     """The problem, its columns and its rows."""
     matrices = model.matrices
     with_sets = any("sos_type" in variable.attrs for _, variable in model.variables.items())
     others = with_sets or (matrices.vtypes == "S").any() or matrices.indicator_A is not None
     if others or model.is_quadratic:
         raise InputError("the model has quadratic, SOS, semi-continuous or indicator parts")
-    if not relax:
-        _common.refuse_integers([*model.binaries, *model.integers], "relax=True")
     A, b, sense = matrices.A, matrices.b, matrices.sense
     problem = Problem(
         matrices.c,
@@ -126,7 +124,7 @@ def translate(model: Any, relax: bool) -> tuple[Problem, Arrays, Arrays]:
         matrices.lb,
         matrices.ub,
         maximize=model.objective.sense == "max",
-        relaxed=bool((matrices.vtypes != "C").any()),
+        integers=matrices.vtypes != "C",
     )
     columns = Arrays(model.variables, matrices.vlabels)
     rows = Arrays(model.constraints, matrices.clabels)

@@ -26,9 +26,6 @@ class Translation(NamedTuple):
 
     def solve(self, options: dict[str, Any], warm: bool, log: Any = None) -> Result:
         options = dict(options)
-        if not options.pop("relax", False):
-            integers = (v.name for v in self.variables if not v.is_continuous())
-            _common.refuse_integers(integers, "relax=True")
         if warm:
             options["warm_start"] = [v.value or 0.0 for v in self.variables], None
         return _common.solve_logged(self.problem, options, log)
@@ -79,7 +76,7 @@ def translate(model: Any) -> Translation:
         *_common.bounds_of(v.bounds for v in columns),
         offset=offset,
         maximize=any(objective.sense == pyo.maximize for objective in objectives),
-        relaxed=not all(v.is_continuous() for v in columns),
+        integers=[not v.is_continuous() for v in columns],
     )
     variables = list(columns)
     return Translation(_common.named(problem, _names(rows), _names(variables)), variables, rows)

@@ -12,6 +12,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from pdhg.conflict import Conflict
 from pdhg.interfaces import _common
 from pdhg.model.lazy_names import LazyNames, distinct
+from pdhg.model.start import Start
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
 
@@ -28,7 +29,7 @@ _STATUSES = {
 
 
 class PDHG(ConicSolver):
-    """The solver for CVXPY. It takes pdhg's options, and `relax=True` to drop integrality.
+    """The solver for CVXPY. It takes pdhg's options.
 
     `problem.solver_stats.extra_stats` is the `pdhg.Result`.
     """
@@ -75,15 +76,12 @@ class PDHG(ConicSolver):
     ) -> Result:
         options = {"verbose": bool(verbose)} | self._options | solver_opts
         options.pop("use_quad_obj", None)  # CVXPY's own
-        stuffed = data[settings.PARAM_PROB]
-        if not options.pop("relax", False):
-            whole = (v for v in stuffed.variables if v.boolean_idx or v.integer_idx)
-            _common.refuse_integers((v.name() for v in whole), "relax=True")
         problem = _translate(data)[0]
         cache = {} if solver_cache is None else solver_cache
         last = cache.get(self.name())
         if warm_start and last is not None and (len(last.y), len(last.x)) == problem.A.shape:
-            options.setdefault("warm_start", last)
+            basis = last.basis and last.basis._statuses()  # by position: CVXPY's names may change
+            options.setdefault("warm_start", Start((last.x, last.y), basis))
         result = _common.solve_logged(problem, options)
         cache[self.name()] = result if _common.has_point(result) else None
         return result
@@ -105,7 +103,9 @@ class PDHG(ConicSolver):
         return Solution(status, objective, {inverse_data[self.VAR_ID]: result.x}, duals, statistics)
 
 
-def find_conflict(problem: Any, time_limit: float | None = None) -> Conflict | None:
+def find_conflict(
+    problem: Any, time_limit: float | None = None, *, relax: bool = False
+) -> Conflict | None:
     """A conflict in the relaxation. Each of its `constraints` is a constraint and an entry.
 
     A constraint that CVXPY adds, as for `abs` or `nonneg`, stands for itself.
@@ -118,7 +118,7 @@ def find_conflict(problem: Any, time_limit: float | None = None) -> Conflict | N
         return own.get(item.id, item), place
 
     return _common.conflict_in(
-        translated, time_limit, partial(entry, rows), partial(entry, columns)
+        translated, time_limit, partial(entry, rows), partial(entry, columns), relax
     )
 
 
@@ -153,6 +153,8 @@ def _translate(data: Any) -> tuple[Problem, _Entries, _Entries]:
     )
     binary = [int(index[0]) for index in variable.boolean_idx]
     lower[binary], upper[binary] = lower[binary].clip(0, None), upper[binary].clip(None, 1)
+    integers = np.zeros(variable.size, bool)
+    integers[binary + [int(index[0]) for index in variable.integer_idx]] = True
     row_lower = np.where(np.arange(len(sides)) < data[ConicSolver.DIMS].zero, sides, -np.inf)
     problem = Problem(
         data[settings.C],
@@ -161,7 +163,7 @@ def _translate(data: Any) -> tuple[Problem, _Entries, _Entries]:
         sides,
         lower,
         upper,
-        relaxed=bool(variable.boolean_idx or variable.integer_idx),
+        integers=integers,
     )
     rows = _Entries(
         stuffed.constraints, [c.label or f"constraint {c.id}" for c in stuffed.constraints]

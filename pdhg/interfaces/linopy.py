@@ -16,9 +16,8 @@ from linopy import constants, io, solvers
 
 from pdhg.conflict import Conflict
 from pdhg.errors import InputError, suggest
-from pdhg.formats.basis_reader import holds_a_basis
-from pdhg.formats.basis_writer import write_basis
-from pdhg.formats.solutions import write_solution
+from pdhg.formats.solution_reader import would_be_lost
+from pdhg.formats.solutions import as_basis, as_sol, write_result
 from pdhg.interfaces import _common
 from pdhg.interfaces._linopy_model import Arrays, translate
 from pdhg.model.start import Start
@@ -91,7 +90,7 @@ def last_result(owner: Any) -> Result | None:
 def solve(model: Any, **options: Any) -> tuple[str, str]:
     """Solve a linopy model, and return its status and termination condition.
 
-    Takes pdhg's options, `relax=True` to drop integrality, and the arguments of `Model.solve`.
+    Takes pdhg's options and the arguments of `Model.solve`.
     A second solve starts from the first, unless `warm_start=None` is given.
     """
     return _solve(model, _memory_of(model), **options)
@@ -152,13 +151,15 @@ class PDHG:
         )
 
 
-def find_conflict(owner: Any, time_limit: float | None = None) -> Conflict | None:
+def find_conflict(
+    owner: Any, time_limit: float | None = None, *, relax: bool = False
+) -> Conflict | None:
     """A conflict in a model's relaxation, or in the model that a network last had.
 
     Each of its `constraints` and `variables` is the name of an array and a dict of coordinates.
     """
-    problem, columns, rows = translate(getattr(owner, "model", owner), relax=True)
-    return _common.conflict_in(problem, time_limit, rows.find, columns.find)
+    problem, columns, rows = translate(getattr(owner, "model", owner))
+    return _common.conflict_in(problem, time_limit, rows.find, columns.find, relax)
 
 
 def _clear_outputs(network: Any) -> None:
@@ -191,7 +192,6 @@ def _solve(
     remote: Any = None,
     mock_solve: bool = False,
     log_to_console: bool | None = False,
-    relax: bool = False,
     compute_infeasibilities: bool = False,
     **given: Any,
 ) -> tuple[str, str]:
@@ -215,10 +215,7 @@ def _solve(
     if keep_files and problem_fn:
         model.to_file(problem_fn, explicit_coordinate_names=explicit_coordinate_names)
 
-    problem, columns, rows = translate(model, relax)
-    vertex = basis_fn or (warmstart_fn and holds_a_basis(warmstart_fn))
-    options = {"verbose": bool(log_to_console), "vertex": bool(vertex)}
-    options |= {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
+    problem, columns, rows = translate(model)
     spell_column, spell_row = io.get_printers_scalar(model, explicit_coordinate_names)
 
     def names_in_files() -> dict[str, Any]:
@@ -230,15 +227,18 @@ def _solve(
         start: Start | None = warm_start.resolve(as_in_files, warmstart_fn)
     else:
         start = memory.start(problem, columns, rows)
+    vertex = basis_fn or (warmstart_fn and start and start.basis is not None)
+    options = {"verbose": bool(log_to_console), "vertex": bool(vertex)}
+    options |= {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
     result = _common.solve_logged(problem, {"warm_start": start} | options, log_fn)
     memory.keep(result, columns, rows)
     if basis_fn and result.basis is not None:
-        write_basis(dataclasses.replace(result, **names_in_files()), basis_fn)
-    if keep_files and solution_fn:
-        write_solution(dataclasses.replace(result, **names_in_files()), solution_fn, ".sol")
+        write_result(dataclasses.replace(result, **names_in_files()), basis_fn, as_basis)
+    if keep_files and solution_fn and not would_be_lost(solution_fn, result):
+        write_result(dataclasses.replace(result, **names_in_files()), solution_fn, as_sol)
     if result.status == Status.INFEASIBLE:
         conflict = compute_infeasibilities and _common.conflict_in(
-            problem, options.get("time_limit"), rows.find, columns.find, result
+            problem, options.get("time_limit"), rows.find, columns.find, True, result
         )
         logging.getLogger("pdhg").warning(conflict or result.message)
     return _assign(model, result, columns, rows)

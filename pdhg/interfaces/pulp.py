@@ -1,14 +1,16 @@
 """`model.solve(PDHG())` for PuLP 3 and 4."""
 
+import math
 import operator
 from typing import Any
 
+import numpy as np
 import pulp
 
 from pdhg.conflict import Conflict
 from pdhg.errors import InputError
 from pdhg.interfaces import _common
-from pdhg.problem import Problem
+from pdhg.problem import Problem, require_continuous
 from pdhg.result import Result, Status
 
 __all__ = ["PDHG", "find_conflict"]
@@ -34,7 +36,7 @@ _WITHOUT_EFFECT = (
 
 
 class PDHG(pulp.LpSolver):
-    """The solver for PuLP. It takes pdhg's options too, and `mip=False` drops integrality.
+    """The solver for PuLP. It takes pdhg's options too, and `mip=False` means `relax=True`.
 
     Attributes:
         result: The last solve's `pdhg.Result`.
@@ -65,17 +67,19 @@ class PDHG(pulp.LpSolver):
     def actualSolve(self, lp: Any, **keywords: Any) -> Any:
         began = pulp.apis.core.clocks() if _PULP_4 else None
         variables, rows, self.result = lp.variables(), _rows(lp), None
-        if self.mip:
-            integers = (v.name for v in variables if v.cat == pulp.LpInteger)
-            _common.refuse_integers(integers, "mip=False")
         given = self.optionsDict | keywords
         log, warm = given.pop("logPath", None), given.pop("warmStart", False)
-        options = {"verbose": bool(self.msg), "time_limit": self.timeLimit}
+        options = {"verbose": bool(self.msg), "time_limit": self.timeLimit, "relax": not self.mip}
         if warm:
-            options["warm_start"] = [v.varValue or 0 for v in variables], [r.pi or 0 for r in rows]
+            options["warm_start"] = (
+                [v.varValue or 0 for v in variables],
+                np.nan_to_num([r.pi or 0 for r in rows]),
+            )
         problem = _problem(lp, variables, rows)
         options |= {name: value for name, value in given.items() if name not in _WITHOUT_EFFECT}
         options["threads"] = options.get("threads") or None  # 0 leaves it to the solver
+        if not options["relax"]:
+            require_continuous(problem, "relax=True or mip=False")
         _clear(variables, rows)
         self.result = result = _common.solve_logged(problem, options, log)
         if feasible := _common.is_feasible(problem, result, options):
@@ -96,11 +100,13 @@ if isinstance(known := getattr(pulp.apis, "_all_solvers", None), list):
     known.append(PDHG)
 
 
-def find_conflict(lp: Any, time_limit: float | None = None) -> Conflict | None:
+def find_conflict(
+    lp: Any, time_limit: float | None = None, *, relax: bool = False
+) -> Conflict | None:
     """A conflict in the relaxation, whose `constraints` and `variables` are PuLP's own."""
     variables, rows = lp.variables(), _rows(lp)
     return _common.conflict_in(
-        _problem(lp, variables, rows), time_limit, rows.__getitem__, variables.__getitem__
+        _problem(lp, variables, rows), time_limit, rows.__getitem__, variables.__getitem__, relax
     )
 
 
@@ -134,7 +140,7 @@ def _problem(lp: Any, variables: list[Any], rows: list[Any]) -> Problem:
         if _PULP_4
         else getattr(lp, "_constraints", None) or None,
         col_names=_if_distinct(names),
-        relaxed=any(v.cat == pulp.LpInteger for v in variables),
+        integers=[v.cat == pulp.LpInteger for v in variables],
     )
 
 
@@ -152,7 +158,9 @@ def _store(result: Result, variables: list[Any], rows: list[Any]) -> None:
 
 def _clear(variables: list[Any], rows: list[Any]) -> None:
     """Clear an earlier solve's values, lest they be taken for this one's."""
+    blank = math.nan if _PULP_4 else None  # whose setters for these pass over None
     for v in variables:
-        v.varValue = v.dj = None
+        v.varValue, v.dj = None, None if v.dj is None else blank
     for row in rows:
-        row.pi = row.slack = None
+        if row.pi is not None or row.slack is not None:
+            row.pi = row.slack = blank

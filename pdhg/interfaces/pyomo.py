@@ -1,7 +1,5 @@
 """Importing this module makes `SolverFactory("pdhg")` work, in both of Pyomo's interfaces."""
 
-import contextlib
-import importlib
 import io
 import sys
 from typing import Any, Self
@@ -23,7 +21,7 @@ from pyomo.opt import (
 
 from pdhg._version import __version__
 from pdhg.conflict import Conflict
-from pdhg.interfaces import _common
+from pdhg.interfaces import _common, _pyomo_contrib  # noqa: F401
 from pdhg.interfaces._pyomo_model import translate
 from pdhg.problem import Problem
 from pdhg.result import Result, Status
@@ -49,13 +47,10 @@ _WITHOUT_EFFECT = (
 )
 _AMPL_STATUSES = {"basic": 1, "lower": 3, "upper": 4, "zero": 6}
 
-with contextlib.suppress(ImportError):  # an older Pyomo lacks the newer interface
-    importlib.import_module("pdhg.interfaces._pyomo_contrib")
-
 
 @pyo.SolverFactory.register("pdhg", doc="A first-order solver for large linear programs")
 class PDHG:
-    """The solver for Pyomo. `options` holds pdhg's, and `relax=True` to drop integrality.
+    """The solver for Pyomo. `options` holds pdhg's.
 
     Attributes:
         result: The last solve's `pdhg.Result`.
@@ -121,10 +116,12 @@ class PDHG:
         return name == "linear"
 
 
-def find_conflict(model: Any, time_limit: float | None = None) -> Conflict | None:
+def find_conflict(
+    model: Any, time_limit: float | None = None, *, relax: bool = False
+) -> Conflict | None:
     """A conflict in the relaxation, whose `constraints` and `variables` are Pyomo's own."""
     problem, variables, rows = translate(model)
-    return _common.conflict_in(problem, time_limit, rows.__getitem__, variables.__getitem__)
+    return _common.conflict_in(problem, time_limit, rows.__getitem__, variables.__getitem__, relax)
 
 
 def _load(model: Any, results: Any) -> None:

@@ -49,22 +49,23 @@ def linprog(
     `options` or by keyword. One of SciPy's own methods means the default, and `callback` is pdhg's.
 
     Raises:
-        InputError: for bad input, or for integer variables.
+        InputError: for bad input, or for integer variables without `relax=True`.
     """
     costs = np.atleast_1d(validation.numbers("c", c).squeeze())
     if costs.ndim != 1:
         raise InputError(f"c must have one dimension, but has shape {costs.shape}")
-    if integrality is not None and np.any(integrality):
-        raise InputError("pdhg solves linear programs only; leave out integrality to relax them")
     order = _order_of_variables(c, A_ub, A_eq)
     if order is not None:
         costs = validation.numbers("c", labels.ordered("c", c, order)).ravel()
         x0, bounds = labels.ordered("x0", x0, order), labels.ordered_rows("bounds", bounds, order)
+        integrality = labels.ordered("integrality", integrality, order)
     (upper_rows, b_ub), (equalities, b_eq) = (
         _rows(kind, matrix, sides, len(costs), order)
         for kind, matrix, sides in (("ub", A_ub, b_ub), ("eq", A_eq, b_eq))
     )
     problem = _problem(costs, upper_rows, equalities, b_ub, b_eq, bounds)
+    if integrality is not None:
+        problem = assemble(**vars(problem), integers=_integers(integrality, len(costs)))
     chosen: dict[str, Any] = {"callback": callback}
     if x0 is not None:
         chosen["warm_start"] = x0, None
@@ -86,6 +87,13 @@ def _problem(c: Vector, A_ub: Any, A_eq: Any, b_ub: Vector, b_eq: Vector, bounds
     vectors = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
     plain = dict(offset=0.0, maximize=False, relaxed=False, row_names=None, col_names=None)
     return assemble(A=A, **checked_vectors(A, **vectors), **plain)
+
+
+def _integers(integrality: Any, columns: int) -> Any:
+    kinds = validation.numbers("integrality", integrality)
+    if (kinds > 1).any():
+        raise InputError("integrality has a semi-continuous variable, which an LP cannot have")
+    return validation.mask("integrality", kinds.item() if kinds.size == 1 else kinds, columns)
 
 
 def _order_of_variables(c: Any, A_ub: Any, A_eq: Any) -> labels.Names:

@@ -8,10 +8,10 @@ from pdhg.engines.check import Check
 from pdhg.errors import InputError, suggest
 from pdhg.kernels import _arguments, _set_up
 from pdhg.kernels._arguments import Parameters, flag, whole_number
-from pdhg.model import memory
+from pdhg.model import labels, memory
 from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
-from pdhg.problem import Problem, require_problem
+from pdhg.problem import Problem, require_continuous, require_problem
 from pdhg.result import Residuals
 from pdhg.rules.formula import Rule, formula_of
 from pdhg.verify.explanations import crossed_bounds
@@ -47,9 +47,10 @@ class FusedStep:
     or stopping test. It starts from x = clip(0, l, u), y = 0 and T = Σ = 1, and a maximisation is
     negated first.
 
-    `x`, `y`, `T`, `Sigma` and the parameters can be read and set between any two calls. What is
-    read is a copy in the problem's order: a NumPy array, or on a GPU CuPy's. There all work goes on
-    CuPy's current stream, and only `residuals` waits for it.
+    `x`, `y`, `T`, `Sigma` and the parameters can be read and set between any two calls. Setting a
+    metric clears the rule's memory of it. What is read is a copy in the problem's order: a NumPy
+    array, or on a GPU CuPy's. There all work goes on CuPy's current stream, and only `residuals`
+    waits for it.
 
     Args:
         eta: The step size η. By default 0.99 over a close upper bound on ‖A‖₂, of the scaled A.
@@ -64,6 +65,7 @@ class FusedStep:
             coordinate. It returns the new metric and its memory, and is compiled into the passes.
         average: Keep the mean of the iterates.
         threads: The most CPU threads to use. With None, as many as pay.
+        relax: Iterate on the LP relaxation of a problem with integer variables.
 
     Raises:
         InputError: for a bad argument or value, bounds that cross, or a GPU that cannot be used.
@@ -94,8 +96,11 @@ class FusedStep:
         rule: Rule = adagrad,
         average: bool = False,
         threads: int | None = 1,
+        relax: bool = False,
     ) -> None:
         model = Model.of(require_problem(problem))
+        if not flag("relax", relax):
+            require_continuous(problem)
         given = Parameters(
             1.0 if eta is None else eta, omega, learning_rate, update_every, normalize
         )
@@ -105,7 +110,7 @@ class FusedStep:
         self._programs = fused.programs_for(formula_of(rule, "rule"))
         if crossed := crossed_bounds(problem, model, ALONE):
             raise InputError(f"there is nothing to project onto: {crossed}")
-        self._counts = model.matrix.shape[::-1]
+        self._counts, self._names = model.matrix.shape[::-1], (problem.col_names, problem.row_names)
         memory.require(memory.estimate(*model.matrix.shape, model.matrix.nnz), "this step")
         self._norms, self._offset = MeasuredModel(model, ALONE).norms, model.offset
         scales = _set_up.scales_of(model.matrix, scaling, threads)
@@ -170,8 +175,7 @@ class FusedStep:
         return other
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # A subclass may have attributes of its own.
-        if type(self) is FusedStep and name not in _SETTABLE and not name.startswith("_"):
+        if name not in _SETTABLE and not name.startswith("_"):
             raise AttributeError(
                 f"a FusedStep's {name!r} cannot be set. {suggest(name, _SETTABLE)}"
             )
@@ -207,6 +211,7 @@ class FusedStep:
         size = self._counts[axis], ("columns", "rows")[axis]
         if self._state.holds(value):
             return _arguments.device_vector(name, value, *size)
+        value = labels.align_to(self._names[axis], size[0], {name: value})[name]
         return _arguments.vector(name, value, *size, positive=kind == METRIC)
 
     def _set(self, parameters: Parameters, *names: str) -> None:

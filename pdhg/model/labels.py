@@ -3,13 +3,15 @@
 import datetime
 import itertools
 import sys
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from pdhg.errors import InputError, printable
+
 Names = Sequence[str] | None
+_MOST_SHOWN = 5
 
 
 def _is(value: Any, library: str, kind: str) -> bool:
@@ -34,8 +36,12 @@ def _is_plain(labels: Sequence[str]) -> bool:
     return all(label == str(k) for k, label in enumerate(labels))
 
 
-def _texts(index: Any) -> list[str]:
-    return [str(label) for label in index]
+class _Texts(list[str]):
+    """Labels as names. It keeps their values, by which 2020 equals 2020.0."""
+
+    def __init__(self, index: Iterable[Any]) -> None:
+        super().__init__(map(str, index))
+        self.values = index
 
 
 def axes(matrix: Any) -> tuple[Names, Names]:
@@ -43,7 +49,7 @@ def axes(matrix: Any) -> tuple[Names, Names]:
     table = _as_pandas(matrix)
     if not _is(table, "pandas", "DataFrame"):
         return None, None
-    return _texts(table.index), _texts(table.columns)
+    return _Texts(table.index), _Texts(table.columns)
 
 
 def labelled_rows(name: str, matrix: Any) -> dict[str, Any]:
@@ -60,7 +66,7 @@ def is_sequence(value: Any) -> bool:
 
 
 def of_vector(value: Any) -> Names:
-    return None if (series := _as_series(value)) is None else _texts(series.index)
+    return None if (series := _as_series(value)) is None else _Texts(series.index)
 
 
 def values_of(vector: Any) -> list[Any]:
@@ -68,10 +74,12 @@ def values_of(vector: Any) -> list[Any]:
 
 
 def leading(candidates: Iterable[Names]) -> Names:
-    """The labels that set the order: the first, unless those only count and later ones do not."""
+    """The labels that set the order: the first, unless those only count and others are unlike."""
     found = [labels for labels in candidates if labels is not None]
     telling = next((labels for labels in found if not _is_plain(labels)), None)
-    return telling if telling and set(telling) != set(found[0]) else next(iter(found), None)
+    if telling and _is_plain(found[0]) and set(_as_in(found[0], telling)).isdisjoint(found[0]):
+        return telling
+    return next(iter(found), None)
 
 
 def align(axis: Names, names: Names, vectors: dict[str, Any]) -> tuple[dict[str, Any], Names]:
@@ -82,29 +90,39 @@ def align(axis: Names, names: Names, vectors: dict[str, Any]) -> tuple[dict[str,
     """
     if (order := leading([axis, *map(of_vector, vectors.values())])) is None:
         return vectors, names
-    if axis is None and names is not None and not set(names).isdisjoint(order):
-        order = names
+    if names is not None and axis is None:
+        order = order if set(names).isdisjoint(_as_in(names, order)) else names
+    elif names is not None and not _is_plain(order):
+        _require_in_place(names, _as_in(names, order))
     usable = len(set(order)) == len(order) and not _is_plain(order)
     aligned = {name: ordered(name, value, order) for name, value in vectors.items()}
-    return aligned, order if names is None and usable else names
+    return aligned, tuple(order) if names is None and usable else names
+
+
+def _require_in_place(names: Sequence[str], labels: Sequence[str]) -> None:
+    """Names may replace a table's labels. If they move one, either could be the order meant."""
+    given = set(names)
+    for k, (name, label) in enumerate(zip(names, labels, strict=False)):
+        if label != name and label in given:
+            raise InputError(
+                f"the names put '{printable(name)}' at position {k}, where A has the label "
+                f"'{printable(label)}'. Leave the names out, or put A in their order"
+            )
 
 
 def align_to(names: Names, size: int, vectors: dict[str, Any]) -> dict[str, Any]:
     """The vectors in the order of an existing problem. Without names, positions are its labels."""
     if all(_as_series(value) is None for value in vectors.values()):
         return vectors
-    # Labels that are foreign to the problem may still be aligned with each other.
-    order = names or leading([_texts(range(size)), *map(of_vector, vectors.values())]) or ()
-    if names is None and not _is_plain(order):
-        _warn(" and ".join(name for name in vectors if of_vector(vectors[name]) == order))
+    order = names or _Texts(range(size))
     return {name: ordered(name, value, order) for name, value in vectors.items()}
 
 
 def ordered(name: str, value: Any, order: Sequence[str]) -> Any:
-    """A labelled vector's values in that order; or as they are, with a warning, if they differ."""
+    """A labelled vector's values in that order."""
     if (series := _as_series(value)) is None:
         return value
-    return series.to_numpy()[_positions(name, _texts(series.index), order)]
+    return series.to_numpy()[_positions(name, _Texts(series.index), order)]
 
 
 def ordered_rows(name: str, table: Any, order: Sequence[str]) -> Any:
@@ -121,19 +139,42 @@ def ordered_columns(name: str, matrix: Any, order: Sequence[str]) -> Any:
     return [ordered(*row, order) for row in labelled_rows(name, matrix).items()] or matrix
 
 
+def _as_in(order: Sequence[str], own: Sequence[str]) -> list[str]:
+    """The labels, each spelt as `order` spells its value, if it has it."""
+    known = set(order)
+    return [
+        text if text in known else next(filter(known.__contains__, spellings(value)), text)
+        for text, value in zip(own, getattr(own, "values", own), strict=True)
+    ]
+
+
 def _positions(name: str, own: Sequence[str], order: Sequence[str]) -> list[int] | slice:
-    """Where each label of `order` stands in `own`, or every position if they do not match."""
-    places = {label: k for k, label in enumerate(own)}
+    """Where each label of `order` stands in `own`.
+
+    Labels that only count, as pandas's do by default, say nothing unless `order` has one of them.
+    """
+    spelt, order = _as_in(order, own), list(order)
+    places = {label: k for k, label in enumerate(spelt)}
+    if spelt == order or (_is_plain(own) and places.keys().isdisjoint(order)):
+        return slice(None)
     if len(places) == len(order) == len(own) and places.keys() == set(order):
         return [places[label] for label in order]
-    if len(own) == len(order) and list(own) != list(order) and not _is_plain(own):
-        _warn(name)
-    return slice(None)
+    known = set(order)
+    faults = {
+        "has": [label for label in places if label not in known],
+        "lacks": [label for label in order if label not in places],
+        "repeats": [label for k, label in enumerate(spelt) if places[label] != k],
+    }
+    found = "; it ".join(f"{verb} {_listed(labels)}" for verb, labels in faults.items() if labels)
+    raise InputError(
+        f"the labels of {name} do not match the others: it {found or 'has each only once'}. "
+        "To go by position, pass a plain array"
+    )
 
 
-def _warn(name: str) -> None:
-    text = f"the labels of {name} do not match the others, so it is taken by position"
-    warnings.warn(text, stacklevel=5)
+def _listed(labels: list[str]) -> str:
+    shown = ", ".join(f"'{printable(label, 60)}'" for label in labels[:_MOST_SHOWN])
+    return shown + (f" and {len(labels) - _MOST_SHOWN:,} more" if labels[_MOST_SHOWN:] else "")
 
 
 def spellings(label: Any) -> Iterator[str]:

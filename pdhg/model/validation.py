@@ -64,6 +64,17 @@ def vector(name: str, value: Any, size: int, counted: str, *, finite: bool) -> V
     return frozen(array)
 
 
+def mask(name: str, value: Any, size: int) -> NDArray[np.bool_] | None:
+    """True or False for each column, or one of them for all; or None if none is true."""
+    if value is None:
+        return None
+    flags = vector(name, value, size, "columns", finite=False)
+    if (bad := (flags != 0) & (flags != 1)).any():
+        index = int(bad.argmax())
+        raise InputError(f"{name}[{index}] is {flags[index]:g}, but must be True or False")
+    return frozen(flags == 1) if flags.any() else None
+
+
 def matrix(name: str, value: Any, columns_if_empty: int = 0) -> sp.csr_array:
     """Canonical CSR: sorted, with duplicates added up and zeros left out."""
     value = dense_or_canonical(name, value, columns_if_empty)

@@ -1,7 +1,9 @@
 """The iteration log, on standard error and in the log file."""
 
+import contextlib
 import math
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 from pdhg.report import log_file
@@ -72,20 +74,32 @@ class IterationLog:
             self._next_second = progress.seconds + 10
         if self._console is not None and progress.seconds >= self._refreshed + 0.1:
             self._refreshed = progress.seconds
-            self._live = self._live or _live_line(self._console)
-            self._live.update(self._console.render_str(_line(progress), style="cyan"), refresh=True)
+            line = self._console.render_str(_line(progress), style="cyan")
+            with self._while_open():
+                self._live = self._live or _live_line(self._console)
+                self._live.update(line, refresh=True)
 
     def close(self) -> None:
         if self._live is not None:
-            self._live.stop()
+            with self._while_open():
+                self._live.stop()
         self._flush()
 
     def _print(self, text: str, style: str | None = None) -> None:
         log_file.write(text)
-        if self._console is not None:
-            self._console.print(text, style=style)
-        elif self._on_screen and sys.stderr is not None:
-            print(text, file=sys.stderr, flush=True)
+        with self._while_open():
+            if self._console is not None:
+                self._console.print(text, style=style)
+            elif self._on_screen and sys.stderr is not None:
+                print(text, file=sys.stderr, flush=True)
+
+    @contextlib.contextmanager
+    def _while_open(self) -> Iterator[None]:
+        """A closed terminal or pipe ends the log on the screen, and not the solve."""
+        try:
+            yield
+        except OSError:
+            self._on_screen, self._console = False, None
 
     def _flush(self) -> None:
         if self._unprinted is not None:

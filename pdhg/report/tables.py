@@ -5,10 +5,17 @@ from typing import Any
 
 from pdhg.errors import printable
 
+Names = Sequence[Sequence[str]]  # of the rows, and of the columns
+
 
 def labels(names: Sequence[str] | None, letter: str, count: int) -> Sequence[str]:
     """The names, or the ones that files give to what has none."""
     return names or [f"{letter}{k + 1}" for k in range(count)]
+
+
+def names_of(owner: Any, rows: int, columns: int) -> Names:
+    """Those of a Problem or a Result of that size."""
+    return labels(owner.row_names, "R", rows), labels(owner.col_names, "C", columns)
 
 
 def table(header: Sequence[str], columns: Sequence[Iterable[Any]]) -> str:

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from pdhg.driver import phases
 from pdhg.driver.monitor import Monitor
 from pdhg.driver.prepared import PreparedModel
-from pdhg.driver.state import SolveState
 from pdhg.engines.base import DeviceFailure
 from pdhg.engines.choice import build_engine, require_device
 from pdhg.engines.cpu.engine import team_for
@@ -23,7 +22,7 @@ from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import describe_size
 from pdhg.model.start import Start
 from pdhg.options import Options
-from pdhg.problem import Problem, aligned_vectors, assemble, require_problem
+from pdhg.problem import Problem, aligned_vectors, assemble, require_continuous, require_problem
 from pdhg.result import Basis, Result, Status
 from pdhg.solver import old_pickles, reshaping, warm_start  # noqa: F401
 from pdhg.solver.log import opened_log
@@ -38,17 +37,14 @@ _set_up = operator.attrgetter(
     *("learning_rate", "update_every", "normalize", "device", "threads"),
 )
 
-_STOPPED = (
-    *(Status.TIME_LIMIT, Status.ITERATION_LIMIT),
-    *(Status.INTERRUPTED, Status.INFEASIBLE_OR_UNBOUNDED),
-)
+_STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
 
 
 def solve(problem: Problem, **options: Any) -> Result:
     """Solve a linear program. `Options` lists the keyword arguments.
 
     Raises:
-        InputError: for a bad option, or a problem that does not fit in memory.
+        InputError: for a bad option, integer variables, or a problem too large for memory.
     """
     return Solver(problem, **options).solve()
 
@@ -75,7 +71,7 @@ class Solver:
         self._from = warm_start.resolve(problem, self._options.warm_start)
         self._additions: reshaping.Additions | None = None
         self._prepared: PreparedModel | None = None
-        self._paused: SolveState | None = None
+        self._paused: phases.Solve | None = None
         self._matrix: Matrix | None = None
         self._team: Team | None = None
         self._built_for = self._options
@@ -155,6 +151,10 @@ class Solver:
         problem, start, chosen = self.problem, self._from, self._options
         if options:
             require_means(chosen := Options._from_keywords(vars(chosen) | options))
+        if not chosen.relax:
+            require_continuous(problem)
+        if self._paused and not self._paused.can_go_on(chosen):
+            self._paused = None
         if "warm_start" in options:
             start = warm_start.resolve(problem, chosen.warm_start)
             self._prepared = self._paused = None
@@ -171,26 +171,25 @@ class Solver:
         build = functools.partial(build_engine, self._team)
         with opened_log(size, chosen) as log:
             if self._paused:
-                monitor = self._paused.go_on(chosen, log)
+                monitor = self._paused.state.monitor.begin(chosen, log)
             else:
                 monitor = Monitor(chosen, Communicator(self._team), log)
-            result, outcome, state = phases.solve(
+            result, outcome, whole = phases.solve(
                 problem, monitor, build, start, self._take_kept(), matrix
             )
         if isinstance(outcome, Optimal) and result.basis:
             start = start._replace(basis=outcome.basis)
-        self._remember(start, result, state, has_run=bool(monitor.history))
+        self._remember(start, result, whole, has_run=bool(monitor.history))
         self._built_for = chosen
         return result
 
     def _remember(
-        self, start: Start, result: Result, state: SolveState | None, has_run: bool
+        self, start: Start, result: Result, whole: phases.Solve | None, has_run: bool
     ) -> None:
         self._from, stopped = start._replace(note=""), result.status in _STOPPED
-        if stopped and state and not state.has_polished:
-            self._paused = state
+        self._paused = whole if whole and whole.is_paused else None
         if math.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
-            self._prepared = state.prepared if state else None
+            self._prepared = whole.state.prepared if whole else None
             if has_run or not stopped:
                 y = -result.y if self._problem.maximize else result.y.copy()
                 self._from = Start((result.x.copy(), y), start.basis, start.learned)
@@ -206,7 +205,7 @@ class Solver:
         self._problem, self._from = problem, start._replace(is_stale=True)
         self._prepared = self._paused = self._matrix = None
 
-    def _take_kept(self) -> SolveState | PreparedModel | None:
+    def _take_kept(self) -> phases.Solve | PreparedModel | None:
         """Hand over what was kept, so that a solve that fails leaves nothing half changed."""
         kept, self._paused, self._prepared = self._paused or self._prepared, None, None
         return kept

@@ -69,7 +69,10 @@ class Additions:
         }
         names = {_NAMES[kind]: tuple(self._names[kind]) for kind in self._names}
         matrix = validation.canonical("A", sp.csr_array((values, places), shape))
-        return assemble(**vars(old) | vectors | names | {"A": matrix})
+        integers = old.integers
+        if integers is not None:
+            integers = validation.frozen(np.pad(integers, (0, shape[1] - len(integers))))
+        return assemble(**vars(old) | vectors | names | {"A": matrix, "integers": integers})
 
     def _block(self, kind: str, other: str, A: Any) -> tuple[sp.coo_array, labels.Names]:
         """A row for each new row or column, in the problem's order; and the new ones' labels."""
@@ -144,6 +147,8 @@ def without(problem: Problem, start: Start, kind: str, which: Any) -> tuple[Prob
         "A", problem.A[keep] if kind == "rows" else problem.A[:, keep]
     )
     changes[_NAMES[kind]] = names and tuple(itertools.compress(names, keep))
+    if kind == "columns" and problem.integers is not None:
+        changes["integers"] = validation.mask("integers", problem.integers[keep], keep.sum())
 
     def kept(pair: Any) -> tuple[Any, Any]:
         return (pair[0], pair[1][keep]) if kind == "rows" else (pair[0][keep], pair[1])
@@ -161,7 +166,7 @@ def _is_flag(item: Any) -> bool:
 
 
 def _selected(which: Any, names: Sequence[str] | None, size: int, kind: str) -> np.ndarray:
-    """A mask, from a mask, positions or names. A whole number is always a position."""
+    """A mask, from a mask, positions or names. A whole number may be a position or a label."""
     if labels.of_vector(which) is not None:
         values = labels.values_of(which)
         if all(map(_is_flag, values)):
@@ -170,13 +175,11 @@ def _selected(which: Any, names: Sequence[str] | None, size: int, kind: str) -> 
             k = next(k for k, value in enumerate(values) if not _is_flag(value))
             raise InputError(f"which[{k}] is {values[k]}, but a mask holds only True and False")
         which = list(values)
-    items = list(
-        range(size)[which]
-        if isinstance(which, slice)
-        else which
-        if labels.is_sequence(which)
-        else [which]
-    )
+    mask = np.zeros(size, bool)
+    if isinstance(which, slice):
+        mask[which] = True
+        return mask
+    items = list(which) if labels.is_sequence(which) else [which]
     places = {name: k for k, name in enumerate(names or ())}
     if isinstance(which, tuple) and any(name in places for name in labels.spellings(which)):
         items = [which]
@@ -186,14 +189,20 @@ def _selected(which: Any, names: Sequence[str] | None, size: int, kind: str) -> 
                 f"the mask has {len(items)} entries, but the problem has {size} {kind}"
             )
         return np.array(items, bool)
-    mask = np.zeros(size, bool)
     for k, item in enumerate(items):
-        if isinstance(item, int | np.integer) and not isinstance(item, bool):
-            if not -size <= item < size:
-                raise InputError(f"which[{k}] is {item}, but the problem has {size} {kind}")
+        name = next((name for name in labels.spellings(item) if name in places), None)
+        is_whole = isinstance(item, int | np.integer) and not isinstance(item, bool)
+        if is_whole and -size <= item < size:
+            if name is not None and places[name] != item % size:
+                raise InputError(
+                    f"which[{k}] is {item}, which is both a position and the name of another of "
+                    f"the {kind}. Give the name as the text '{name}', or positions as a mask"
+                )
             mask[item] = True
-        elif (name := next((n for n in labels.spellings(item) if n in places), None)) is not None:
+        elif name is not None:
             mask[places[name]] = True
+        elif is_whole:
+            raise InputError(f"which[{k}] is {item}, but the problem has {size} {kind}")
         else:
             raise InputError(f"which[{k}]: none of the {kind} is called '{printable(str(item))}'")
     return mask

@@ -1,20 +1,22 @@
 """Turns the option `warm_start` into a point and a basis in the order of the problem."""
 
+import contextlib
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pdhg.errors import InputError
-from pdhg.formats import basis_reader, solution_reader, solutions
+from pdhg.errors import InputError, printable
+from pdhg.formats import basis_reader, solution_reader
+from pdhg.formats.source import Source
 from pdhg.model import labels, validation
 from pdhg.model.labels import Names
 from pdhg.model.start import Start
 from pdhg.model.statuses import BASIC, Statuses, nonbasic
 from pdhg.model.validation import Point
 from pdhg.problem import Problem
+from pdhg.report.tables import names_of
 from pdhg.result import Basis, Result
 
 
@@ -23,11 +25,14 @@ def resolve(problem: Problem, given: Any) -> Start:
     if given is None or isinstance(given, Start):
         return given or Start()
     if isinstance(given, str | os.PathLike):
-        if basis_reader.holds_a_basis(given):
-            names = solutions.names_of(problem, *problem.A.shape)
-            return Start(basis=basis_reader.read_basis(given, *names))
-        *point, note = solution_reader.read_start(os.fspath(given), problem)
-        return Start(_checked(problem, point), note=note)
+        names = names_of(problem, *problem.A.shape)
+        with contextlib.closing(Source(given)) as source:
+            if basis_reader.holds_a_basis(source):
+                return Start(basis=basis_reader.read_basis(source, names))
+            *point, found = solution_reader.read_start(source, names)
+        return Start(
+            _checked(problem, point), note=_describe_match(problem, *found) if found else ""
+        )
     if isinstance(given, Result | Basis):
         return _matched(problem, given)
     if not isinstance(given, tuple | list) or len(given) != 2:
@@ -35,6 +40,11 @@ def resolve(problem: Problem, given: Any) -> Start:
             "warm_start must be a Result, a Basis, a file, or a pair (x, y) with either None"
         )
     return Start(_checked(problem, given))
+
+
+def _describe_match(problem: Problem, columns: int, rows: int) -> str:
+    m, n = problem.A.shape
+    return f"The warm start matches {columns:,} of {n:,} columns and {rows:,} of {m:,} rows by name"
 
 
 def _checked(problem: Problem, pair: Sequence[Any]) -> Point:
@@ -67,9 +77,7 @@ def _matched(problem: Problem, given: Result | Basis) -> Start:
         statuses = Statuses(carried(old.columns, columns, resting), carried(old.rows, rows, BASIC))
     found = int((columns >= 0).sum()), int((rows >= 0).sum())
     whole = (found[1], found[0]) == sizes == (m, n)
-    return Start(
-        point, statuses, note="" if whole else solution_reader.describe_match(*found, problem)
-    )
+    return Start(point, statuses, note="" if whole else _describe_match(problem, *found))
 
 
 def _places(kind: str, own: Names, count: int, order: Names, size: int) -> np.ndarray:
@@ -80,11 +88,10 @@ def _places(kind: str, own: Names, count: int, order: Names, size: int) -> np.nd
             found = np.array([places.get(name, -1) for name in order], np.int64)
             if (found >= 0).any() or not (count and size):
                 return found
-            if count == size:
-                warnings.warn(
-                    f"the names of warm_start's {kind} do not match, so it is taken by position",
-                    stacklevel=5,
-                )
+            raise InputError(
+                f"warm_start's {kind} have no names that match: it has '{printable(own[0])}' and "
+                f"the problem '{printable(order[0])}'. To go by position, pass (x, y)"
+            )
     if count != size:
         raise InputError(
             f"warm_start has {count} {kind} and A has {size}, with no names that match"

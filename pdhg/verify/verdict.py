@@ -138,6 +138,7 @@ def build_result(
     proved = status in (Status.INFEASIBLE, Status.UNBOUNDED)
     errors, meaningful = point.errors, status in _WITH_A_POINT
     basis, gradient = None, point.gradient
+    relaxed = problem.relaxed or problem.integers is not None
     if status == Status.OPTIMAL and isinstance(outcome, Optimal) and outcome.basis is not None:
         basis = Basis._of(outcome.basis, problem)
         gradient = vertex.exact_reduced_costs(point)
@@ -158,9 +159,8 @@ def build_result(
         certificate=getattr(outcome, "ray", None) if proved else None,
         iterations=record.iterations,
         device=record.device,
-        message=message
-        + " This is for the LP relaxation: integrality was dropped." * problem.relaxed,
-        relaxed=problem.relaxed,
+        message=message + " This is for the LP relaxation: integrality was dropped." * relaxed,
+        relaxed=relaxed,
         row_names=problem.row_names,
         col_names=problem.col_names,
         seconds=record.seconds,

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pdhg.model.minimisation import Model
+from pdhg.model.pausing import Pausable
 from pdhg.model.statuses import (
     BASIC,
     LOWER,
@@ -20,7 +21,7 @@ from pdhg.model.validation import Point
 from pdhg.vertex.background import NoThread, in_background
 
 
-def basic_point(model: Model, basis: Statuses, watch: Callable[[], None]) -> Point:
+def basic_point(model: Model, basis: Statuses, watch: Callable[[], None]) -> Pausable[Point]:
     """The point of a basis. If that is singular, only the nonbasic entries are placed."""
     from scipy.sparse.linalg import splu
 
@@ -42,7 +43,7 @@ def basic_point(model: Model, basis: Statuses, watch: Callable[[], None]) -> Poi
 
     if basic.any() and basic.sum() == binding.sum():
         try:
-            in_background(solve, watch)
+            yield from in_background(solve, watch)
         except NoThread:
             solve(None)
     return x, y

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from pdhg.errors import InputError
+from pdhg.model.pausing import Pausable
 from pdhg.vertex.background import NoThread, in_background
 
 _INSTALL = "In pdhg's checkout, run pip install '.[vertex]'"
-_GRACE = 0.25  # seconds
 
 
 def load() -> Any:
@@ -30,8 +30,8 @@ def load() -> Any:
 
 def watched(
     highs: Any, action: Callable[[], Any], watch: Callable[[], None], is_brief: bool = False
-) -> Any:
-    """The action's outcome. `watch` or Ctrl-C may raise, and HiGHS is then told to stop.
+) -> Pausable[Any]:
+    """The action's outcome. `watch` or Ctrl-C may raise, and HiGHS then waits at its next pivot.
 
     A brief action is left to end, which spares it a call into Python for each pivot.
     A thread of its own also keeps HiGHS's scheduler apart from one that the user has started.
@@ -56,13 +56,15 @@ def watched(
         return bool(stops)
 
     with contextlib.suppress(NoThread):
-        return in_background(work, watch, _GRACE, is_brief)
-    # HiGHS crashes on a scheduler that was made for other options. Each run makes its own.
-    highs.resetGlobalScheduler(True)
-    try:
-        outcome = work(watch_from_inside)
-    finally:
+        return (yield from in_background(work, watch, is_brief))
+    while True:  # without a thread, HiGHS can only be stopped and run again
+        # HiGHS crashes on a scheduler that was made for other options. Each run makes its own.
         highs.resetGlobalScheduler(True)
-    if stops:
-        raise stops[0]
-    return outcome
+        try:
+            outcome = work(watch_from_inside)
+        finally:
+            highs.resetGlobalScheduler(True)
+        if not stops:
+            return outcome
+        yield stops[0]
+        stops.clear()

@@ -10,10 +10,12 @@ from pdhg.errors import InputError
 from pdhg.model.communicator import ALONE
 from pdhg.model.matrix import magnitudes
 from pdhg.model.minimisation import Model
+from pdhg.model.pausing import finished
 from pdhg.model.scales import Scales
 from pdhg.model.statuses import BASIC, LOWER, NAMES, UPPER, Statuses
 from pdhg.model.validation import Vector
 from pdhg.report.tables import labels, table
+from pdhg.vertex import library
 from pdhg.vertex.simplex import Simplex
 from pdhg_kernels.csr import never_stop
 
@@ -117,17 +119,17 @@ def _by_highs(model: Model, statuses: Statuses) -> tuple[Vector, Vector]:
         if not simplex.highs.getNumNz():  # it has dropped every entry, and would crash
             continue
         simplex.start_from(statuses)
-        simplex.finish(tolerance, most_pivots=0)
+        finished(simplex.finish(tolerance, most_pivots=0))
         if simplex.outcome == "optimal":
             break
-    ranging = simplex.call(simplex.highs.getRanging)[1] if simplex.outcome == "optimal" else None
+    asking = library.watched(simplex.highs, simplex.highs.getRanging, never_stop)
+    ranging = finished(asking)[1] if simplex.outcome == "optimal" else None
     if ranging is None or not ranging.valid:
         raise RangingError(f"HiGHS cannot range this basis, which it calls {simplex.outcome}")
     costs = np.c_[ranging.col_cost_dn.value_[:n], ranging.col_cost_up.value_[:n]]
     sides = np.c_[ranging.row_bound_dn.value_, ranging.row_bound_up.value_]
-    return costs * simplex.objective_scale / simplex.units[0][:, None], sides * simplex.units[1][
-        :, None
-    ]
+    C, R = simplex.units
+    return costs * simplex.objective_scale / C[:, None], sides * R[:, None]
 
 
 def _ties(model: Model, result: Any, statuses: Statuses) -> tuple[bool, bool]:

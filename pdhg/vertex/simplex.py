@@ -8,6 +8,7 @@ import numpy as np
 
 from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
+from pdhg.model.pausing import Pausable
 from pdhg.model.scales import Scales, quantile
 from pdhg.model.statuses import BASIC, Statuses
 from pdhg.model.validation import Point, Vector
@@ -127,17 +128,23 @@ class Simplex:
         self.highs.setBasis(basis)
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
-    def cross_over(self, x: Vector, y: Vector, activities: Vector, gradient: Vector) -> None:
+    def cross_over(
+        self, x: Vector, y: Vector, activities: Vector, gradient: Vector
+    ) -> Pausable[None]:
         (C, R), solution = self.units, self._library.HighsSolution()
         solution.col_value, solution.row_value = (x / C).tolist(), (activities / R).tolist()
         solution.col_dual = (gradient * C / self.objective_scale).tolist()
         solution.row_dual = (y * R / self.objective_scale).tolist()
         solution.value_valid = solution.dual_valid = True
-        with traced("crossover"):
-            self.call(lambda: self.highs.crossover(solution))
+
+        def cross() -> None:
+            with traced("crossover"):
+                self.highs.crossover(solution)
+
+        yield from library.watched(self.highs, cross, self._watch)
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
-    def finish(self, tolerance: float, most_pivots: int = 2**31 - 1) -> Vertex | None:
+    def finish(self, tolerance: float, most_pivots: int = 2**31 - 1) -> Pausable[Vertex | None]:
         """Pivot from the basis in hand, or from none."""
         if not len(self._model.c):
             return _without_columns(self._model)
@@ -147,7 +154,7 @@ class Simplex:
             simplex_iteration_limit=most_pivots,
         )
         is_brief, self.basis = most_pivots * self._model.matrix.nnz <= _BRIEF, None
-        basic = library.watched(self.highs, self._run, self._watch, is_brief)
+        basic = yield from library.watched(self.highs, self._run, self._watch, is_brief)
         self.pivots += max(self.highs.getInfoValue("simplex_iteration_count")[1], 0)
         return None if basic is None else self._vertex(basic)
 
@@ -164,15 +171,12 @@ class Simplex:
         # HiGHS drops tiny entries, and crashes on this question if it has none left.
         return highs.getBasicVariables()[1] if highs.getNumNz() else -1 - self._rows
 
-    def dual_ray(self) -> Vector | None:
+    def dual_ray(self) -> Pausable[Vector | None]:
         """HiGHS's Farkas vector, if it has found the model infeasible."""
         if self.outcome != "infeasible":
             return None
-        _, found, ray = self.call(self.highs.getDualRay)
+        _, found, ray = yield from library.watched(self.highs, self.highs.getDualRay, self._watch)
         return np.array(ray) / self.units[1] if found else None
-
-    def call(self, action: Callable[[], Any]) -> Any:
-        return library.watched(self.highs, action, self._watch)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():

@@ -104,11 +104,51 @@ def test_solution_files_hold_the_answer_by_name(run):
     assert cells["lathe"] == pytest.approx((12, 1.5))
 
 
-def test_standard_input_and_the_warning_on_integers():
-    text = gzip.compress(b"max\n x\nst\n 2 x <= 3\ngeneral\n x\nend\n")
+def test_standard_input():
+    text = gzip.compress(b"max\n x\nst\n 2 x <= 3\nbounds\n y <= 1\nend\n")
     done = subprocess.run([*COMMAND, "solve", "-", "--json"], input=text, capture_output=True)
     assert json.loads(done.stdout)["objective"] == 1.5
-    assert done.stderr.count(b"warning: <stdin>: integrality is dropped") == 1
+    assert done.stderr.count(b"warning: <stdin>, line 6: 'y' is in no row") == 1
+
+
+def test_integers_are_refused_unless_relaxed_and_survive_a_conversion(run):
+    Path("mip.lp").write_text("max\n x\nst\n 2 x = 1\nbinary\n x\nend\n")
+    assert run("convert", "mip.lp", "mip.mps")[0] == 0 and "--relax" in run("info", "mip.mps")[1]
+    status, out, err = run("mip.mps")
+    assert (status, out) == (2, "") and re.search("'x' is integer.* pass --relax", err)
+    fields = json.loads(run("mip.mps", "--relax", "--json")[1])
+    assert (fields["objective"], fields["relaxed"]) == (0.5, True)
+
+
+def test_an_infeasible_run_keeps_the_solution_that_it_started_from(run):
+    run("shop.mps", "--output", "best.sol")
+    before = Path("best.sol").read_text()
+    pdhg.write(models.changed(models.workshop(), lower=5), "shop.mps")
+    status, _, err = run("shop.mps", "--warm-start", "best.sol", "--output", "best.sol")
+    assert (status, Path("best.sol").read_text()) == (1, before) and "best.sol is kept" in err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a controlling terminal")
+@pytest.mark.parametrize("under_nohup", [False, True])
+def test_a_closed_terminal_loses_nothing(run, under_nohup):
+    def as_a_shell_would():
+        signal.signal(signal.SIGHUP, signal.SIG_IGN if under_nohup else signal.SIG_DFL)
+        os.login_tty(terminal)
+
+    pdhg.write(models.generated(600, 900)[0], "long.mps")
+    (screen, terminal), seen = pty.openpty(), b""
+    flags = "--tol", "1e-300", "--criterion", "pdlp", "--method", "vanilla", "--output", "best.sol"
+    limit = "--max-iterations", "2e5" if under_nohup else "1e9"
+    process = subprocess.Popen([*COMMAND, "long.mps", *flags, *limit], preexec_fn=as_a_shell_would)
+    try:
+        os.close(terminal)
+        while b"objective" not in seen:
+            seen += os.read(screen, 1000)
+        os.close(screen)
+        process.wait(120)
+    finally:
+        process.kill()
+    assert ("iteration_limit" if under_nohup else "interrupted") in Path("best.sol").read_text()
 
 
 def test_ctrl_c_on_a_terminal_still_writes_the_output(tmp_path):
@@ -198,7 +238,7 @@ def test_sigterm_leaves_the_best_point(run):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot catch SIGTERM")
-@pytest.mark.parametrize("place", ["verify.verdict.Residuals", "formats.solutions.write_solution"])
+@pytest.mark.parametrize("place", ["verify.verdict.Residuals", "formats.writing.write_result"])
 def test_sigterm_after_the_last_iteration_loses_nothing(run, monkeypatch, place):
     def terminated(*arguments, **keywords):
         signal.raise_signal(signal.SIGTERM)

@@ -58,6 +58,56 @@ def test_a_callback_pauses_the_run(at_tolerance):
     assert np.array_equal(parts[-1].x, pdhg.solve(p, tol=1e-6).x)
 
 
+@pytest.mark.parametrize("name", ["infeasible", "unbounded"])
+def test_a_callback_that_stops_at_every_check_gets_its_certificate(name):
+    p = getattr(models, name)()
+    whole = pdhg.solve(p, presolve=False)
+    results = in_slices(pdhg.Solver(p, presolve=False, callback=lambda _: True))
+    assert results[-1].status == name
+    assert sum(r.iterations for r in results) <= 2 * whole.iterations
+
+
+def test_slices_that_are_shorter_than_the_search_get_a_certificate(monkeypatch):
+    solver = pdhg.Solver(p := models.infeasible(), presolve=False)
+    solver.solve(max_iterations=0)
+    monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
+    reference.assert_infeasible(p, in_slices(solver, time_limit=2)[-1])
+
+
+@pytest.mark.parametrize("limit", [{"max_iterations": 50}, {"callback": lambda _: True}])
+def test_polishing_goes_on(limit, at_tolerance):
+    p, options = models.generated(60, 90)[0], {"tol": 1e-2, "feasibility_tol": 1e-9}
+    whole, solver, spent = pdhg.solve(p, **options), pdhg.Solver(p, **options), 0
+    while "meet feasibility_tol" not in (result := solver.solve(**limit)).message:
+        assert (spent := spent + result.iterations) < 1.5 * whole.iterations
+    assert spent > whole.iterations / 2
+
+
+def test_another_tolerance_ends_a_paused_polish(at_tolerance):
+    solver = pdhg.Solver(p := models.generated(60, 90)[0], tol=1e-2, feasibility_tol=1e-9)
+    while solver.solve(max_iterations=50).history[-1].phase != "polish":
+        pass
+    reference.assert_optimal(p, solver.solve(tol=1e-8, feasibility_tol=None))
+
+
+@pytest.mark.parametrize("small", [0, 10**6], ids=["crossover", "simplex"])
+def test_highs_keeps_its_pivots_between_slices(small, monkeypatch):
+    """The clock counts the looks at it, so each slice gives HiGHS some hundredths of a second."""
+    monkeypatch.setattr("pdhg.driver.crossover.SMALL", small)
+    p = models.generated(500, 1000, 12)[0]
+    whole, solver = pdhg.solve(p, vertex=True), pdhg.Solver(p, vertex=True)
+    if not small:
+        solver.solve(callback=lambda _: True)
+    monkeypatch.setattr("pdhg.vertex.background._LOOK_EVERY", 0.002)
+    monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
+    results = [solver.solve(time_limit=4)]
+    while results[-1].basis is None and len(results) < 5000:
+        results.append(solver.solve(time_limit=4))
+    assert len(results) > 2 and results[-1].message == whole.message
+
+
 def test_the_search_for_a_feasible_point_goes_on():
     q = storage(400)
     p = models.changed(q, c=np.append(q.c[:-1], -1))

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 import pdhg
 from pdhg.driver import monitor, phases
@@ -132,10 +133,10 @@ def test_the_work_on_a_basis_is_on_the_clock(monkeypatch):
     p, now, go_on = models.workshop(), [0.0], threading.Event()
     basis = pdhg.solve(p, vertex=True).basis
 
-    def endless(*_):
+    def endless(matrix):
         now[0] += 10
         go_on.wait(10)
-        raise RuntimeError
+        return splu(matrix)
 
     monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
@@ -145,6 +146,20 @@ def test_the_work_on_a_basis_is_on_the_clock(monkeypatch):
     go_on.set()
     assert (result.status, result.seconds) == ("time_limit", 10)
     assert solver.solve().iterations == 0
+
+
+def test_a_factorisation_that_is_still_running_does_not_spoil_the_exit(tmp_path):
+    code = """
+import sys, time, numpy as np, scipy.sparse as sp, pdhg
+n, rng = 20_000, np.random.default_rng(0)
+places = rng.integers(n, size=4 * n), np.arange(n).repeat(4)
+A = sp.csr_array((rng.normal(size=4 * n), places), (n, n)) + 5 * sp.eye_array(n)
+print(pdhg.solve(pdhg.Problem(np.ones(n), A, 1, 1), time_limit=1, warm_start=sys.argv[1]).status)
+"""
+    lines = "".join(f" XL C{k} R{k}\n" for k in range(1, 20_001))
+    (path := tmp_path / "start.bas").write_text(f"NAME\n{lines}ENDATA\n")
+    done = subprocess.run([sys.executable, "-c", code, path], capture_output=True, timeout=120)
+    assert (done.returncode, done.stdout.strip(), done.stderr) == (0, b"time_limit", b"")
 
 
 def test_nobody_waits_at_exit_for_work_that_was_abandoned():

@@ -156,13 +156,13 @@ def test_cuda_memory_shortage_is_explained(stand_in, monkeypatch):
     "fault, advice",
     [
         (None, r"pip install '\.\[cuda13\]'"),
-        ("cudaErrorInsufficientDriver", "driver is missing"),
-        ("cudaErrorNoDevice", "finds no GPU"),
+        (35, "driver is missing"),
+        (100, "finds no GPU"),
     ],
 )
 def test_cuda_absence_is_explained(stand_in, monkeypatch, fault, advice):
     def fail():
-        raise RuntimeError(fault)
+        raise sys.modules["cupy"].cuda.runtime.CUDARuntimeError(fault)
 
     if fault:
         monkeypatch.setattr("cupy.cuda.runtime.getDeviceCount", fail)

@@ -2,6 +2,7 @@ import pytest
 
 import pdhg
 from pdhg.formats.basis_reader import read_basis
+from pdhg.formats.source import Source
 from pdhg.model.statuses import NAMES
 
 ROWS, COLUMNS = ["saw", "paint shop"], ["doors", "windows", "stools"]
@@ -11,7 +12,9 @@ HIGHS = "# Columns 3\ndoors 1\nwindows 2\nstools 0\n# Rows 2\nsaw 1\npaint%20sho
 
 def read(tmp_path, text):
     (tmp_path / "basis").write_text(text)
-    return [NAMES[codes].tolist() for codes in read_basis(tmp_path / "basis", ROWS, COLUMNS)]
+    return [
+        NAMES[codes].tolist() for codes in read_basis(Source(tmp_path / "basis"), (ROWS, COLUMNS))
+    ]
 
 
 @pytest.mark.parametrize(
@@ -19,7 +22,6 @@ def read(tmp_path, text):
     [
         OURS,
         "\ufeff* a comment\n\n" + OURS.replace("\n", "\r\n"),
-        "NAME shop VALUES\n XU C0000000 R0000001 2.5\n UL C0000001 _dummy_ 6\nENDATA\n",
         "HiGHS_basis_file v2\nValid\n" + HIGHS,
         "HiGHS v1\nValid\n# Columns 3\n1 2 0\n# Rows 2\n1 2\n",
     ],
@@ -28,12 +30,17 @@ def test_each_writer_s_form(tmp_path, text):
     assert read(tmp_path, text) == [["basic", "upper", "lower"], ["basic", "upper"]]
 
 
+def test_another_tool_s_row_is_left_to_find_its_side(tmp_path):
+    text = "NAME shop\n XU C0000000 R0000001 2.5\n UL C0000001 _dummy_ 6\n BS C0000002\nENDATA\n"
+    assert read(tmp_path, text) == [["basic", "upper", "zero"], ["basic", "zero"]]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         (OURS.replace("doors", "dors"), "2.*no variable 'dors'"),
         (OURS.replace("UL", "UP"), "3.*expected XU"),
-        (OURS.replace("UL", "BS"), "3 entries are basic"),
+        (OURS.replace("UL windows _dummy_", "XL windows paint%20shop"), "3 entries are basic"),
         (OURS.removesuffix("ENDATA\n"), "cut short"),
         ("", "cut short"),
         ("HiGHS v1\nNone\n", "a section of columns"),

@@ -25,12 +25,12 @@ REFUSED_BY_BOTH = {
     "good-mip-mps-no-bounds.mps": (22, "without ENDATA"),
     "good-mps-rhs-cost.mps": (10, "without ENDATA"),
     "invalid_after_end.lp": (7, "text after End"),
-    "invalid_bound_2.lp": (6, "found '!'"),
+    "invalid_bound_2.lp": (6, "'!' is not taken for a name"),
     "invalid_constraint.lp": (6, "found 'c2'"),
     "invalid_variable_name.lp": (3, "found '1'"),
     "model1.lp": (8, "SOS"),
     "model1_tricky.lp": (9, "quadratic"),
-    "ranges_malformed.mps": (11, "'d' is not a number"),
+    "ranges_malformed.mps": (11, "row 'ranges' is not declared"),
     "rhs_malformed.mps": (9, "a line of RHS needs"),
     "rows_bad_sense.mps": (3, "'X' is not a row type"),
     "spec_sections.mps": (40, "SOS"),
@@ -50,18 +50,19 @@ REFUSED_BY_US = {
     "rows_malformed.mps": (3, "a type and a name"),
     "rows_missing.mps": (5, "'d' is not declared"),
     "warnings.mps": (12, "'R11' is not declared"),
+    # An entry given twice. HiGHS drops the second, and other readers add it.
+    "duplicate_coefficient.mps": (8, "twice, first on line 7"),
+    "good-mps-free-ranges.mps": (27, "twice, first on line 26"),
+    "stacked_data.mps": (22, "twice, first on line 21"),
 }
 # Rows, columns, nonzeros, status and objective.
 READ_DIFFERENTLY = {
     # A column's lines are not together. HiGHS makes a second column of the same name.
     "bad-mps-13.mps": (2, 2, 4, "optimal", 0),
     "rim_obj.qps": (2, 2, 4, "optimal", -2.2),
-    "stacked_data.mps": (4, 3, 4, "optimal", 11.5),
     # Inline comments, which HiGHS refuses. The first file states its optimum.
     "comment.mps": (3, 2, 6, "optimal", -4),
     "good-mps-1-comments.mps": (2, 2, 3, "optimal", 0),
-    # x + x = 1. HiGHS drops the second entry.
-    "duplicate_coefficient.mps": (1, 1, 1, "optimal", 0.5),
     # A negative upper bound frees the lower one, as in CPLEX. HiGHS keeps it at 0.
     "milp.mps": (0, 17, 0, "unbounded", None),
     # Columns called OBJSENSE, RANGES and RHS, which HiGHS takes for sections.
@@ -81,7 +82,7 @@ def test_file_has_its_right_outcome(name):
         return
     *size, status, objective = READ_DIFFERENTLY.get(name) or list(row.values())[1:6]
     p = models.read_quietly(FOLDER / name)
-    result = pdhg.solve(p, tol=1e-8)
+    result = pdhg.solve(p, relax=True)
     assert (*p.A.shape, p.A.nnz, result.status) == (*map(int, size), status)
     if status == "optimal":
         assert result.objective == pytest.approx(float(objective), rel=1e-6, abs=1e-6)

@@ -44,17 +44,18 @@ def test_a_name_in_gurobi_s_lp_file_ends_only_at_a_space(name):
 
 
 @pytest.mark.parametrize("name", ["off-peak", "off-day", "x-1"])
-def test_such_a_name_in_another_file_gets_a_warning(name):
+def test_such_a_name_in_another_file_is_refused(name):
     text = TARIFF.format(name).replace(f" {name}:", " need:")
-    assert f"line 2: '{name}' is read as a difference" in message_of(text)
+    assert f"line 2: '{name}': a name cannot hold a hyphen" in message_of(text)
 
 
-def test_a_difference_of_two_variables_gets_none():
-    assert not read("Minimize\n x+y\nSubject To\n c: x-y>=1\nEnd\n")[1]
+def test_a_difference_of_two_variables_is_read():
+    p, seen = read("Minimize\n x+y\nSubject To\n c: x-y>=1\n d: x-s=2\nEnd\n")
+    assert p.A.toarray().tolist() == [[1, -1, 0], [1, 0, -1]] and not seen
 
 
-@pytest.mark.parametrize("row, text", [("x+day", "read as one name"), ("3 + x", "as a constant")])
-def test_what_gurobi_would_not_write_gets_a_warning_under_its_header(row, text):
+@pytest.mark.parametrize("row, text", [("x+day", "a sum or one name"), ("3 + x", "a constant")])
+def test_what_gurobi_would_not_write_is_refused_under_its_header(row, text):
     assert text in message_of(BY_GUROBI + TARIFF.format("x").replace("cap: x", f"cap: {row}"))
 
 
@@ -100,30 +101,20 @@ def test_gurobi_counts_from_zero_where_there_are_no_names():
 
 
 @pytest.mark.parametrize(
-    "file, name",
-    [
-        ("plan-gurobi.json", "Gurobi's JSON"),
-        ("plan-gurobi.attr", "Gurobi's attribute"),
-        ("plan-highs-old.sol", "HiGHS's old"),
-        ("plan-glpk.sol", "GLPK's"),
-        ("shop-cbc.csv", "CBC's CSV"),
-    ],
+    "file",
+    ["plan-gurobi.json", "plan-gurobi.attr", "plan-highs-old.sol", "plan-glpk.sol", "shop-cbc.csv"],
 )
-def test_other_formats_are_refused_by_name(file, name):
-    with pytest.raises(pdhg.InputError, match=name):
+def test_other_formats_are_refused_with_those_that_are_read(file):
+    with pytest.raises(pdhg.InputError, match=r"A start is a file|is not a number"):
         pdhg.solve(model_of(file)[0], warm_start=FOLDER / file)
 
 
 @pytest.mark.parametrize(
-    "row, column, cause",
-    [
-        ("a long row", "x", "line 4: 'a long row' is no name"),
-        ("r", "long column", "line 6: 'long column' is no name"),
-        ("r", "a longer column", "line 6: 'a longer column' is no name"),
-    ],
+    "row, column, line", [("a long row", "x", 4), ("r", "long column", 6), ("r", "a b column", 6)]
 )
-def test_a_long_name_with_a_space_is_named_as_the_cause(row, column, cause):
-    assert cause in message_of(f"NAME\nROWS\n N obj\n G {row}\nCOLUMNS\n {column} obj 1\nENDATA\n")
+def test_a_long_name_with_a_space_is_named_as_the_cause(row, column, line):
+    message = message_of(f"NAME\nROWS\n N obj\n G {row}\nCOLUMNS\n {column} obj 1\nENDATA\n")
+    assert f"line {line}: " in message and "can hold a space only" in message
 
 
 def test_several_objectives_are_named_as_the_cause():

@@ -55,17 +55,14 @@ SHOP = pdhg.Problem(
 )
 SAVED = {
     "plain": str.encode,
-    **{
-        name: lambda text, name=name: text.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1", "cp1252")
-    },
+    "BOM": lambda text: text.encode("utf-8-sig"),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "tabs": lambda text: re.sub(r"(?<!Subject) ", "\t", text).encode(),
     "lower case": lambda text: text.lower().encode(),
     "blank lines": lambda text: ("\n" + text.replace("\n", "  \n\n")).encode(),
     "no last newline": lambda text: text.rstrip().encode(),
-    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "gzip": lambda text: gzip.compress(text.encode("utf-8-sig")),
     "bzip2": lambda text: bz2.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),
 }
@@ -78,7 +75,7 @@ def read(text):
 
 @either_format
 @pytest.mark.parametrize("how", SAVED)
-@pytest.mark.parametrize("chunk", [source.CHUNK, 9])
+@pytest.mark.parametrize("chunk", [source.CHUNK, 13])
 def test_a_file_as_people_save_it(text, how, chunk, tmp_path, monkeypatch):
     monkeypatch.setattr(source, "CHUNK", chunk)
     path = tmp_path / "my model"
@@ -86,6 +83,17 @@ def test_a_file_as_people_save_it(text, how, chunk, tmp_path, monkeypatch):
     assert_same(models.read_quietly(path), SHOP)
     with path.open("rb") as file:
         assert_same(models.read_quietly(file), SHOP)
+
+
+@either_format
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_another_encoding_is_named_as_the_cause(text, encoding):
+    with pytest.raises(pdhg.InputError, match=r"encoding.* as UTF-8"):
+        pdhg.read(io.BytesIO(text.encode(encoding)))
+
+
+def test_a_comment_may_have_any_encoding():
+    assert_same(pdhg.read(io.BytesIO(b"* caf\xe9\n" + MPS.encode())), SHOP)
 
 
 @either_format
@@ -109,7 +117,7 @@ def test_every_truncation_is_refused(text):
         ("BND ", ""),
         ("-2.5", "-0.25D+01"),
         ("saw 1\n", "saw 1 $ one hour\n* a remark\n"),
-        (" doors paint 3\n", " doors paint 1\n doors paint 2\n"),
+        (" B paint 18", " B saw 4\n B paint 18"),
         ("ROWS\n", "OBJNAME profit\nROWS\n N other\n"),
         (" doors paint 3\n", " M 'MARKER' 'INTORG'\n M 'MARKER' 'INTEND'\n doors paint 3\n"),
     ],
@@ -175,9 +183,8 @@ def test_ranges_on_each_row_type(row, width, sides):
         ("UP x 1e30", (0, INF), None),
         ("LO x -5;UP x -2", (-5, -2), None),
         ("UP x -2", (-INF, -2), "line 18: a negative upper bound"),
-        ("UP x 2;UP x 3", (0, 3), "line 19: .* replaces"),
-        ("BV x", (0, 1), "integrality is dropped"),
-        ("LI x 2;UI x 5", (2, 5), "integrality is dropped"),
+        ("BV x", (0, 1), None),
+        ("LI x 2;UI x 5", (2, 5), None),
     ],
 )
 def test_each_bound_type(lines, bounds, warning):
@@ -185,6 +192,7 @@ def test_each_bound_type(lines, bounds, warning):
     with warnings.catch_warnings(record=True, action="always") as caught:
         p = pdhg.read(io.StringIO(MPS.replace(" UP BND windows 9", lines)))
     assert (p.lower[1], p.upper[1]) == bounds
+    assert np.array_equal(p.integers, [False, True] if lines[1:3] in ("BV", "LI") else None)
     assert [bool(re.search(warning, str(w.message))) for w in caught] == [True] * bool(warning)
 
 
@@ -203,10 +211,24 @@ def test_each_bound_type(lines, bounds, warning):
         (MPS, "ENDATA", "QUADOBJ\n doors doors 1\nENDATA", "line 20: quadratic"),
         (MPS, "ENDATA", "INDICATORS\n IF saw doors 1\nENDATA", "line 20: indicator"),
         (MPS, "doors", "d" * 5000, "line 10: .* longer than 4096"),
+        (MPS, " doors paint 3", " doors saw 1", "line 11: .*'doors' in 'saw' .*twice.* line 10"),
+        (MPS, "RHS", " doors profit 1\nRHS", "line 14: .*'doors' in 'profit' .*twice.* line 10"),
+        (MPS, "paint 18", "saw 5", "line 16: the right-hand side of 'saw' .*twice.* line 15"),
+        (MPS, "BOUNDS", "RANGES\n R saw 1\n R saw 2\nBOUNDS", "line 19: the range .* line 18"),
+        (MPS, "ENDATA", " FR BND windows\nENDATA", "line 19: the upper bound .* line 18"),
+        (MPS, "ENDATA", "ENDATA\n UP BND doors 1", "line 20: a line of data follows ENDATA"),
+        (LP, "End", " windows <= 10\nEnd", "line 9: this bound of 'windows' .* line 8"),
+        (LP, "End", " windows free\nEnd", "line 9: this bound of 'windows' .* line 8"),
+        (LP, "doors <= 4", "1 - 2 = 0", "line 4: .*name cannot begin with a digit"),
+        (LP, "doors <= 4", "0.5 3 <= 4", "line 4: .*name cannot begin with a digit"),
+        *((LP, "Max", f"{mark} shop\nMax", "line 1: .*comment begins") for mark in ("//", "#")),
+        *((LP, "Bounds", f"{mark} shop\nBounds", "line 7: .*comment") for mark in ("//", "#", "*")),
         (LP, "doors <= 4", "b = 1 -> doors <= 4", "line 4: indicator"),
         (LP, "+ 7", "+ [ doors ^ 2 ] / 2", "line 2: quadratic"),
         (LP, "End", "SOS\n s: S1:: doors:1\nEnd", "line 9: SOS"),
         (LP, "doors + 2", "doors 2", "line 6: expected <="),
+        (LP, "doors + 2 w", "doors\u2212w", "line 6: .* U\\+2212"),
+        (LP, "doors + 2 w", "doors\u200b + 2 w", "line 6: .* U\\+200B"),
         (LP, "doors + 2 w", "doors + \u22122w", "line 6: .* U\\+2212"),
     ],
     ids=lambda value: value[:20],
@@ -234,6 +256,21 @@ def test_the_size_limits(monkeypatch):
     monkeypatch.setattr(source.memory, "available", lambda: 1 << 19)
     with pytest.raises(pdhg.InputError, match="of free memory"):
         pdhg.read(io.BytesIO(data))
+
+
+@pytest.mark.parametrize("header", ["", "\\ LP format - for model browsing\n"])
+def test_a_long_line_of_terms_is_read_in_parts(header, monkeypatch):
+    terms = "".join(f" + {k} x{k}" for k in range(1, 200))
+    text = f"{header}min\n{terms}\nst\n c:{terms} >= 1\n d: x1 <= 2\nend\n"
+    whole = read(text)
+    monkeypatch.setattr(source, "CHUNK", 50)
+    monkeypatch.setattr(source, "LONGEST_LINE", 100)
+    assert_same(read(text), whole)
+    with pytest.raises(pdhg.InputError, match=f"line {5 + bool(header)}: expected"):
+        read(text.replace("<= 2", "2"))
+    for text in MPS.replace("saw 1", " saw 1" * 50), "min\n" + "+x" * 200:
+        with pytest.raises(pdhg.InputError, match=r"line \d+: the line is longer"):
+            read(text)
 
 
 def test_numbers_are_rounded_correctly():

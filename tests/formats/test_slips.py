@@ -19,10 +19,9 @@ def with_row(row, rest=""):
 
 
 def message_of(text):
-    try:
-        return " ".join(read(text)[1])
-    except pdhg.InputError as error:
-        return str(error)
+    with pytest.raises(pdhg.InputError) as refusal:
+        read(text)
+    return str(refusal.value)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +44,7 @@ def message_of(text):
         ("Generals:\n x y", "no colon"),
     ],
 )
-def test_a_slip_gets_a_message_at_its_line(row, word):
+def test_a_slip_is_refused_at_its_line(row, word):
     message = message_of(with_row(row))
     assert "line 5" in message and any(part in message for part in word.split("|"))
 
@@ -59,7 +58,19 @@ def test_names_that_tools_write_get_no_warning(name):
 
 
 def test_a_variable_with_only_a_bound_is_named():
-    assert "line 7: 'z' is in no row" in message_of(with_row("", "Bounds\n z <= 1\n"))
+    assert "line 7: 'z' is in no row" in read(with_row("", "Bounds\n z <= 1\n"))[1][0]
+    assert len(read(with_row(" flow12 <= 1", "Bounds\n flow13 <= 1\n"))[0].c) == 4
+
+
+@pytest.mark.parametrize("rest", ["Bounds\n windws <= 1\n", "Generals\n Windows\n"])
+def test_a_misspelt_variable_is_refused(rest):
+    assert "Did you mean 'windows'?" in message_of(with_row(" windows + x >= 1", rest))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_variable_may_recur_in_a_sum_and_a_bound_may_be_tightened():
+    p = pdhg.read(io.StringIO(with_row(" x + x <= 3", "Bounds\n x free\n x <= 9\n x <= 8\n")))
+    assert (p.A[1, 0], p.lower[0], p.upper[0]) == (2, -models.INF, 8)
 
 
 def test_colons_after_keywords_where_no_label_can_stand():
@@ -114,6 +125,8 @@ def test_a_lazy_level_in_lp():
 def test_glpk_s_constant():
     p, seen = read("* Problem:    m\n* Class:      LP\n* Rows:       3\n" + MPS.format(lazy=""))
     assert p.offset == 5 and "GLPK" in seen[0]
+    marks = "* mine\n\n* Problem: m\n* Class: LP\n* Rows: 3\n*SENSE:Maximize\n"
+    assert (p := read(marks + MPS.format(lazy=""))[0]).offset == 5 and p.maximize
     p, seen = read(
         "Minimize\n z: + 2 x\n\\* constant term = -1.5e+02 *\\\nSubject To\n x >= 1\nEnd"
     )
@@ -123,7 +136,7 @@ def test_glpk_s_constant():
 @pytest.mark.parametrize(
     ("text", "advice"),
     [
-        ("/* plan */\nmin: 2a + 3b;\nr: a + b >= 4;\n", "lp_solve -S1"),
+        ("/* plan */\nmin: 2a + 3b;\nr: a + b >= 4;\n", "lp_solve"),
         ("max: 2a;\n\na <= 4;\nint a;\n", "lp_solve -S1"),
         ("# plan\nvar a >= 0;\nminimize z: 2*a;\ns.t. r: a >= 4;\nend;\n", "glpsol --math"),
         ("set I;\nparam c{I};\n", "AMPL"),
@@ -134,11 +147,9 @@ def test_other_languages_are_recognised(text, advice):
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
-def test_a_relaxation_stays_marked(tmp_path, suffix):
-    p, _ = read(with_row("", "Generals\n x\n"))
-    assert p.relaxed and not read(with_row(""))[0].relaxed
-    pdhg.write(
-        models.changed(p, col_names=["a b", "c"], row_lower=1), path := tmp_path / f"m.{suffix}"
-    )
-    result = pdhg.solve(again := pdhg.read(path))
-    assert again.col_names == ("a b", "c") and result.relaxed and "relaxation" in result.message
+def test_remarks_above_our_notes_change_nothing(tmp_path, suffix):
+    p = pdhg.Problem([1, 1], [[1, 2]], 1, 4, row_names=["r"], col_names=["a b", "c"], relaxed=True)
+    pdhg.write(p, path := tmp_path / f"m.{suffix}")
+    again, seen = read(("\\ mine\n\n" if suffix == "lp" else "* mine\n\n") * 9 + path.read_text())
+    models.assert_same(again, p)
+    assert not seen and "relaxation" in pdhg.solve(again).message

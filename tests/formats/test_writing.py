@@ -13,7 +13,23 @@ from tests.models import INF, assert_same
 either_format = pytest.mark.parametrize("suffix", [".mps", ".lp"])
 numbers = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-2, 2)
 bounds = st.floats(-1e19, 1e19) | st.sampled_from([0, 1, -1, INF, -INF])
-TRICKY = "e1", "free", "inf", "RHS", "st", "end", "obj", "~range0", "%41", "a b", "$x", "*", "", "1"
+TRICKY = (
+    "e1",
+    "free",
+    "inf",
+    "RHS",
+    "st",
+    "end",
+    "obj",
+    "~range0",
+    "%41",
+    "a b",
+    "$x",
+    "*",
+    "",
+    "1",
+    "(x",
+)
 names = st.text(max_size=4) | st.sampled_from(TRICKY)
 
 
@@ -32,6 +48,7 @@ def problems(draw):
         some(bounds, n),
         offset=draw(numbers),
         maximize=draw(st.booleans()),
+        integers=some(st.booleans(), n),
         row_names=some(names, m, unique=True),
         col_names=some(names, n, unique=True),
     )

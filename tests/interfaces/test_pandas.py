@@ -20,11 +20,79 @@ def test_labels_become_names_and_are_aligned():
     assert (p.c.tolist(), p.col_names, p.row_names) == ([3, 5], None, None)
 
 
-@pytest.mark.parametrize("index", [["a", "doors"], ["doors", "doors"]])
-def test_labels_that_do_not_match_go_by_position(index):
-    with pytest.warns(UserWarning, match="labels of c"):
-        p = pdhg.Problem(pd.Series([3, 5], index), A, -np.inf, SIDES, maximize=True)
-    models.assert_same(p, SHOP)
+@pytest.mark.parametrize(
+    "index, fault",
+    [
+        (["Windows", "doors"], "has 'Windows'; it lacks 'windows'"),
+        (["doors", "doors"], "lacks 'windows'; it repeats 'doors'"),
+        (["doors"], "lacks 'windows'"),
+    ],
+)
+def test_labels_that_do_not_match_are_refused_wherever_they_are_given(index, fault):
+    given, solver = pd.Series(1.0, index), pdhg.Solver(SHOP)
+    for call in (
+        lambda: pdhg.Problem(C, A, -np.inf, SIDES, upper=given),
+        lambda: pdhg.Problem(C, A, -np.inf, SIDES, integers=given),
+        lambda: solver.update(c=given),
+        lambda: solver.add_rows(given, 0, 1),
+        lambda: solver.remove_columns(given > 0),
+        lambda: solver.solve(warm_start=(given, None)),
+        lambda: pdhg.linprog(C, A, SIDES, integrality=given),
+        lambda: setattr(pdhg.kernels.FusedStep(SHOP), "x", given),
+    ):
+        with pytest.raises(pdhg.InputError, match=fault):
+            call()
+
+
+DAYS = pd.date_range("2030-01-01", periods=2)
+
+
+@pytest.mark.parametrize(
+    "one, other",
+    [
+        ([2020, 2030], [2020.0, 2030.0]),
+        ([0, 1], [0.0, 1.0]),
+        (DAYS, DAYS.date),
+        ([("a", 1), ("a", 2)], [("a", 1.0), ("a", 2.0)]),
+    ],
+)
+def test_labels_are_aligned_by_value(one, other):
+    for first, second in (one, other), (other, one):
+        c, upper = pd.Series([3, 5], pd.Index(first)), pd.Series([7, 8], pd.Index(second))[::-1]
+        solver = pdhg.Solver(pdhg.Problem(c, [[1, 1]], 0, 1, upper=upper))
+        solver.update(lower=-upper)
+        assert solver.problem.upper.tolist() == (-solver.problem.lower).tolist() == [7, 8]
+
+
+def test_default_labels_go_by_position_unless_the_others_have_one_of_them():
+    plain = pd.Series([7, 8])
+    assert pdhg.Problem(C, A, 0, 1, upper=plain).upper.tolist() == [7, 8]
+    for c, upper in (pd.Series([3, 5], [1, 2]), plain), (plain, pd.Series([3, 5], [1, 2])):
+        with pytest.raises(pdhg.InputError, match="labels of upper"):
+            pdhg.Problem(c, [[1, 1]], 0, 1, upper=upper)
+
+
+def test_names_may_replace_a_table_s_labels_but_not_move_them():
+    assert pdhg.Problem(C[::-1], A, 0, 1, col_names=["doors", "w"]).c.tolist() == [3, 5]
+    with pytest.raises(pdhg.InputError, match=r"'windows' at position 0.*label 'doors'"):
+        pdhg.Problem(C, A, 0, 1, col_names=["windows", "doors"])
+
+
+def test_a_whole_number_selects_only_where_it_has_one_meaning():
+    def without(index, which):
+        solver = pdhg.Solver(pdhg.Problem(pd.Series([3, 5, 2], index), [[1, 1, 1]], 0, 4))
+        solver.remove_columns(which)
+        return solver.problem.c.tolist()
+
+    assert without([2020, 2030, 2040], [2030, 0]) == without([1, 2, 3], slice(2)) == [2]
+    assert without([1, 2, 3], "2") == [3, 2]
+    with pytest.raises(pdhg.InputError, match="both a position and the name"):
+        without([1, 2, 3], [2])
+
+
+def test_a_start_whose_names_all_differ_is_refused():
+    with pytest.raises(pdhg.InputError, match="has 'doors' and the problem 'x'"):
+        pdhg.solve(models.changed(SHOP, col_names=["x", "y"]), warm_start=pdhg.solve(SHOP))
 
 
 def test_an_update_is_aligned_too():
@@ -43,9 +111,8 @@ def test_an_update_of_a_problem_without_names_takes_positions_for_labels():
     with strictly():
         solver.update(c=costs.sort_values(), upper=pd.Series([8, 9])[::-1])
     assert (solver.problem.c.tolist(), solver.problem.upper.tolist()) == ([3, 1], [8, 9])
-    with pytest.warns(UserWarning, match="labels of c"):
-        solver.update(c=C, upper=C[::-1])
-    assert solver.problem.c.tolist() == solver.problem.upper.tolist() == [3, 5]
+    with pytest.raises(pdhg.InputError, match="labels of c"):
+        solver.update(c=C)
 
 
 def test_rows_that_are_series_are_aligned():
@@ -54,7 +121,7 @@ def test_rows_that_are_series_are_aligned():
         models.assert_same(pdhg.Problem(C, rows, -np.inf, SIDES, maximize=True), SHOP)
         p = pdhg.Problem([3, 5], [A.iloc[0], rows[1], [3, 2]], -np.inf, SIDES, maximize=True)
     models.assert_same(p, SHOP)
-    with pytest.warns(UserWarning, match=r"labels of A\[0\]"):
+    with pytest.raises(pdhg.InputError, match=r"labels of A\[0\]"):
         pdhg.Problem(C, [pd.Series({"doors": 1, "gates": 2})], 0, 1)
 
 
@@ -67,8 +134,8 @@ def test_xarray_is_aligned_like_pandas():
     models.assert_same(solver.problem, SHOP)
 
 
-def test_labels_that_match_only_some_names_get_the_warning():
-    with pytest.warns(UserWarning, match="labels of c"):
+def test_labels_that_match_only_some_names_are_refused():
+    with pytest.raises(pdhg.InputError, match="labels of c"):
         pdhg.Problem(pd.Series({"y": 1, "z": 2}), [[1, 1]], 0, 1, col_names=["x", "y"])
 
 
@@ -89,11 +156,8 @@ def test_linprog_aligns_its_arguments_with_the_costs():
         with strictly():
             result = pdhg.linprog(-C, matrix, sides, bounds=bounds[::-1], x0=C[::-1])
         assert result.x == pytest.approx([1, 6])
-    with pytest.warns(UserWarning, match="labels of A_eq"):
+    with pytest.raises(pdhg.InputError, match="labels of A_eq"):
         pdhg.linprog(C, A_eq=pd.DataFrame([[1, 1]], columns=["a", "b"]), b_eq=[1])
-
-
-DAYS = pd.date_range("2030-01-01", periods=2)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+import math
+
 import pulp
 import pytest
 
@@ -60,7 +62,8 @@ def test_integers_are_refused_unless_relaxed():
     model, _ = workshop(category="Integer")
     with pytest.raises(pdhg.InputError, match=r"'doors' is integer.*mip=False"):
         model.solve(PDHG())
-    assert status_of(model.solve(PDHG(mip=False))) == 1
+    for solver in PDHG(mip=False), PDHG(relax=True):
+        assert status_of(model.solve(solver)) == 1 and solver.result.relaxed
 
 
 def test_the_arguments_that_scripts_pass_to_any_solver(tmp_path):
@@ -84,4 +87,9 @@ def test_a_failed_solve_leaves_no_earlier_values_and_names_the_rows():
     model.solve(solver := PDHG())
     model += x + y >= 11, "orders"
     assert status_of(model.solve(solver)) == -1 and "'orders'" in solver.result.message
-    assert (x.varValue, y.dj, pulp.value(model.objective)) == (None, None, None)
+    assert (x.varValue, pulp.value(model.objective)) == (None, None)
+    row = adapter._rows(model)[1]
+    for value in y.dj, row.pi, row.slack:
+        assert math.isnan(value) if adapter._PULP_4 else value is None
+    model.solve(solver := PDHG(warmStart=True))
+    assert solver.result.status == "infeasible"

@@ -1,3 +1,4 @@
+import contextlib
 import importlib
 import inspect
 import math
@@ -5,9 +6,11 @@ import os
 import re
 import subprocess
 import sys
+import time
 import types
 
 import numpy as np
+import psutil
 import pytest
 import scipy.sparse as sp
 
@@ -161,6 +164,35 @@ def test_pdhg_compile_refuses_what_it_cannot_do(capsys, monkeypatch):
     assert main(["compile", "--gpu", "61"]) == 2 and "not '61'" in capsys.readouterr().err
     monkeypatch.setattr(cache, "writable_folder", lambda: None)
     assert main(["compile", "--gpu", "none"]) == 2 and "NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the size of a file")
+def test_pdhg_compile_reports_a_full_disk(tmp_path):
+    def fill_the_disk():
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+
+    command = [sys.executable, "-B", "-m", "pdhg", "compile", "--gpu", "none"]
+    settings = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "preexec_fn": fill_the_disk}
+    done = subprocess.run(command, stderr=-1, text=True, **settings)
+    assert done.returncode == 1 and f"could not be stored in {tmp_path}" in done.stderr
+
+
+def test_the_workers_of_pdhg_compile_end_with_it(tmp_path):
+    command = [sys.executable, "-m", "pdhg", "compile", "--gpu", "none"]
+    process = psutil.Popen(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, stderr=-1)
+    while process.poll() is None and not list(tmp_path.rglob("*.kernel")):
+        time.sleep(0.05)
+    workers = process.children()
+    process.kill()
+    try:
+        process.communicate(timeout=60)  # ends once no worker holds the pipe
+    finally:
+        for worker in workers:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                worker.kill()
+    assert workers
 
 
 @pytest.mark.xdist_group("cuda")

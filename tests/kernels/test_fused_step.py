@@ -141,7 +141,8 @@ def test_200_steps_agree_with_numpy_whatever_is_set_between(place, features):
         both.run(1 + -paper.accepted % paper.every)
         setattr(step, name, values := rng.uniform(0.5, 2, len(C if name in "Tx" else R)))
         if name in ("T", "Sigma"):
-            paper.metric[name == "Sigma"] = values
+            paper.metric[axis := name == "Sigma"] = values
+            paper.memory[axis] = [0 * memory for memory in paper.memory[axis]]
         else:
             setattr(paper, name, values.clip(p.lower, p.upper) / C if name == "x" else values / R)
             assert_agree(step.average, (C * paper.x, R * paper.y))
@@ -190,6 +191,17 @@ def test_a_copy_has_the_whole_state_and_goes_its_own_way(place):
         step, twin = twin and twin.copy(), None  # so the others are gone, and their memory
         gc.collect()
     assert np.array_equal(*outcomes) and stray.omega == 3
+
+
+@pytest.mark.parametrize("features", [{}, FEATURES["all"]], ids=["plain", "all"])
+def test_setting_the_steps_heals_a_rule_that_diverged(place, features):
+    p = pdhg.Problem([1, 2, -1], [[1, 3, 1], [2, 1, -1]], 1, 1, -INF, INF)
+    step, fresh = (FusedStep(p, eta, **features, **place) for eta in (1e30, 0.01))
+    step.run(10 * step.update_every)
+    assert np.isnan(step.residuals().dual)
+    step.eta, step.x, step.y, step.T, step.Sigma = 0.01, 0, 0, 1, 1
+    step.run(20), fresh.run(20)
+    assert all(map(np.array_equal, state_of(step), state_of(fresh)))
 
 
 def test_a_restart_heals_a_run_that_diverged(place):

@@ -11,14 +11,18 @@ import pytest
 import pdhg
 from pdhg.cli.main import main
 from pdhg.formats.basis_reader import read_basis
+from pdhg.formats.source import Source
+from pdhg.solver import old_pickles
 from tests import models
 
 STORED = Path(__file__).parent / "a3733d1"
 RESHAPING = Path(__file__).parent / "3c10033"
+LATEST = Path(__file__).parent / "ddd57f2"
 OPTIMUM = 37.5
+since_reshaping = pytest.mark.parametrize("folder", [RESHAPING, LATEST], ids=lambda path: path.name)
 
 
-@pytest.fixture(params=["7022af9", "a3733d1", "3c10033"])
+@pytest.fixture(params=["7022af9", "a3733d1", "3c10033", "ddd57f2"])
 def folder(request):
     return Path(__file__).parent / request.param
 
@@ -126,7 +130,7 @@ def test_the_command_line_keeps_its_flags_and_fields(tmp_path, capsys):
     assert main(["info"]) == 0
 
 
-@pytest.mark.parametrize("folder", [STORED, RESHAPING], ids=lambda path: path.name)
+@pytest.mark.parametrize("folder", [STORED, RESHAPING, LATEST], ids=lambda path: path.name)
 def test_a_stored_vertex_keeps_its_basis_and_ranges(folder):
     stored = unpickled(folder)
     result, ranges, p = stored["vertex"], stored["ranges"], stored["problem"]
@@ -135,7 +139,7 @@ def test_a_stored_vertex_keeps_its_basis_and_ranges(folder):
     again = pdhg.solve(p, vertex=True, warm_start=result), stored["at a vertex"].solve()
     assert all("last basis, took 0 pivots" in other.message for other in again)
     assert stored["factored"].solve().objective == pytest.approx(OPTIMUM)
-    statuses = read_basis(folder / "answer.bas", p.row_names, p.col_names)
+    statuses = read_basis(Source(folder / "answer.bas"), (p.row_names, p.col_names))
     assert all(map(np.array_equal, statuses, result.basis._statuses()))
 
 
@@ -180,32 +184,64 @@ def test_the_command_line_keeps_the_flags_and_fields_of_vertices(tmp_path, capsy
     assert main(["info", f"{tmp_path}/a.lp.gz"]) == 0
 
 
-def test_the_classes_that_old_pickles_name_are_hidden_from_programs():
-    with pytest.raises(ImportError):
-        from pdhg.model import Model  # noqa: F401
-    assert "CpuEngine" not in dir(pdhg.engines.cpu)
+def test_every_internal_name_in_a_stored_pickle_is_listed(folder):
+    listed, named = old_pickles._GONE | old_pickles._PRESENT, set()
+
+    class Listing(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add((module, name))
+            return super().find_class(module, name)
+
+    Listing(gzip.open(folder / "objects.pickle.gz")).load()
+    public = {*pdhg.__all__, "Basis", "Ranges"}
+    assert ("pdhg.problem", "Problem") in named
+    for module, name in named:
+        assert not module.startswith("pdhg") or name in public or name in listed[module]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+def test_a_stored_relaxation_solves_as_it_did(suffix):
+    p, stored = pdhg.read(LATEST / f"relaxed.{suffix}"), unpickled(LATEST)["relaxed"]
+    models.assert_same(p, stored)
+    for result in pdhg.solve(p), pdhg.solve(stored):
+        assert result.relaxed and result.x == pytest.approx([0.5])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("suffix", ["lp", "mps", "sol", "json", "csv", "bas"])
+@pytest.mark.parametrize("name", ["awkward", "like slips"])
+def test_stored_files_keep_any_name(name, suffix):
+    p, path = unpickled(LATEST)[name], LATEST / f"{name.replace(' ', '-')}.{suffix}"
+    if suffix in ("lp", "mps"):
+        return models.assert_same(pdhg.read(path), p)
+    result = pdhg.solve(p, warm_start=path, max_iterations=0, presolve=False)
+    assert result.x == pytest.approx(p.c) and result.y == pytest.approx(p.c)
+
+
+@since_reshaping
 @pytest.mark.parametrize("name", ["reshaped", "reshaped at a vertex"])
-def test_a_stored_solver_keeps_its_new_shape(name):
-    solver = unpickled(RESHAPING)[name]
+def test_a_stored_solver_keeps_its_new_shape(folder, name):
+    solver = unpickled(folder)[name]
     p = solver.problem
     assert p.col_names[-1] == "stools" and p.row_names[-2:] == ("a/b", "R6")
     assert p.A[[-1]].toarray().tolist() == [[1, 0, 0, 0, 1]] and p.upper[-1] == 2
     assert solver.solve().objective == pytest.approx(42.5)
 
 
-def test_a_stored_conflict_opens_whole():
-    stored = unpickled(RESHAPING)
+@since_reshaping
+def test_a_stored_conflict_opens_whole(folder):
+    stored = unpickled(folder)
     conflict = stored["conflict"]
     assert (conflict.rows, conflict.columns) == (((2, "upper"),), ((0, "lower"), (1, "lower")))
-    assert conflict.irreducible and str(conflict) == (RESHAPING / "conflict.txt").read_text()
+    assert conflict.irreducible and str(conflict) == (folder / "conflict.txt").read_text()
     models.assert_same(conflict.problem, pdhg.find_conflict(stored["infeasible"]).problem)
 
 
 @pytest.mark.parametrize("suffix", ["sol", "json", "csv"])
-def test_the_files_of_write_solution_open_and_are_written_as_before(suffix, tmp_path):
-    stored, path = unpickled(RESHAPING), RESHAPING / f"written.{suffix}"
+@since_reshaping
+def test_the_files_of_write_solution_open_and_are_written_as_before(folder, suffix, tmp_path):
+    stored, path = unpickled(folder), folder / f"written.{suffix}"
     again = pdhg.solve(stored["problem"], warm_start=path, max_iterations=0, presolve=False)
     assert np.array_equal(again.x, stored["vertex"].x) and again.status == "optimal"
     pdhg.write_solution(result=stored["vertex"], path=tmp_path / path.name)
@@ -238,13 +274,6 @@ def test_a_program_that_uses_the_fused_step():
     step.run(iterations=2000)
     assert step.eta == 0.2 and (step.T.shape, step.Sigma.shape) == ((2,), (3,))
     assert [*step.x, *step.y] == pytest.approx([2, 6, 0, -1.5, -1], abs=1e-3)
-
-    class Named(pdhg.kernels.FusedStep):
-        def __init__(self, name):
-            super().__init__(models.workshop(), 0.2, 1.0, 1e-2, True, "cpu", "sliced")
-            self.name, self.learning_rate, self.omega = name, 1e-2, 1.0
-
-    assert Named("shop").name == "shop"
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")

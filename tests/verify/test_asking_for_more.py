@@ -49,7 +49,7 @@ def test_a_model_that_is_one_unit_short_has_no_vertex(small, monkeypatch):
 
 
 def test_a_conflict_that_only_highs_sees_is_proved(at_tolerance, monkeypatch):
-    monkeypatch.setattr("pdhg.vertex.simplex.Simplex.dual_ray", lambda _: None)
+    monkeypatch.setattr("pdhg.vertex.simplex.Simplex.dual_ray", lambda _: iter(()))
     p = pdhg.Problem([1, 2], [[1, 1], [1, 2]], [100001, -INF], [INF, 100000])
     reference.assert_infeasible(p, pdhg.solve(p, vertex=True))
 
@@ -70,7 +70,7 @@ def test_entries_that_highs_drops():
 
 def test_a_basis_that_highs_cannot_range_is_an_input_error(monkeypatch):
     result = pdhg.solve(models.workshop(), vertex=True)
-    monkeypatch.setattr("pdhg.vertex.simplex.Simplex.finish", lambda *_, **__: None)
+    monkeypatch.setattr("pdhg.vertex.simplex.Simplex.outcome", "unknown")
     with pytest.raises(pdhg.InputError, match="cannot range") as raised:
         result.sensitivity()
     assert isinstance(raised.value, RuntimeError)

@@ -107,7 +107,7 @@ def test_the_check_refuses_what_is_no_optimal_vertex():
 
 
 def test_a_failed_crossover_leaves_the_first_order_answer(by_crossover, monkeypatch):
-    monkeypatch.setattr(Simplex, "finish", lambda *_: None)
+    monkeypatch.setattr(Simplex, "finish", lambda *_: iter(()))
     p, objective = models.generated()
     result = pdhg.solve(p, vertex=True)
     assert (result.status, result.basis) == ("optimal", None) and "not a vertex" in result.message
@@ -134,21 +134,21 @@ def test_the_time_limit_stops_highs(by_crossover, monkeypatch):
     stopped = []
 
     def cross_slowly(simplex, *point):
-        cross(simplex, *point)
+        yield from cross(simplex, *point)
         slow = Simplex(endless, Verifier(endless, Communicator()).scales, simplex._watch)
         stopped.append(slow)
         late = time.perf_counter() + 0.1
         monkeypatch.setattr(
             "pdhg.driver.monitor.Monitor.seconds", lambda _: 1e6 * (time.perf_counter() > late)
         )
-        slow.finish(1e-7)
+        yield from slow.finish(1e-7)
 
     monkeypatch.setattr(Simplex, "cross_over", cross_slowly)
     result = pdhg.solve(models.generated()[0], vertex=True, time_limit=1000)
     assert (result.status, result.basis) == ("optimal", None) and "time limit" in result.message
     for thread in threading.enumerate():
-        if thread.name == "pdhg-highs":
-            thread.join()
+        if thread.name == "pdhg-background":
+            thread.join(60)
     assert "interrupt" in stopped[0].outcome
 
 

@@ -50,7 +50,7 @@ def check_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple
     bound, scaled = paired_bound(gradient, v[LOWER, i], v[UPPER, i]), gradient * v[SCALE, i]
     absorbed = within_reach(bound, x)
     is_near = absorbed & is_nearby(bound, x)
-    residual = where(absorbed, 0.0, abs(gradient))
+    residual = where(absorbed & (gradient == gradient), 0.0, abs(gradient))  # a NaN shows
     v[PRODUCT, i] = product
     return (
         residual * residual,

@@ -14,6 +14,7 @@ from pdhg_kernels.layout import (
     COST,
     CURRENT,
     DUAL_NORM,
+    FIRST_MEMORY,
     GENERAL,
     GRADIENT_FACTOR,
     HALVES,
@@ -32,6 +33,7 @@ from pdhg_kernels.layout import (
     SCALE,
     SCALED,
     SCRATCH,
+    SECOND_MEMORY,
     STEP,
     STEP_SIZE,
     TOTAL,
@@ -160,12 +162,13 @@ def show(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     v[SCRATCH, i] = value
 
 
-@fused()
-def take(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+@fused(singles=True)
+def take(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
     """Make SCRATCH the iterate, the metric, or the candidate that a check reads from POINT."""
     axis, kind, value = k & 1, k & ~1, v[SCRATCH, i]
     if kind == METRIC:
         v[STEP, i] = clip(value, SMALLEST_METRIC, LARGEST_METRIC) * (v[SCALE, i] * v[SCALE, i])
+        w[FIRST_MEMORY, i] = w[SECOND_MEMORY, i] = single(0.0)  # it was of the earlier steps
         return
     if axis == COLUMNS:
         value = clip(value, v[LOWER, i], v[UPPER, i])

@@ -20,7 +20,8 @@ from pdhg_kernels.text.lp_tokens import (
     PLUS,
 )
 
-WANT_TERM, WANT_OPERATOR, WANT_NUMBER, WANT_LINE_END, WANT_NAME, NOT_FINITE, MIXED = range(1, 8)
+WANT_TERM, WANT_OPERATOR, WANT_NUMBER, WANT_LINE_END, WANT_NAME = range(1, 6)
+NOT_FINITE, MIXED, LOOSENED = range(6, 9)
 
 
 @inline
@@ -86,7 +87,7 @@ def parse_rows(
                 left = _mirrored(kinds[after + 1])
                 _apply(left, sign * values[after], lower, upper, rows)
                 i = after + 2
-        begin, first_term, constant = i, terms, 0.0
+        begin, first_term, constant, constants = i, terms, 0.0, 0
         while kinds[i] == PLUS or kinds[i] == MINUS or (i == begin and kinds[i] <= NUMBER):
             if left != NAME and i > begin and lines[i] > lines[i - 1]:
                 sign, after = _signs(kinds, i)
@@ -101,7 +102,7 @@ def parse_rows(
                     return NOT_FINITE, i, rows
                 i += 1
                 if kinds[i] != NAME:
-                    constant += factor
+                    constant, constants = constant + factor, constants + 1
                     continue
             if kinds[i + 1] == COLON:
                 return WANT_TERM, i, rows
@@ -112,6 +113,8 @@ def parse_rows(
         if objective:
             lower[rows] = constant
             return (0 if kinds[i] == END else WANT_TERM), i, 1
+        if terms == first_term and constants > 1:  # such as 1 - 2 = 0, where numbers are names
+            return WANT_NAME, i - 1, rows
         if _compares(kinds[i]):
             if left != NAME and (left == kinds[i] or left == EQUAL or kinds[i] == EQUAL):
                 return MIXED, i, rows
@@ -145,7 +148,8 @@ def parse_bounds(
             i += 2
             if kinds[i] != NAME:
                 return WANT_NAME, i
-        name = int(values[i])
+        name, place = int(values[i]), i
+        was_lower, was_upper = lower[name], upper[name]
         i += 1
         if left != NAME:
             _apply(left, side, lower, upper, name)
@@ -162,6 +166,8 @@ def parse_bounds(
                 return WANT_OPERATOR, i
             lower[name], upper[name] = -np.inf, np.inf
             i += 1
+        if lower[name] < was_lower or upper[name] > was_upper:
+            return LOOSENED, place
         if kinds[i] != END and lines[i] == lines[i - 1]:
             return WANT_LINE_END, i
     return 0, i

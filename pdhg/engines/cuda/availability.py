@@ -23,6 +23,7 @@ from pdhg_kernels.cuda.rows import PIECE
 from pdhg_kernels.jit import compiling
 from pdhg_kernels.layout import ALL_FIELDS, PRODUCT
 
+_NOT_INITIALISED, _NO_DEVICE = 3, 100  # CUDA's status codes
 _used_in: list[int] = []  # the process that first used CUDA
 
 
@@ -35,10 +36,10 @@ def why_unusable() -> str | None:
             return _missing_extra(error)
         try:
             cupy.cuda.runtime.getDeviceCount()
-        except RuntimeError as error:
-            if "InitializationError" in str(error):
+        except cupy.cuda.runtime.CUDARuntimeError as error:
+            if error.status == _NOT_INITIALISED:
                 return FORKED
-            if "NoDevice" in str(error):
+            if error.status == _NO_DEVICE:
                 return "the NVIDIA driver finds no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES"
             return (
                 f"the NVIDIA driver is missing, too old or failing ({error}). "
