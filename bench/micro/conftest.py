@@ -1,12 +1,13 @@
 """Microbenchmarks: `./run bench`. PDHG_BENCH_MODEL may name a model file to run them on."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 import pytest
 
 import pdhg
-from bench.shared import generated
+from bench.shared import generated, models
 
 _RATES: list[str] = []
 
@@ -14,7 +15,7 @@ _RATES: list[str] = []
 @pytest.fixture(scope="session")
 def problem() -> pdhg.Problem:
     path = os.environ.get("PDHG_BENCH_MODEL")
-    return pdhg.read(path) if path else generated.network(2_000_000)
+    return models.read(Path(path)) if path else generated.network(2_000_000)
 
 
 @pytest.fixture

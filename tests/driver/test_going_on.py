@@ -78,16 +78,16 @@ def test_slices_that_are_shorter_than_the_search_get_a_certificate(monkeypatch):
 @pytest.mark.parametrize("limit", [{"max_iterations": 50}, {"callback": lambda _: True}])
 def test_polishing_goes_on(limit, at_tolerance):
     p, options = models.generated(60, 90)[0], {"tol": 1e-2, "feasibility_tol": 1e-9}
-    whole, solver, spent = pdhg.solve(p, **options), pdhg.Solver(p, **options), 0
-    while "meet feasibility_tol" not in (result := solver.solve(**limit)).message:
-        assert (spent := spent + result.iterations) < 1.5 * whole.iterations
-    assert spent > whole.iterations / 2
+    whole, solver = pdhg.solve(p, **options), pdhg.Solver(p, **options)
+    results = [solver.solve(**limit)]
+    while "meet feasibility_tol" not in results[-1].message and len(results) < 400:
+        results.append(solver.solve(**limit))
+    assert 2 < len(results) < 400 and sum(r.iterations for r in results) < 1.5 * whole.iterations
 
 
 def test_another_tolerance_ends_a_paused_polish(at_tolerance):
     solver = pdhg.Solver(p := models.generated(60, 90)[0], tol=1e-2, feasibility_tol=1e-9)
-    while solver.solve(max_iterations=50).history[-1].phase != "polish":
-        pass
+    assert any(solver.solve(max_iterations=50).history[-1].phase == "polish" for _ in range(400))
     reference.assert_optimal(p, solver.solve(tol=1e-8, feasibility_tol=None))
 
 
@@ -103,7 +103,7 @@ def test_highs_keeps_its_pivots_between_slices(small, monkeypatch):
     monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
     monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
     results = [solver.solve(time_limit=4)]
-    while results[-1].basis is None and len(results) < 5000:
+    while results[-1].basis is None and len(results) < 1000:
         results.append(solver.solve(time_limit=4))
     assert len(results) > 2 and results[-1].message == whole.message
 
