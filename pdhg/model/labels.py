@@ -90,7 +90,7 @@ def align(axis: Names, names: Names, vectors: dict[str, Any]) -> tuple[dict[str,
     """
     if (order := leading([axis, *map(of_vector, vectors.values())])) is None:
         return vectors, names
-    if names is not None and axis is None:
+    if names is not None and order is not axis:
         order = order if set(names).isdisjoint(_as_in(names, order)) else names
     elif names is not None and not _is_plain(order):
         _require_in_place(names, _as_in(names, order))

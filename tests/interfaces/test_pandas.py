@@ -74,6 +74,8 @@ def test_default_labels_go_by_position_unless_the_others_have_one_of_them():
 
 def test_names_may_replace_a_table_s_labels_but_not_move_them():
     assert pdhg.Problem(C[::-1], A, 0, 1, col_names=["doors", "w"]).c.tolist() == [3, 5]
+    unlabelled = pd.DataFrame(A.values)
+    assert pdhg.Problem(C, unlabelled, 0, 1, col_names=["windows", "doors"]).c.tolist() == [5, 3]
     with pytest.raises(pdhg.InputError, match=r"'windows' at position 0.*label 'doors'"):
         pdhg.Problem(C, A, 0, 1, col_names=["windows", "doors"])
 
