@@ -104,7 +104,7 @@ class PreparedModel:
     def rank(self, error: float, errors: Errors) -> None:
         """Note the errors of POINT, which has just been checked, and keep it if it is the best."""
         if error < self._least_error:
-            self.engine.run(_KEEP_BEST)
+            self.engine.execute(_KEEP_BEST)
             self._least_error, self.ranked = error, (max(error, self._floor), errors, errors)
         self.ranked, self._floor = self.ranked and (*self.ranked[:2], errors), 0.0
 

@@ -26,6 +26,10 @@ from pdhg_kernels.layout import HALPERN_FIELDS
 
 FIRST_TRY = 1800  # iterations; hardly a factor is due before, and finding that out takes work
 RENT, LEAST_RENT = 0.42, 0.32  # of the price: what is waited for, and what will do once it is known
+# A small model needs fewer factored epochs. So where an iteration costs less than that, the first
+# try and the rents shrink with the root of its cost, down to that share.
+FULL_SIZE, LEAST_SHARE = 2e5, 0.2
+HALFWAY = 1e-6  # an error from which the diagonal is soon done, so that an early try would not pay
 # The factor has lost after that many times the diagonal's work, unless it has had such a lead.
 TURN, LEAD = 10.0, 1e4
 WAIT = 3.5  # times the work of both, after which it is tried again
@@ -40,10 +44,12 @@ class Halpern(Method):
         self._engine, self.diagonal = engine, Diagonal(engine, options)
         self._steps: Preconditioner = self.diagonal
         self._by_name, self._first_due = options.preconditioner == "factored", math.inf
+        self._share = min(max(math.sqrt(engine.cost / FULL_SIZE), LEAST_SHARE), 1.0)
         wanted = options.preconditioner != "diagonal" and online_rule(options) == "movement"
         if wanted and engine.may_factor and matrix.nnz > 0:
             self._splitting = Splitting(engine, matrix)
-            self._first_due = 0.0 if self._by_name else RENT * Cost(0, 0).price(engine.cost)
+            price = self._share * Cost(0, 0).price(engine.cost)
+            self._first_due = 0.0 if self._by_name else RENT * price
 
     @property
     def spread(self) -> Spread:  # type: ignore[override]
@@ -54,7 +60,10 @@ class Halpern(Method):
 
     def checks(self, effort: Effort, typical: Typical, note: Note) -> Checks:
         def factor_is_due() -> bool:
-            return diagonal.work > due and (self._by_name or diagonal.iterations >= FIRST_TRY)
+            age = math.inf if self._by_name else diagonal.iterations / FIRST_TRY
+            if diagonal.work <= due or age < self._share:
+                return False
+            return age >= 1 or diagonal.error > HALFWAY
 
         self._steps = self.diagonal
         diagonal, due = Epochs(self.diagonal, effort, typical), self._first_due
@@ -75,11 +84,11 @@ class Halpern(Method):
             return factored.is_frozen or steps.is_spent or (factored.work > turn and not has_led)
 
         splitting, effort, before = self._splitting, diagonal.effort, diagonal.effort.work
-        turn, wait = math.inf if demanded else TURN * diagonal.work, WAIT
+        turn, wait = math.inf if demanded else TURN * diagonal.work / self._share, WAIT
         steps = Factored(splitting, diagonal.typical, turn)
         factored = Epochs(steps, effort, diagonal.typical)
         try:
-            price = yield from steps.start(effort)
+            price = self._share * (yield from steps.start(effort))
             if diagonal.work < LEAST_RENT * price and not demanded:
                 splitting.leave(keep_point=False)
                 return min(RENT * price, WAIT * diagonal.work)

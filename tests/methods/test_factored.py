@@ -147,6 +147,13 @@ def test_the_steps_finish_from_an_awkward_point(folder, name, first, most, monke
     assert blocks and result.status == "optimal"
 
 
+def test_a_small_model_tries_the_factor_early_unless_it_is_nearly_done(capsys):
+    assert pdhg.solve(models.public("netlib", "kb2"), verbose=True).iterations < 1000
+    assert "Trying the factored" in capsys.readouterr().err
+    assert pdhg.solve(models.public("netlib", "afiro"), verbose=True).iterations > 400
+    assert "Trying the factored" not in capsys.readouterr().err
+
+
 def test_a_conflict_far_below_the_tolerance_comes_to_light():
     p = models.public("infeasible", "cplex2")
     reference.assert_infeasible(p, pdhg.solve(p))

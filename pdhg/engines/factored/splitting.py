@@ -98,7 +98,7 @@ class Splitting:
             TooDear: if the price of a new part's factor is above `most`.
         """
         whole, sets = self.whole, self._sets
-        whole.run(_ANCHOR)
+        whole.execute(_ANCHOR)
         effort.work += work.RESTART * whole.cost + work.PYTHON_PER_EPOCH
         yield
 
@@ -123,7 +123,7 @@ class Splitting:
         part.set_by_axis(layout.STEP_SIZE, 1 / omega, omega)
         while True:
             part.scalars[layout.RIDGE] = self.ridge.value
-            part.run(_BEGIN)
+            part.execute(_BEGIN)
             if (yield from self.factor.refactor(effort)):
                 return
             self.ridge.stiffen("a pivot failed")

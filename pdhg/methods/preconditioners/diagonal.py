@@ -67,7 +67,7 @@ class Diagonal:
         """Iterate to the next check, on the working set if the engine finds one that pays."""
         whole, omega, began = self._engine, self.weight.value, epoch.length
         if not began:
-            whole.run(blocks.BEGIN_EPOCH)
+            whole.execute(blocks.BEGIN_EPOCH)
         part = whole if epoch.frozen else whole.working_set(omega, restarted=not began)
         part.set_by_axis(layout.STEP_SIZE, self._eta / omega, self._eta * omega)
         sums = yield from self._run_block(part, epoch, effort)
