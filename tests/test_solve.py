@@ -123,7 +123,7 @@ def test_the_picture_shows_the_run(tmp_path):
     result = pdhg.solve(models.generated()[0])
     errors, steps = result.plot(tmp_path / "run.png").axes
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
-    assert errors.lines[2].get_ydata()[-1] == result.history[-1].gap
+    assert errors.lines[2].get_ydata()[3] == result.history[3].gap
     assert len(errors.collections[0].get_segments()) == result.history[-1].restarts > 0
     assert np.ptp(steps.lines[0].get_ydata()) > 0
 

@@ -86,6 +86,7 @@ def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
     monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
     monkeypatch.setattr(phases, "SLOW_TO_VERIFY", 0)
+    monkeypatch.setattr("pdhg.methods.default.FULL_SIZE", 1)
     monkeypatch.setattr(Verifier, "assess", slowly)
     result = pdhg.solve(models.generated(60, 90)[0], time_limit=40, callback=tick, **ENDLESS)
     assert result.status == "time_limit" and 30 < result.seconds <= 40

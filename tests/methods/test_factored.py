@@ -93,7 +93,9 @@ def test_a_factor_that_is_not_bought_leaves_the_diagonal_s_bits_alone(monkeypatc
     assert spy.call_count > 2 and np.array_equal(auto.x, alone.x)
 
 
-def test_a_factor_that_gets_nowhere_takes_a_bounded_share(monkeypatch):
+@pytest.mark.parametrize("full_size, share", [(1, 1), (1e12, default.LEAST_SHARE)])
+def test_a_factor_that_gets_nowhere_takes_a_bounded_share(full_size, share, monkeypatch):
+    monkeypatch.setattr(default, "FULL_SIZE", full_size)
     spent, advance = [], factored.Factored.advance
 
     def spy(self, epoch, effort):
@@ -104,7 +106,7 @@ def test_a_factor_that_gets_nowhere_takes_a_bounded_share(monkeypatch):
     monkeypatch.setattr(factored.Factored, "advance", spy)
     assert pdhg.solve(storage(), tol=1e-8).status == "optimal"
     turn = np.split(spent, np.flatnonzero(np.diff(spent) > spent[0]) + 1)[0]
-    assert 5 * turn[0] < turn[-1] < (1 + default.TURN) * turn[0]
+    assert 5 * turn[0] < turn[-1] < (1 + default.TURN / share) * turn[0]
 
 
 def test_an_inaccurate_factor_is_made_again_with_a_larger_ridge(monkeypatch, capsys, at_tolerance):

@@ -166,8 +166,9 @@ def test_ranked_objectives_work_at_the_default_options():
 
 def test_only_the_strict_criterion_goes_past_the_tolerance():
     p, optimum = models.generated()
-    assert abs(pdhg.solve(p).objective / optimum - 1) < 1e-12
-    assert abs(pdhg.solve(p, criterion="pdlp").objective / optimum - 1) > 1e-11
+    diagonal = {"preconditioner": "diagonal"}  # one factored epoch can gain many digits
+    assert abs(pdhg.solve(p, **diagonal).objective / optimum - 1) < 1e-12
+    assert abs(pdhg.solve(p, criterion="pdlp", **diagonal).objective / optimum - 1) > 1e-11
 
 
 def test_a_limit_on_the_way_past_the_tolerance_keeps_the_answer(monkeypatch):
