@@ -12,6 +12,7 @@ from typing import Any
 from pdhg.cli import arguments, first_run, signals
 from pdhg.errors import InputError
 from pdhg.report import log_file
+from pdhg.vertex import background
 
 
 def _show_warning(message: object, *_: Any, **__: Any) -> None:
@@ -44,6 +45,8 @@ def main(argv: list[str] | None = None) -> int:
         ):
             status = _dispatch(parsed)
         sys.stdout.flush()
+        if argv is None and background.would_delay_the_exit():
+            os._exit(status)  # all is written, and the time limit holds for the whole command
         return status
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -16,7 +16,6 @@ _LOOK_EVERY = 0.01
 _LINGER = 0.05  # seconds that a thread waits for another call; starting one costs a tiny solve
 _GRACE = 0.25  # seconds for which an abandoned action is given to end
 _current_core = ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else None
-_thread_data = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThreadState_GetDict", ctypes.pythonapi))
 
 Action = Callable[[Callable[[], bool]], Any]
 
@@ -32,7 +31,7 @@ class _Worker:
         self.posted, self.finished = threading.Lock(), threading.Lock()
         self.posted.acquire()
         self.finished.acquire()
-        self.was_paused = self.is_abandoned = False
+        self.was_paused = self.is_abandoned = self.must_end = False
         self.may_run = threading.Event()
         self.may_run.set()
         self.action: Action | None = None
@@ -46,8 +45,6 @@ class _Worker:
             self._cores = cores
 
     def serve(self) -> None:
-        # At its exit Python would free this under a running SuperLU, which keeps its memory there.
-        _ = ctypes.cast(_thread_data(), ctypes.py_object).value
         while self.action is not None or not self.was_paused:
             if not self.posted.acquire(timeout=_LINGER):
                 with contextlib.suppress(ValueError):  # a caller has just taken it
@@ -83,6 +80,7 @@ class _Worker:
 
     def abandon(self) -> None:
         self.was_paused = self.is_abandoned = True
+        _paused.add(self)
         self.may_run.set()
         if self.action is not None and self.thread is not threading.current_thread():
             self.thread.join(_GRACE)
@@ -99,6 +97,12 @@ def _abandon_paused() -> None:
     """End them now, since a thread that wakes later would be killed within HiGHS."""
     for worker in list(_paused):
         worker.abandon()
+        if worker.must_end:
+            worker.thread.join()
+
+
+def would_delay_the_exit() -> bool:
+    return any(worker.must_end and worker.action is not None for worker in list(_paused))
 
 
 def _hired() -> _Worker:
@@ -113,12 +117,12 @@ def _hired() -> _Worker:
 
 
 def in_background(
-    action: Action, watch: Callable[[], None], is_brief: bool = False
+    action: Action, watch: Callable[[], None], is_brief: bool = False, must_end: bool = False
 ) -> Pausable[Any]:
     """The action's outcome. It is given a function that says whether it has been abandoned.
 
-    During a pause that function blocks. A factorisation never calls it, and cannot be stopped. Once
-    it is abandoned nobody waits for it, not even the interpreter at its exit.
+    During a pause that function blocks. An action that never calls it cannot be stopped. Once it is
+    abandoned nobody waits for it, not even the interpreter at its exit, unless it `must_end`.
 
     For a brief action both threads keep to the caller's present core. They only take turns, and
     waking another core would cost as much as the action itself.
@@ -135,7 +139,7 @@ def in_background(
                     if shared != cores:
                         allowed = cores
                         os.sched_setaffinity(0, shared)
-            worker.action = action
+            worker.action, worker.must_end = action, must_end
             worker.posted.release()
             stop = next(waiting, None)
         finally:

@@ -43,7 +43,8 @@ def basic_point(model: Model, basis: Statuses, watch: Callable[[], None]) -> Pau
 
     if basic.any() and basic.sum() == binding.sum():
         try:
-            yield from in_background(solve, watch)
+            # An exit would free SuperLU's memory, and that of its BLAS, while they use it.
+            yield from in_background(solve, watch, must_end=True)
         except NoThread:
             solve(None)
     return x, y

@@ -149,18 +149,20 @@ def test_the_work_on_a_basis_is_on_the_clock(monkeypatch):
     assert solver.solve().iterations == 0
 
 
-def test_a_factorisation_that_is_still_running_does_not_spoil_the_exit(tmp_path):
-    code = """
-import sys, time, numpy as np, scipy.sparse as sp, pdhg
-n, rng = 20_000, np.random.default_rng(0)
-places = rng.integers(n, size=4 * n), np.arange(n).repeat(4)
-A = sp.csr_array((rng.normal(size=4 * n), places), (n, n)) + 5 * sp.eye_array(n)
-print(pdhg.solve(pdhg.Problem(np.ones(n), A, 1, 1), time_limit=1, warm_start=sys.argv[1]).status)
-"""
-    lines = "".join(f" XL C{k} R{k}\n" for k in range(1, 20_001))
-    (path := tmp_path / "start.bas").write_text(f"NAME\n{lines}ENDATA\n")
-    done = subprocess.run([sys.executable, "-c", code, path], capture_output=True, timeout=120)
-    assert (done.returncode, done.stdout.strip(), done.stderr) == (0, b"time_limit", b"")
+@pytest.mark.parametrize("by_command", [False, True])
+def test_a_factorisation_that_is_still_running_does_not_spoil_the_exit(by_command, tmp_path):
+    """A program waits for it. The command does not, so its basis is one that takes minutes."""
+    n, rng = 40_000 if by_command else 4000, np.random.default_rng(0)
+    places = rng.integers(n, size=4 * n), np.arange(n).repeat(4)
+    A = sp.csr_array((rng.normal(size=4 * n), places), (n, n)) + 5 * sp.eye_array(n)
+    pdhg.write(pdhg.Problem(np.ones(n), A, 1, 1), tmp_path / "m.mps")
+    lines = "".join(f" XL C{k + 1} R{k + 1}\n" for k in range(n))
+    (tmp_path / "m.bas").write_text(f"NAME\n{lines}ENDATA\n")
+    code = "import pdhg; print(pdhg.solve(pdhg.read('m.mps'), time_limit=0.3, warm_start='m.bas'))"
+    command = "-m pdhg m.mps --quiet --time-limit 0.5 --warm-start m.bas".split()
+    words = [sys.executable, *(command if by_command else ["-c", code])]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, timeout=120)
+    assert (done.returncode, done.stderr) == (by_command, b"") and b"time_limit" in done.stdout
 
 
 def test_nobody_waits_at_exit_for_work_that_was_abandoned():
