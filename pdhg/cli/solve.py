@@ -77,12 +77,10 @@ def load(
 def save(result: pdhg.Result, arguments: argparse.Namespace) -> InputError | None:
     """Write the answer's files. An error is returned, so that the summary is still shown."""
     try:
-        if arguments.output is not None and would_be_lost(arguments.output, result):
-            warnings.warn(
-                f"{printable(arguments.output)} is kept, as this run has no answer", stacklevel=1
-            )
-        elif arguments.output is not None:
-            pdhg.write_solution(result, arguments.output)
+        if (path := arguments.output) is not None and would_be_lost(path, result):
+            warnings.warn(f"{printable(path)} is kept, as this run has no answer", stacklevel=1)
+        elif path is not None:
+            solutions.write_result(result, path, solutions.format_of(path))
         if arguments.basis is not None and result.basis is not None:
             solutions.write_result(result, arguments.basis, solutions.as_basis)
     except InputError as error:

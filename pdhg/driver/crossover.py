@@ -6,6 +6,7 @@ from pdhg.driver.goal import Goal
 from pdhg.driver.refinement import EXACT, find_optimum
 from pdhg.driver.state import Phase, SolveState, refined
 from pdhg.model.pausing import Pausable, patiently
+from pdhg.model.scales import Scales
 from pdhg.model.statuses import Statuses
 from pdhg.model.validation import Point
 from pdhg.verify.criterion import Assessment
@@ -57,6 +58,10 @@ def _approach(state: SolveState, goal: Goal, start: Point | None) -> Phase[Outco
     return refined(answer, (yield from state.resume(closer, start, None, is_enough)), rough)
 
 
+def _handed_over(state: SolveState, scales: Scales | None) -> Pausable[Simplex]:
+    return patiently(lambda: Simplex(state.verifier.model, scales, state.monitor.watch))
+
+
 def _by_simplex(state: SolveState, basis: Statuses | None) -> Pausable[Found]:
     """Try simplex for a few pivots, if there is a basis or the model is small."""
     monitor, verifier = state.monitor, state.verifier
@@ -69,7 +74,7 @@ def _by_simplex(state: SolveState, basis: Statuses | None) -> Pausable[Found]:
     if basis is not None and simplex is not None and simplex.basis is basis:
         simplex.update(model, monitor.watch)
     else:
-        simplex = yield from patiently(lambda: Simplex(model, verifier.scales, monitor.watch))
+        simplex = yield from _handed_over(state, verifier.scales)
         if basis is not None:
             simplex.start_from(basis)
     pivots = (PIVOTS_PER_ROW_IF_SMALL if small else PIVOTS_PER_ROW) * len(model.row_lower)
@@ -80,11 +85,11 @@ def _by_crossover(state: SolveState, near: Outcome) -> Pausable[Found]:
     """Cross over from that point. If that fails, try simplex alone in the user's own units."""
     monitor, verifier, point = state.monitor, state.verifier, near.point
     monitor.note("Handing over to HiGHS's crossover")
-    simplex = yield from patiently(lambda: Simplex(verifier.model, verifier.scales, monitor.watch))
+    simplex = yield from _handed_over(state, verifier.scales)
     yield from simplex.cross_over(point.x, point.y, point.activities, point.gradient)
     who = f"After {monitor.effort.iterations:,} iterations, HiGHS crossed over and took"
     if isinstance(found := (yield from _finish(state, simplex, who)), NoVertex):
-        simplex = yield from patiently(lambda: Simplex(verifier.model, None, monitor.watch))
+        simplex = yield from _handed_over(state, None)
         found = yield from _finish(
             state, simplex, "Crossover failed, and HiGHS's simplex alone took"
         )

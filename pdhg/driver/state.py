@@ -20,9 +20,8 @@ from pdhg.verify.outcomes import Descent, Infeasible, Optimal, Outcome, Reason, 
 from pdhg.verify.verifier import Verifier
 
 T = TypeVar("T")
-Phase = Generator[
-    Optimal | Descent | Stopped, None, T
-]  # at each limit it yields the answer so far, and pauses
+# At each limit a phase yields the answer so far, and pauses.
+Phase = Generator[Optimal | Descent | Stopped, None, T]
 Test = Callable[[Stopped], bool]
 
 

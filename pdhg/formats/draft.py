@@ -41,7 +41,7 @@ def to_problem(draft: Draft, source: Source, relaxed: bool) -> Problem:
         offset=float(draft.offset) + 0.0,
         maximize=draft.maximize,
         relaxed=relaxed,
-        integers=validation.frozen(draft.integers) if draft.integers.any() else None,
+        integers=validation.mask("integers", draft.integers, len(draft.c)),
         row_names=tuple(draft.row_names),
         col_names=tuple(draft.col_names),
     )

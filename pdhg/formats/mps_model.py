@@ -85,9 +85,8 @@ def _assign(source: Source, target: Vector, what: str, names: NameTable, *given:
         indices, values, lines = indices[first], values[first], lines[first]
     target[indices] = values
     for k in np.flatnonzero(target[indices] != values)[:1]:
-        earlier, later = sorted(
-            lines[[k, np.argmax((indices == indices[k]) & (values != values[k]))]]
-        )
+        other = np.argmax((indices == indices[k]) & (values != values[k]))
+        earlier, later = sorted(lines[[k, other]])
         cause = f"the {what} of {quote(names[indices[k]])} is given twice, first on line {earlier}"
         raise source.error(later, cause)
 
@@ -131,11 +130,12 @@ def _bounds(sections: Sections) -> tuple[Vector, Vector, Any]:
     # Half of a later set's line would make bounds that no set states.
     half_taken = below & above & ~_in_first_set(columns, sets, size)
     below[half_taken] = above[half_taken] = False
+    valueless = [are(b"BV"), are(b"FR MI PL")]
     for target, what, chosen, implied in (
         (lower, "lower bound", below, (0.0, -np.inf)),
         (upper, "upper bound", above, (1.0, np.inf)),
     ):
-        given = columns, np.select([are(b"BV"), are(b"FR MI PL")], implied, values), lines, sets
+        given = columns, np.select(valueless, implied, values), lines, sets
         _assign(source, target, what, sections.columns, *(part[chosen] for part in given))
 
     negative = upper < 0

@@ -98,9 +98,10 @@ def _entries(source: Source, names: Names) -> tuple[Iterator[Entry], bool, bool]
 
 def _numbers(source: Source, entries: Iterator[Entry]) -> Iterator[Entry]:
     for line, kind, name, written in entries:
-        value = math.nan
-        with contextlib.suppress(ValueError):
+        try:
             value = float(str(written))
+        except ValueError:
+            value = math.nan
         if not math.isfinite(value):
             cause = not_a_number(str(written).encode(errors="replace"))
             raise source.error(line, f"{kind} {quote(name)}: {cause}")
@@ -124,9 +125,8 @@ def read_start(source: Source, names: Names) -> tuple[Vector, Vector, tuple[int,
     x[list(values)], y[list(duals)] = list(values.values()), list(duals.values())
     found = len(x) if without_zeros and (values or not foreign) else len(values)
     if len(x) and not found:
-        raise foreign or source.error(
-            None, "it has no values: its run had none, or it is cut short"
-        )
+        cause = "it has no values: its run had none, or it is cut short"
+        raise foreign or source.error(None, cause)
     if found < len(x) and not foreign:
         name = quote(next(name for j, name in enumerate(names[1]) if j not in values))
         text = f"variable {name} has no value, and starts at zero; is the file cut short?"

@@ -77,7 +77,7 @@ def leading(candidates: Iterable[Names]) -> Names:
     """The labels that set the order: the first, unless those only count and others are unlike."""
     found = [labels for labels in candidates if labels is not None]
     telling = next((labels for labels in found if not _is_plain(labels)), None)
-    if telling and _is_plain(found[0]) and set(_as_in(found[0], telling)).isdisjoint(found[0]):
+    if telling and _is_plain(found[0]) and not _share_a_label(found[0], telling):
         return telling
     return next(iter(found), None)
 
@@ -91,9 +91,9 @@ def align(axis: Names, names: Names, vectors: dict[str, Any]) -> tuple[dict[str,
     if (order := leading([axis, *map(of_vector, vectors.values())])) is None:
         return vectors, names
     if names is not None and order is not axis:
-        order = order if set(names).isdisjoint(_as_in(names, order)) else names
+        order = names if _share_a_label(names, order) else order
     elif names is not None and not _is_plain(order):
-        _require_in_place(names, _as_in(names, order))
+        _require_in_place(names, _as_in(set(names), order))
     usable = len(set(order)) == len(order) and not _is_plain(order)
     aligned = {name: ordered(name, value, order) for name, value in vectors.items()}
     return aligned, tuple(order) if names is None and usable else names
@@ -139,13 +139,16 @@ def ordered_columns(name: str, matrix: Any, order: Sequence[str]) -> Any:
     return [ordered(*row, order) for row in labelled_rows(name, matrix).items()] or matrix
 
 
-def _as_in(order: Sequence[str], own: Sequence[str]) -> list[str]:
-    """The labels, each spelt as `order` spells its value, if it has it."""
-    known = set(order)
+def _as_in(known: set[str], own: Sequence[str]) -> list[str]:
+    """The labels, each spelt as the known name of its value, if there is one."""
     return [
         text if text in known else next(filter(known.__contains__, spellings(value)), text)
         for text, value in zip(own, getattr(own, "values", own), strict=True)
     ]
+
+
+def _share_a_label(names: Sequence[str], own: Sequence[str]) -> bool:
+    return not (known := set(names)).isdisjoint(_as_in(known, own))
 
 
 def _positions(name: str, own: Sequence[str], order: Sequence[str]) -> list[int] | slice:
@@ -153,13 +156,14 @@ def _positions(name: str, own: Sequence[str], order: Sequence[str]) -> list[int]
 
     Labels that only count, as pandas's do by default, say nothing unless `order` has one of them.
     """
-    spelt, order = _as_in(order, own), list(order)
-    places = {label: k for k, label in enumerate(spelt)}
-    if spelt == order or (_is_plain(own) and places.keys().isdisjoint(order)):
+    if list(own) == (order := list(order)):
         return slice(None)
-    if len(places) == len(order) == len(own) and places.keys() == set(order):
+    spelt = _as_in(known := set(order), own)
+    places = {label: k for k, label in enumerate(spelt)}
+    if spelt == order or (_is_plain(own) and known.isdisjoint(places)):
+        return slice(None)
+    if len(places) == len(order) == len(own) and places.keys() == known:
         return [places[label] for label in order]
-    known = set(order)
     faults = {
         "has": [label for label in places if label not in known],
         "lacks": [label for label in order if label not in places],

@@ -190,7 +190,7 @@ def _selected(which: Any, names: Sequence[str] | None, size: int, kind: str) -> 
             )
         return np.array(items, bool)
     for k, item in enumerate(items):
-        name = next((name for name in labels.spellings(item) if name in places), None)
+        name = next(filter(places.__contains__, labels.spellings(item)), None) if places else None
         is_whole = isinstance(item, int | np.integer) and not isinstance(item, bool)
         if is_whole and -size <= item < size:
             if name is not None and places[name] != item % size:

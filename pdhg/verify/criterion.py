@@ -149,23 +149,28 @@ class Assessment:
 
     @property
     def entrywise(self) -> Entrywise:
+        """The test of every row and column."""
         if self._entrywise is None:
-            model = self._measured.model
-            self._entrywise = self.entrywise_within(model.row_lower, model.row_upper)
+            model, point = self._measured.model, (self.x, self.gradient)
+            column, j = entries.judge_columns(*self._shared(), model.lower, model.upper, *point)
+            rows = self.of_rows_within(model.row_lower, model.row_upper)
+            of_column = Entrywise(column, COLUMNS, j, 0, rows.violation)
+            self._entrywise = of_column if column > rows.error else rows
         return self._entrywise
 
-    def entrywise_within(self, lower: Vector, upper: Vector) -> Entrywise:
-        """The test of every row and column, with these sides in place of the model's."""
+    def of_rows_within(self, lower: Vector, upper: Vector) -> Entrywise:
+        """The test of every row, with these sides in place of the model's."""
         model, comm, scales = self._measured.model, self._measured.comm, self._measured.scales
-        shared = model.c, self.column_terms, scales.columns, self.sizes[COLUMNS], self.sizes[ROWS]
         of_rows = self.y, self.activities, self._row_terms, self._magnitudes, scales.rows
-        column, j = entries.judge_columns(*shared, model.lower, model.upper, self.x, self.gradient)
-        found = entries.judge_rows(*shared, *model.matrix.rows, lower, upper, *of_rows)
+        found = entries.judge_rows(*self._shared(), *model.matrix.rows, lower, upper, *of_rows)
         errors, places, violations = zip(*comm.gather(found), strict=True)
         rank = errors.index(row := max(errors))
-        if column > row:
-            return Entrywise(column, COLUMNS, j, 0, max(violations))
         return Entrywise(row, ROWS, places[rank], rank, max(violations))
+
+    def _shared(self) -> tuple[Vector, Vector, Vector, float, float]:
+        """What the tests of the rows and of the columns both read."""
+        c, scales = self._measured.model.c, self._measured.scales
+        return c, self.column_terms, scales.columns, self.sizes[COLUMNS], self.sizes[ROWS]
 
     def _beyond_rounding(self) -> Errors:
         """The errors less the rounding of their terms. Iterates that have run off, which would

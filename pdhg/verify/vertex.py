@@ -24,7 +24,7 @@ def is_optimal_vertex(
     tol, sides = tolerance(options), (model.row_lower.copy(), model.row_upper.copy())
     if not hold_rows(*statuses, model.lower, model.upper, point.x, *sides):
         return False
-    if not point.entrywise_within(*sides).violation <= tol:
+    if not point.of_rows_within(*sides).violation <= tol:
         return False
     return point.is_optimal(tol, options.criterion == "strict")
 

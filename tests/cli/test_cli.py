@@ -238,7 +238,7 @@ def test_sigterm_leaves_the_best_point(run):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot catch SIGTERM")
-@pytest.mark.parametrize("place", ["verify.verdict.Residuals", "formats.writing.write_result"])
+@pytest.mark.parametrize("place", ["verify.verdict.Residuals", "formats.solutions.write_result"])
 def test_sigterm_after_the_last_iteration_loses_nothing(run, monkeypatch, place):
     def terminated(*arguments, **keywords):
         signal.raise_signal(signal.SIGTERM)
