@@ -17,10 +17,11 @@ from pdhg.formats.writing import write, write_solution
 from pdhg.interfaces.scipy import linprog
 from pdhg.options import Options
 from pdhg.problem import Problem
-from pdhg.result import Progress, Residuals, Result, Status, Worst
+from pdhg.result import Basis, Progress, Residuals, Result, Status, Worst
 from pdhg.solver import Solver, solve
 
 __all__ = [
+    "Basis",
     "Conflict",
     "InputError",
     "Options",

@@ -6,8 +6,9 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-from pdhg.driver import interrupts, phases
+from pdhg.driver import interrupts
 from pdhg.driver.monitor import Monitor
+from pdhg.driver.solve import Solve
 from pdhg.engines.mpi.engine import MpiEngine
 from pdhg.engines.mpi.group import Group
 from pdhg.errors import InputError
@@ -68,7 +69,8 @@ def _solve(part: Problem, group: Group, keywords: dict[str, Any]) -> Result:
     size = group.total(part.A.shape[0]), part.A.shape[1], group.total(part.A.nnz)
     with opened_log(size, options, group.rank == 0) as log, interrupts.deferred():
         build = functools.partial(MpiEngine, group)
-        return phases.solve(part, Monitor(options, group, log), build, start)[0]
+        whole = Solve(part, Monitor(options, group, log), build, start)
+        return whole.result(whole.advance())
 
 
 def _distributed_options(keywords: dict[str, Any]) -> Options:
@@ -83,7 +85,7 @@ def _distributed_options(keywords: dict[str, Any]) -> Options:
     ):
         if (value := getattr(options, name)) not in allowed:
             raise InputError(f"{name}={value!r} does not work under MPI; use {name}={allowed[0]!r}")
-    return options
+    return dataclasses.replace(options, preconditioner="diagonal")
 
 
 def _shared_facts(part: Problem, options: Options, start: Any) -> dict[str, Any]:

@@ -1,14 +1,11 @@
 """The options of a solve."""
 
-import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-import numpy as np
-
 from pdhg.errors import InputError, suggest
+from pdhg.model.arguments import choice, finite, flag, number, whole_number
 from pdhg.model.scaling_passes import parse_scaling
 from pdhg.result import Progress
 from pdhg.rules.formula import Formula, Rule, formula_of
@@ -101,11 +98,7 @@ class Options:
                     f"{name} needs method='pdlp' or 'vanilla': 'halpern' has no use for it"
                 )
         for name, needed in ("method", "halpern"), ("online", "movement"), ("device", "cpu"):
-            if self.preconditioner == "factored" and getattr(self, name) not in (
-                needed,
-                None,
-                "auto",
-            ):
+            if self.preconditioner == "factored" and given[name] not in (needed, None, "auto"):
                 why = ": its triangular solves are sequential" if name == "device" else ""
                 raise InputError(f"preconditioner='factored' needs {name}={needed!r}{why}")
         if self.precision == "mixed" and self.method != "halpern":
@@ -137,31 +130,17 @@ def _checked(name: str, value: Any) -> Any:
     if name == "online" and callable(value):
         return "gradient" if formula_of(value, name) is None else value
     if name in CHOICES:
-        if not isinstance(value, str) or value not in CHOICES[name]:
-            raise InputError(f"{name} cannot be {value!r}. {suggest(value, CHOICES[name])}")
-        return value
+        return choice(name, value, CHOICES[name])
+    if name in ("tol", "feasibility_tol"):
+        return float(number(name, value, "a number between 0 and 1", lambda v: 0 < v < 1))
+    if name == "time_limit":
+        return float(number(name, value, "a number of seconds, 0 or more", lambda v: v >= 0))
+    if name == "learning_rate":
+        return finite(name, value, zero=True)
+    if name in ("max_iterations", "update_every", "threads"):
+        return whole_number(name, value, 0 if name == "max_iterations" else 1)
     if name == "scaling":
         parse_scaling(value)
-        return value
-    if name == "warm_start":  # needs the problem
-        return value
-    flag = isinstance(value, bool | np.bool_)
-    real = isinstance(value, float | int | numbers.Real) and not flag
-    convert: Callable[[Any], Any] = float
-    if name in ("tol", "feasibility_tol"):
-        good, wanted = real and 0 < value < 1, "a number between 0 and 1"
-    elif name == "time_limit":
-        good, wanted = real and value >= 0, "a number of seconds, 0 or more"
-    elif name == "learning_rate":
-        good, wanted = real and 0 <= value < math.inf, "a finite number, 0 or more"
-    elif name in ("max_iterations", "update_every", "threads"):
-        least = 0 if name == "max_iterations" else 1
-        good = real and least <= value < 2**62 and value == int(value)
-        wanted, convert = f"a whole number, {least} or more", int
-    elif name == "callback":
-        good, wanted, convert = callable(value), "a function", lambda function: function
-    else:
-        good, wanted, convert = flag, "True or False", bool
-    if not good:
-        raise InputError(f"{name} must be {wanted}, not {value!r}")
-    return convert(value)
+    elif name == "callback" and not callable(value):
+        raise InputError(f"callback must be a function, not {value!r}")
+    return value if name in ("scaling", "callback", "warm_start") else flag(name, value)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdhg.errors import InputError, printable
 from pdhg.model import labels, validation
+from pdhg.model.arguments import flag
 from pdhg.model.validation import Vector
 
 VECTORS = {
@@ -68,9 +69,6 @@ class Problem:
         constant = validation.numbers("offset", offset)
         if constant.ndim or not np.isfinite(constant):
             raise InputError(f"offset must be one finite number, not {offset!r}")
-        for name, flag in ("maximize", maximize), ("relaxed", relaxed):
-            if not isinstance(flag, bool | np.bool_):
-                raise InputError(f"{name} must be True or False, not {flag!r}")
         rows, columns = matrix.shape
         axes, listed = labels.axes(A), labels.labelled_rows("A", A)
         row_names = validation.names("row_names", row_names, rows, "rows")
@@ -87,8 +85,8 @@ class Problem:
             checked_vectors(matrix, **{name: (by_row | by_column)[name] for name in VECTORS}),
             A=matrix,
             offset=float(constant),
-            maximize=bool(maximize),
-            relaxed=bool(relaxed),
+            maximize=flag("maximize", maximize),
+            relaxed=flag("relaxed", relaxed),
             integers=validation.mask("integers", by_column["integers"], columns),
             row_names=row_names and tuple(row_names),
             col_names=col_names and tuple(col_names),

@@ -33,6 +33,9 @@ class Status(enum.StrEnum):
     NUMERICAL_ERROR = "numerical_error"
 
 
+STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
+
+
 @dataclass(frozen=True)
 class Residuals:
     """The relative `primal`, `dual` and `gap` errors, and the worst row's absolute violation."""

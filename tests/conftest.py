@@ -1,3 +1,5 @@
+import contextlib
+import dataclasses
 import functools
 import importlib.util
 import shutil
@@ -6,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from pdhg.engines.cuda import availability as gpu_choice
+from pdhg.policy import Policy
 from tests.cuda_stand_in import StandIn, install
 
 pytest.register_assert_rewrite("bench.shared.recheck", "tests.kernel_checks")
@@ -21,7 +24,7 @@ _loader = functools.cache(functools.cache)  # keeps the stand-in's kernels apart
 def _forget_the_device():
     gpu_choice.why_unusable.cache_clear()
     gpu_choice.agrees_with_the_cpu.cache_clear()
-    gpu_choice._used_in.clear()
+    gpu_choice.used_in.clear()
 
 
 @pytest.fixture
@@ -59,6 +62,15 @@ def gpu(request):
 
 
 @pytest.fixture
-def at_tolerance(monkeypatch):
+def policy():
+    """A function that changes the policy for the rest of the test."""
+    with contextlib.ExitStack() as stack:
+        yield lambda **changes: stack.enter_context(
+            dataclasses.replace(Policy.current(), **changes).in_use()
+        )
+
+
+@pytest.fixture
+def at_tolerance(policy):
     """Stop at the first point that passes, as on a large model."""
-    monkeypatch.setattr("pdhg.driver.refinement.spare_work", lambda _: 0)
+    policy(spare_share=0, quick=0)

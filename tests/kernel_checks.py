@@ -1,6 +1,6 @@
 """Holds every pass to the NumPy reference. The CPU and CUDA tests both run these checks.
 
-Each takes `make(matrix)`, which builds an engine, and a problem.
+Each takes `make(matrix, fields)`, which builds an engine, and a problem.
 """
 
 import importlib
@@ -9,20 +9,23 @@ import pkgutil
 import numpy as np
 
 import pdhg
-from pdhg.engines import measures, rays, screen
+from pdhg.driver import rays
+from pdhg.engines import measures, screen, working_set
+from pdhg.engines.base import Marks
 from pdhg.engines.check import CHECK, Check
-from pdhg.engines.cpu import working_set
-from pdhg.methods import blocks
-from pdhg.methods.halpern import Epoch
-from pdhg.methods.preconditioners import diagonal, gradient, static
+from pdhg.methods import blocks, diagonal, gradient, scaling
+from pdhg.methods.epochs import Epoch
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
+from pdhg.model.pausing import finished
 from pdhg.model.scales import Scales
 from pdhg.verify.criterion import Assessment, MeasuredModel
 from pdhg_kernels import layout, passes
-from pdhg_kernels.layout import COLUMNS, MOVE, POINT, ROWS, SCALE, STEP
+from pdhg_kernels.layout import COLUMNS, COMMON, MOVE, POINT, ROWS, SCALE, STEP
+from pdhg_kernels.passes.halpern import DIAGONAL
 from pdhg_kernels.passes.movement import LEAST_SHARE
-from pdhg_kernels.passes.resting import fold_into_sides
+from pdhg_kernels.passes.resting import EARLIER, LENGTH, MARGIN, MEMBER, fold_into_sides
+from pdhg_kernels.passes.trial import ETA, TRYING
 from pdhg_kernels.program import Call, Pass, Program
 from tests import reference
 
@@ -39,14 +42,14 @@ def close(actual, expected, rtol=1e-9):
     np.testing.assert_allclose(actual, expected, rtol=rtol, atol=rtol * 1e-2 * size)
 
 
-def prepared(make, p):
+def prepared(make, p, fields=DIAGONAL):
     """An engine with the problem loaded and scaled, at a random point."""
-    engine, rng = make(p.A), np.random.default_rng(1)
+    engine, rng = make(p.A, fields), np.random.default_rng(1)
     engine.load(Model.of(p))
-    static.apply_scaling(engine, "ruiz:1,pock-chambolle", None)
+    scaling.apply_scaling(engine, "ruiz:1,pock-chambolle", None)
     x = np.clip(rng.normal(size=len(p.c)), p.lower, p.upper)
     y = reference.dual_step(p, rng.normal(size=p.A.shape[0]), p.A @ x, 1e-3)
-    engine.start_from(x, y)
+    engine.put_pair(POINT, x, y)
     return engine, x, y
 
 
@@ -57,8 +60,8 @@ def check_scaling(make, p):
         "pock-chambolle:0,pock-chambolle": [(2, 0), (1, 1)],
         "pock-chambolle:2,pock-chambolle:0.7": [(0, 2), (1.3, 0.7)],
     }.items():
-        engine = make(p.A)
-        static.apply_scaling(engine, text, None)
+        engine = make(p.A, COMMON)
+        scaling.apply_scaling(engine, text, None)
         for actual, expected in zip(engine.pair(SCALE), reference.scaling(p.A, kinds), strict=True):
             np.testing.assert_allclose(actual, expected, rtol=1e-11)
 
@@ -69,18 +72,6 @@ def check_norms(make, p):
     scaled = R[:, None] * p.A.toarray() * C
     close(measures.largest_entry(engine), abs(scaled).max())
     close(measures.spectral_norm(engine), np.linalg.norm(scaled, 2), 1e-3)
-    close(
-        measures.scaled_norms(engine), [np.linalg.norm(v) for v in (R * Model.of(p).sides, C * p.c)]
-    )
-
-
-def finished(parts):
-    """The outcome of work that pauses."""
-    try:
-        while True:
-            next(parts)
-    except StopIteration as end:
-        return end.value
 
 
 def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
@@ -89,11 +80,11 @@ def check_halpern(make, p, passes=blocks.DOUBLE, rtol=1e-9):
     T, S = engine.pair(STEP)
     engine.set_by_axis(layout.STEP_SIZE, 0.45, 2.0)
     engine.run(blocks.BEGIN_EPOCH)
-    engine.set_blends(0, 1)
+    blocks.set_blends(engine, 0, 1)
     engine.run(blocks.FIRST_STEP)
     assert passes is blocks.DOUBLE or blocks.shift_to_anchor(engine, 1.0)
     for done, count in (1, 2), (3, 3):
-        engine.set_blends(done, count)
+        blocks.set_blends(engine, done, count)
         sums = engine.run(blocks.block(passes, count))
     point, (dx, dy) = reference.halpern(p, x, y, 0.45 * T, 2.0 * S, 6)
     for actual, expected in zip(
@@ -126,7 +117,7 @@ def check_screen(make, p):
     measured.model.matrix.known["scales"] = Scales(*engine.pair(SCALE))
     best = pdhg.solve(p, device="cpu", max_iterations=200, preconditioner="diagonal")
     for point in (x, y), (best.x, best.y), (best.x, 1.01 * best.y):
-        engine.start_from(*point), engine.run(CHECK)
+        engine.put_pair(POINT, *point), engine.run(CHECK)
         host = Assessment(measured, *point).entrywise
         found = screen.screen(engine, measured.usual, tol := host.error or 1e-8)
         for actual, expected in zip(found, (host.error, host.violation), strict=True):
@@ -138,13 +129,13 @@ def check_movement(make, p):
     metric, (C, R) = diagonal.Diagonal(engine, pdhg.Options()), engine.pair(SCALE)
     rng, shares = np.random.default_rng(2), None
     for length in 40, 80:  # the second epoch shows the memory
-        engine.start_from(x, y)
+        engine.put_pair(POINT, x, y)
         engine.run(blocks.BEGIN_EPOCH)
         dx, dy, *last = (rng.random(len(v)) * (rng.random(len(v)) < 0.5) for v in (x, y, x, y))
-        engine.start_from(x + C * dx, y - R * dy)
+        engine.put_pair(POINT, x + C * dx, y - R * dy)
         engine.put(COLUMNS, MOVE, C * last[0] / 50)
         engine.put(ROWS, MOVE, R * last[1] / 50)
-        finished(metric.learn(Epoch(0, False, length), None))
+        finished(metric.learn(Epoch(metric.policy, 0, False, length)))
         moves = np.hypot(dx, length * last[0] / 50), np.hypot(dy, length * last[1] / 50)
         new = [d / d.mean() + LEAST_SHARE for d in moves]
         shares = [0.4 * a + 0.6 * b for a, b in zip(shares or new, new, strict=True)]
@@ -157,11 +148,11 @@ def check_movement(make, p):
     close(engine.get(ROWS, STEP), S * R * R)
     sizes = np.where((dx == 0) & ((x == p.lower) | (x == p.upper)), 0, x / C + dx)
     expected = dx @ dx, dx @ (dx / T), sizes @ (sizes / T)
-    close(measures.distances(engine.run(Program(*measures.DISTANCE_CALLS)))[COLUMNS], expected)
+    close(measures.distances(engine.run(Program(*measures.OF_EPOCH)))[COLUMNS], expected)
     assert np.linalg.norm(np.sqrt(S)[:, None] * scaled * np.sqrt(T), 2) <= 1 + 1e-12
     for spread in (
         metric.spread,
-        measures.spread(engine.run(Program(*measures.SPREAD_CALLS)), engine),
+        measures.spread(engine.run(Program(*measures.OF_EPOCH)), engine),
     ):
         np.testing.assert_allclose(spread(), [np.log10(T).std(), np.log10(S).std()], atol=0.03)
 
@@ -170,7 +161,7 @@ def check_rays(make, p):
     engine, x, y = prepared(make, p)
     C, R = engine.pair(SCALE)
     engine.run(blocks.BEGIN_EPOCH)
-    engine.start_from(-x, -2 * y)
+    engine.put_pair(POINT, -x, -2 * y)
     engine.put(COLUMNS, MOVE, x[::-1])
     engine.put(ROWS, MOVE, y[::-1])
     found, names = engine.run(rays._SCREEN), ("objective", "terms", "squares", "share", "leftover")
@@ -195,7 +186,7 @@ def check_rays(make, p):
 def check_resting(make, p):
     engine, x, y = prepared(make, p)
     y = y * (np.arange(len(y)) % 3 == 0)
-    engine.start_from(x, y)
+    engine.put_pair(POINT, x, y)
     engine.run(Program(*blocks.BEGIN_EPOCH.calls, *CHECK.calls))
     gradient, activity = p.c - p.A.T @ y, p.A @ x
     rooms = (
@@ -208,15 +199,15 @@ def check_resting(make, p):
     )
     rooms[0][p.lower == p.upper] = np.inf
     for axis, product in enumerate((p.A.T @ y, activity)):
-        engine.put(axis, layout.EARLIER, product + 0.1)
-        engine.put(axis, layout.MEMBER, np.arange(len(product)) % 2.0)
-        engine.put(axis, layout.LENGTH, np.full(len(product), 3.0))
-    engine.scalars[layout.MARGIN] = 2.0
-    found = engine.run(working_set._marking(STEP))
+        engine.put(axis, EARLIER, product + 0.1)
+        engine.put(axis, MEMBER, np.arange(len(product)) % 2.0)
+        engine.put(axis, LENGTH, np.full(len(product), 3.0))
+    engine.scalars[MARGIN] = 2.0
+    found = engine.run(working_set.MARK)
     for axis, room in enumerate(rooms):
         keep = room < 0.2
         assert np.array_equal(engine.get(axis, layout.SCRATCH), keep * np.where(room < 0, 2, 1))
-        sums = found.gather(working_set.Marks, axis)
+        sums = found[axis, "missed"], *found.gather(Marks, axis)
         missed = engine.get(axis, STEP) * room.clip(None, 0) ** 2
         close(sums, [missed[::2].sum(), keep.sum(), 3 * keep.sum()])
 
@@ -228,7 +219,7 @@ def check_resting(make, p):
 
 def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradient", trials=12):
     """Returns the reference, after the kernels have matched it."""
-    engine, x, y = prepared(make, p)
+    engine, x, y = prepared(make, p, TRYING)
     C, R = engine.pair(SCALE)
     scaled, rule = reference.scaled(p, C, R), online if callable(online) else reference.adagrad
     eta, rate = (10.0 if adaptive else 0.8), 0.02  # far too long, so that trials get rejected
@@ -248,7 +239,7 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
     options = pdhg.Options(
         method="vanilla", online=online, learning_rate=rate, update_every=every, normalize=normalize
     )
-    stepper = gradient.Stepper(engine, options, gradient.Defaults(0, 0), adaptive)
+    stepper = gradient.Stepper(engine, options, 0, 0, adaptive)
     stepper.reset(eta)
     for _ in range(2):  # the second epoch shows that T and Σ survive a restart
         stepper.begin_epoch(1.5)
@@ -267,7 +258,7 @@ def check_paper(make, p, normalize=True, every=1, adaptive=True, online="gradien
         engine.run(Program(*gradient.AVERAGE))
         for axis, scale in (COLUMNS, C), (ROWS, R):
             close(engine.get(axis, POINT), paper.totals[axis] / paper.weight * scale, 1e-6)
-        close(engine.scalars[layout.ETA], paper.eta, 1e-6)
+        close(engine.scalars[ETA], paper.eta, 1e-6)
         engine.run(Program(*gradient.LATEST))
     assert all(np.ptp(metric) > 1e-3 for metric in paper.used)
     return paper

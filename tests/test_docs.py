@@ -6,17 +6,23 @@ import re
 import runpy
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pytest
 
 import pdhg
 from bench.shared import recheck
 from bench.shared.mpi_launcher import ENVIRONMENT, LOOPBACK
 from pdhg.cli import arguments
+from pdhg.engines.base import DeviceFailure
+from pdhg.presolve.reduction import Reduction
 from tests import models
+from tests.driver.test_safeguards import Unchanged
 from tests.engines.test_mpi import needs_mpi
+from tests.methods.test_factored import get_nowhere
 from tests.models import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -95,11 +101,23 @@ def test_the_table_of_flags_is_the_code_s(capsys):
     assert flags == listed | options
 
 
-def test_the_messages_that_the_manual_explains_are_the_code_s():
+def test_the_messages_that_the_manual_explains_are_the_log_s(monkeypatch, policy, capsys):
+    def as_if_presolved(model, *_):
+        wrong = replace(model, row_upper=1.01 * model.row_upper)
+        return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
+
+    policy(small_for_simplex=-1, smallest_for_gpu=1)
+    monkeypatch.setattr("pdhg.engines.choice.gpu_engine", mock.Mock(side_effect=DeviceFailure("")))
+    with pytest.warns(UserWarning, match="using the CPU"):
+        pdhg.solve(models.unbounded(), verbose=True)
+    get_nowhere(monkeypatch, np.nan)
+    pdhg.solve(models.generated()[0], preconditioner="factored", verbose=True)
+    monkeypatch.setattr("pdhg.driver.context.presolve", as_if_presolved)
+    pdhg.solve(models.workshop(), vertex=True, device="cpu", verbose=True)
     section = (ROOT / "docs/troubleshooting.md").read_text().split("| Message | Means |\n")[1]
-    source = "".join(path.read_text() for path in ROOT.glob("pdhg/*/*.py"))
     messages = re.findall(r"^\| (.*?) \|", section.split("\n\n")[0], re.MULTILINE)
-    assert messages and [text for text in messages if text not in source] == []
+    log = capsys.readouterr().err
+    assert messages and [text for text in messages if text not in log] == []
 
 
 def example(name):

@@ -8,16 +8,12 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import numpy as np
 import pytest
 
 import pdhg
-from pdhg.model.limits import allowed_cores
-from pdhg.model.pausing import finished
-from pdhg.vertex.background import in_background
-from pdhg_kernels.csr import never_stop
+from bench.shared import highs
 from tests import models
 
 
@@ -66,22 +62,36 @@ def test_a_solve_leaves_the_process_as_it_found_it(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.skipif(sys.platform != "linux" or len(allowed_cores()) < 2, reason="needs two cores")
-def test_only_a_brief_call_keeps_to_one_core_and_the_caller_gets_its_own_back():
-    def cores_of_both(_):
-        return os.sched_getaffinity(0), os.sched_getaffinity(caller)
+def test_a_vertex_leaves_the_caller_s_cores_and_threads_alone(monkeypatch):
+    monkeypatch.setattr(os, "sched_setaffinity", lambda *_: pytest.fail("pinned"), raising=False)
+    for p in models.workshop(), models.generated(500, 1000, 12)[0]:  # a brief call, and a long one
+        assert pdhg.solve(p, vertex=True).basis is not None
+    for thread in threading.enumerate():
+        if thread.name == "pdhg-background":
+            thread.join(30)
+            assert not thread.is_alive()
 
-    def interrupt_from_within():
-        if len(allowed_cores()) == 1:
-            raise KeyboardInterrupt
 
-    caller, before = threading.get_native_id(), allowed_cores()
-    own, callers = finished(in_background(cores_of_both, never_stop, is_brief=True))
-    assert len(own) == 1 and own == callers and allowed_cores() == before
-    assert finished(in_background(cores_of_both, never_stop)) == (before, before)
-    with pytest.raises(KeyboardInterrupt):
-        finished(in_background(lambda _: time.sleep(0.5), interrupt_from_within, is_brief=True))
-    assert allowed_cores() == before
+@pytest.mark.parametrize("threads", [0, 1, 3])
+def test_a_vertex_leaves_the_program_s_own_highs_as_it_was(threads):
+    own = highs.given(models.workshop())
+    own.resetThreadScheduler(True)
+    if threads:
+        own.setOptionValue("threads", threads)
+        own.run()
+    assert pdhg.solve(models.workshop(), vertex=True).sensitivity().cost("doors") == (0, 7.5)
+    assert own.getThreadSchedulerNumThreads() == threads
+    own.resetThreadScheduler(True)
+
+
+def test_a_vertex_can_be_found_within_a_callback_of_highs():
+    own, found = highs.given(models.generated(60, 90)[0]), []
+    own.cbSimplexInterrupt.subscribe(
+        lambda _: found.append(pdhg.solve(models.workshop(), vertex=True).basis)
+    )
+    own.run()
+    assert found and all(isinstance(basis, pdhg.Basis) for basis in found)
+    assert highs.outcome(own).status == "optimal"
 
 
 def test_importing_and_solving_load_no_optional_library():

@@ -2,6 +2,8 @@
 
 import dataclasses
 import pickle
+import sys
+import traceback
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import scipy.sparse as sp
 
 import pdhg
 from bench.shared import highs
+from pdhg.engines.cpu.engine import CpuEngine
 from tests import models, reference
 from tests.models import INF
 
@@ -190,3 +193,17 @@ def test_the_users_units_barely_change_the_work(seed):
     other = models.rescaled(p, seed, decades=4)
     limit = 3 * pdhg.solve(p, presolve=False).iterations
     reference.assert_optimal(other, pdhg.solve(other, presolve=False, max_iterations=limit))
+
+
+@pytest.mark.parametrize("preconditioner", ["diagonal", "factored"])
+def test_a_step_lies_six_calls_below_solve(preconditioner, monkeypatch):
+    def spy(engine, program):
+        callers = [frame.f_code for frame, _ in traceback.walk_stack(sys._getframe(0))]
+        if callers[1].co_name == "advance":
+            depths.add(callers.index(pdhg.solve.__code__))
+        return own(engine, program)
+
+    depths, own = set(), CpuEngine.run_in_parts
+    monkeypatch.setattr(CpuEngine, "run_in_parts", spy)
+    pdhg.solve(models.generated()[0], preconditioner=preconditioner, device="cpu")
+    assert depths == {6}

@@ -6,7 +6,6 @@ import pdhg
 from bench.shared import models, reporting
 from pdhg.driver.termination import Termination
 from pdhg.verify.criterion import Assessment
-from pdhg_kernels.layout import POINT
 
 SHARES = 1 / 10, 1 / 3, 2 / 3
 CLEARLY = 3.0  # times the last iterate's error
@@ -22,7 +21,7 @@ def main() -> None:
     stopped = Termination.stopped
 
     def spy(self: Termination, reason: object) -> object:
-        latest[:] = [self._verifier.assess(*self._prepared.restored(POINT))]
+        latest[:] = [self._verifier.assess(*self._run.latest())]
         return stopped(self, reason)
 
     Termination.stopped = spy

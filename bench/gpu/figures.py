@@ -15,8 +15,6 @@ from bench.micro.unfused import Unfused
 from bench.shared import measuring, reporting
 from pdhg.engines.cuda import engine as cuda
 from pdhg.kernels import FusedStep
-from pdhg.model.matrix import Matrix
-from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program
 
 SMALL, MEDIUM = 1 / 300, 1 / 10  # of the largest network
@@ -25,11 +23,6 @@ SMALL, MEDIUM = 1 / 300, 1 / 10  # of the largest network
 def microseconds(action: Callable[[], object], stream: Any, repeats: int) -> float:
     """The best time of each of the `repeats` that an action puts on the stream."""
     return 1e6 * measuring.fastest([lambda: (action(), stream.synchronize())])[0] / repeats
-
-
-def engine_for(p: pdhg.Problem) -> Any:
-    matrix = Matrix.of(p.A)
-    return cuda.CudaEngine((matrix.by_column(), matrix.rows), ALL_FIELDS)
 
 
 def copy_rate(plan: Plan) -> float:
@@ -46,9 +39,10 @@ def copy_rate(plan: Plan) -> float:
 
 def solver_s_passes(p: pdhg.Problem, plan: Plan) -> dict[str, tuple[float, float]]:
     """The µs and GB/s of each kind of iteration."""
-    engine, found = engine_for(p), {}
+    found = {}
     for name, calls in passes.CALLS.items():
-        run = functools.partial(passes.warmed(engine, p, name).run, Program(*calls * plan.repeats))
+        engine = passes.warmed(cuda.CudaEngine, p, name)
+        run = functools.partial(engine.run, Program(*calls * plan.repeats))
         spent = microseconds(run, engine.stream, plan.repeats)
         found[name] = spent, 1e-3 * sum(passes.bytes_moved(call, engine) for call in calls) / spent
     return found

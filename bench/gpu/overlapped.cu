@@ -56,7 +56,7 @@ __global__ __launch_bounds__(256, 8) void sweep(Axis a, const float *x, float bl
   if (leads) {
     step = own[a.stride], lower = own[2 * a.stride];
     if (a.general) upper = own[3 * a.stride];
-    if (a.general || !DUAL) cost_or_zero = own[4 * a.stride];
+    if (a.general || !DUAL) cost_or_zero = own[(4 + DUAL) * a.stride];
   }
   wait_for_the_earlier_kernel<OVERLAP>();
 

@@ -5,7 +5,7 @@ from cuda.bindings import nvjitlink
 from bench.gpu.plan import Plan
 from bench.gpu.tools import attempt
 from pdhg.engines.cuda import engine as cuda
-from pdhg.engines.cuda.availability import try_out
+from pdhg.engines.cuda.availability import tried_out
 from pdhg_kernels.cuda import build
 
 
@@ -14,5 +14,5 @@ def run(plan: Plan) -> None:
     print(f"\nnumba-cuda-mlir {build.numba_cuda_mlir.__version__}, nvJitLink {linker}.\n")
     if not attempt("Compiling, by `pdhg compile`", [*plan.python, "-m", "pdhg", "compile"]):
         raise SystemExit(1)
-    try_out()
+    tried_out()
     print(f"- The GPU agrees with the CPU, and has {cuda.free_bytes() / 2**30:.0f} GiB free.")

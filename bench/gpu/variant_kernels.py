@@ -8,17 +8,20 @@ from numba_cuda_mlir import cuda
 from pdhg_kernels.cuda import sweep
 from pdhg_kernels.cuda.device import Array, at, on_device, read_only
 from pdhg_kernels.cuda.rows import WARP
-from pdhg_kernels.layout import (
-    GENERAL,
+from pdhg_kernels.layout import GENERAL
+from pdhg_kernels.passes.halpern import (
+    DIAGONAL,
     OFFSET,
     SHIFTED_COST,
     SHIFTED_LOWER,
     SHIFTED_STEP,
     SHIFTED_UPPER,
-    SINGLE_FIELDS,
+    SHIFTED_ZERO,
 )
 from pdhg_kernels.passes.mixed import mixed_dual
 from pdhg_kernels.program import Pass
+
+SINGLE_FIELDS = len(DIAGONAL.singles)
 
 
 @cuda.jit(device=True)
@@ -58,6 +61,7 @@ def fields_first(kernel: Pass) -> Any:
     """
     multiply = sweep.row_product(kernel.product, sweep.row_walk(kernel.product))
     body, axis = on_device(kernel.body), int(kernel is mixed_dual)
+    last = int(SHIFTED_ZERO if axis else SHIFTED_COST)
 
     @cuda.jit(launch_bounds=sweep.launch_bounds(kernel))
     def early(
@@ -74,7 +78,7 @@ def fields_first(kernel: Pass) -> Any:
             if general:
                 own[SHIFTED_UPPER, 0] = w[SHIFTED_UPPER, i]
             if general or axis == 0:
-                own[SHIFTED_COST, 0] = w[SHIFTED_COST, i]
+                own[last, 0] = w[last, i]
         product = multiply(
             starts, indices, doubles, singles, first_pieces, piece_sums, x,
             1.0, row - first_long_row, run, exists, shared,

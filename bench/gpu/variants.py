@@ -12,14 +12,17 @@ import numpy as np
 
 import pdhg
 from bench.gpu import overlapped, variant_kernels
-from bench.gpu.figures import MEDIUM, SMALL, engine_for, microseconds
+from bench.gpu.figures import MEDIUM, SMALL, microseconds
 from bench.gpu.plan import Plan
 from bench.micro import passes
 from bench.shared import generated, reporting
 from pdhg.engines.cuda import engine as cuda
+from pdhg_kernels.cpu.product import DOUBLES
+from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cuda import build, rows, sweep
 from pdhg_kernels.cuda.launches import launches_of
-from pdhg_kernels.layout import COLUMNS, OFFSET
+from pdhg_kernels.layout import COLUMNS
+from pdhg_kernels.passes.halpern import OFFSET
 from pdhg_kernels.program import Program
 
 FORMS = {
@@ -54,7 +57,7 @@ class Bench:
     """A model's engine in mid-run. A variant's time counts only if it agrees with the solver."""
 
     def __init__(self, p: pdhg.Problem, plan: Plan) -> None:
-        self.engine, self._repeats = passes.warmed(engine_for(p), p, "mixed"), plan.repeats
+        self.engine, self._repeats = passes.warmed(cuda.CudaEngine, p, "mixed"), plan.repeats
         self.engine.run(ITERATION)  # which takes the scalars to the device
         with self.engine.stream:
             self._saved = [axis.singles.get() for axis in self.engine.axes]
@@ -117,6 +120,6 @@ def run(plan: Plan) -> None:
         (
             [name, *(with_limits(p, limits) for limits in ROW_LIMITS)]
             for name, p in plan.in_time(plan.problems(), 10)
-            if engine_for(p).fits_single
+            if kind_of_values(p.A.data) != DOUBLES
         ),
     )

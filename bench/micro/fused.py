@@ -12,8 +12,10 @@ from bench.micro.unfused import Unfused, as_in_the_paper
 from bench.shared import measuring, models, reporting
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.kernels import FusedStep
-from pdhg_kernels.layout import ALL_FIELDS
+from pdhg.model.matrix import Matrix
+from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.passes.online import EPSILON
+from pdhg_kernels.passes.trial import TRYING
 
 WARM_UP, STEPS, RATE = 200, 20, 1e-2
 
@@ -64,7 +66,8 @@ def measure(p: pdhg.Problem) -> tuple[Any, ...]:
     unfused.run(WARM_UP)
     if not np.allclose(fused.x, unfused.x, rtol=0, atol=1e-3 * abs(unfused.x).max()):
         raise SystemExit("the fused and the unfused step disagree")
-    solver_s = trial_steps(loaded(CpuEngine.of(p.A, ALL_FIELDS, 1), p), STEPS, 1)
+    engine = CpuEngine.of(Matrix.of(p.A).by_axis(), TRYING, Team(1))
+    solver_s = trial_steps(loaded(engine, p), STEPS, 1)
     actions = [functools.partial(step.run, STEPS) for step in (fused, *others, unfused)]
     plain = functools.partial(as_in_the_paper(p, fused.eta, RATE), STEPS)
     ours, *times = measuring.fastest([*actions, plain, solver_s], 7)

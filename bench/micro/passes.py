@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 import pdhg
+from pdhg.driver.monitor import Monitor
 from pdhg.engines.base import Engine
 from pdhg.engines.check import CHECK
-from pdhg.engines.work import Effort
-from pdhg.methods import blocks
-from pdhg.methods.default import Halpern
-from pdhg.methods.halpern import Epochs
-from pdhg.methods.preconditioners import gradient, static
-from pdhg.methods.preconditioners.diagonal import Diagonal
+from pdhg.methods import blocks, gradient, scaling
+from pdhg.methods.halpern import Halpern
 from pdhg.model.communicator import Communicator
+from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, Typical
 from pdhg_kernels import layout
+from pdhg_kernels.cpu.team import Team
+from pdhg_kernels.passes.trial import TRYING
 from pdhg_kernels.program import Call, Product
 
 CALLS = {
@@ -31,10 +31,10 @@ CALLS = {
 
 def loaded(engine: Engine, p: pdhg.Problem) -> Engine:
     engine.load(model := Model.of(p))
-    static.apply_scaling(
+    scaling.apply_scaling(
         engine, Halpern.SCALING, functools.partial(Scales.of, model.matrix, Communicator())
     )
-    engine.start_from(np.zeros(len(p.c)).clip(p.lower, p.upper), np.zeros(p.A.shape[0]))
+    engine.put_pair(layout.POINT, np.zeros(len(p.c)).clip(p.lower, p.upper), np.zeros(p.A.shape[0]))
     return engine
 
 
@@ -43,22 +43,23 @@ def trial_steps(engine: Engine, count: int, every: int | None) -> Callable[[], o
     options = pdhg.Options(
         method="pdlp", online="gradient" if every else "none", update_every=every
     )
-    stepper = gradient.Stepper(engine, options, gradient.Defaults(1e-5, 0), adaptive=True)
+    stepper = gradient.Stepper(engine, options, 1e-5, 0, adaptive=True)
     stepper.reset(1.0)
     stepper.begin_epoch(1.0)
     return functools.partial(engine.run, gradient.trials(count, gradient.GRADIENT))
 
 
-def warmed(engine: Any, p: pdhg.Problem, name: str) -> Any:
-    """An engine in mid-run. The two methods keep different things in its float32 fields."""
+def warmed(build: Callable[..., Any], p: pdhg.Problem, name: str) -> Any:
+    """An engine in mid-run, with the fields of the method that has those passes."""
+    matrices = Matrix.of(p.A).by_axis()
     if name == "gradient":
-        trial_steps(loaded(engine, p), 100, 1)()
+        trial_steps(engine := loaded(build(matrices, TRYING, Team(1)), p), 100, 1)()
         return engine
-    steps = Diagonal(
-        loaded(engine, p), pdhg.Options(precision="double" if name == "double" else "mixed")
-    )
-    checks = Epochs(steps, effort := Effort(1000), Typical(1.0, 1.0, 0.0)).until(lambda: False)
-    while effort.iterations < 200:
+    precision = "double" if name == "double" else "mixed"
+    options = pdhg.Options(precision=precision, preconditioner="diagonal", working_set=False)
+    method = Halpern(engine := loaded(build(matrices, Halpern.FIELDS, Team(1)), p), options)
+    checks = method.checks(monitor := Monitor(options, Communicator()), Typical(1.0, 1.0, 0.0))
+    while monitor.effort.iterations < 200:
         next(checks)
     return engine
 

@@ -11,7 +11,7 @@ from pdhg.kernels import FusedStep
 from pdhg.model.matrix import Matrix
 from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cuda.rows import lay_out
-from pdhg_kernels.layout import HALPERN_FIELDS
+from pdhg_kernels.passes.halpern import DIAGONAL
 
 
 def layout_over_packing(p: pdhg.Problem, threads: int | None) -> float:
@@ -20,7 +20,7 @@ def layout_over_packing(p: pdhg.Problem, threads: int | None) -> float:
     layout, packing = measuring.fastest(
         [
             lambda: lay_out(both, kind_of_values(matrix.rows.values), team),
-            lambda: pack(both, HALPERN_FIELDS, team),
+            lambda: pack(both, DIAGONAL, team),
         ]
     )
     return layout / packing

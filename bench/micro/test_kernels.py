@@ -13,8 +13,6 @@ from bench.micro import fused, passes
 from bench.micro.unfused import Unfused
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.engines.cuda.availability import why_unusable
-from pdhg.model.matrix import as_csr
-from pdhg_kernels.layout import ALL_FIELDS
 from pdhg_kernels.program import Program
 
 STEPS = fused.STEPS
@@ -68,13 +66,10 @@ def test_copy(measure, device):
 @devices
 @pytest.mark.parametrize("name", passes.CALLS)
 def test_solver_s_passes(measure, problem, device, name):
-    if device == "cpu":
-        engine = CpuEngine.of(problem.A, ALL_FIELDS, threads=1)
-    else:
-        from pdhg.engines.cuda.engine import CudaEngine
-
-        engine = CudaEngine((as_csr(problem.A.tocsc()), as_csr(problem.A)), ALL_FIELDS)
-    program = Program(*passes.CALLS[name] * STEPS)
-    run = functools.partial(passes.warmed(engine, problem, name).run, program)
+    build = CpuEngine.of
+    if device == "cuda":
+        from pdhg.engines.cuda.engine import CudaEngine as build
+    engine = passes.warmed(build, problem, name)
+    run = functools.partial(engine.run, program := Program(*passes.CALLS[name] * STEPS))
     moved = sum(passes.bytes_moved(call, engine) for call in program.calls)
     measure(f"{device}: {STEPS} of the solver's iterations or checks", awaited(device, run), moved)

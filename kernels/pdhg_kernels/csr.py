@@ -16,6 +16,14 @@ class Csr(NamedTuple):
     values: ConstFloats
 
 
+Matrices = tuple[Csr, Csr]  # by axis: the rows of Aᵀ, and of A
+
+
+def iteration_cost(nonzeros: float, elements: float) -> int:
+    """The size of an iteration on a matrix with so many rows and columns, in entries."""
+    return int(2 * nonzeros + ROW_COST * elements)
+
+
 def never_stop() -> None:
     """A `watch` for work that is never abandoned."""
 

@@ -19,8 +19,10 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
+from pdhg_kernels import cache
+from pdhg_kernels.fields import Field
 from pdhg_kernels.numba_private import compiler_lock, target, through_own_cache
-from pdhg_kernels.program import Pass, attributes_of, called_functions, globals_of
+from pdhg_kernels.program import Pass, called_functions, globals_of
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -35,7 +37,6 @@ Floats = Annotated[NDArray[np.float64], _vector(types.float64)]
 Singles = Annotated[NDArray[np.float32], _vector(types.float32)]
 Longs = Annotated[NDArray[np.int64], _vector(types.int64)]
 Ints = Annotated[NDArray[np.int32], _vector(types.int32)]
-Shorts = Annotated[NDArray[np.uint16], _vector(types.uint16)]
 Bytes = Annotated[NDArray[np.uint8], _vector(types.uint8)]
 Codes = Annotated[NDArray[np.int8], _vector(types.int8)]
 Flags = Annotated[NDArray[np.bool_], _vector(types.boolean)]
@@ -106,14 +107,12 @@ def machine_digest() -> str:
 
 
 def code_digest(kernel: Pass) -> str:
-    """A digest of a pass's body, all that it calls, and the constants that they use."""
+    """A digest of a pass's body, all that it calls, and the constants that they import by name."""
 
     def described(value: Any) -> Any:
-        if isinstance(value, np.ndarray):  # whose repr leaves digits and entries out
-            return value.dtype, value.shape, value.tobytes()
         if not isinstance(value, FunctionType):  # a module's repr says where it is installed
             return value.__name__ if isinstance(value, ModuleType) else repr(value)
-        code, used = value.__code__, globals_of(value) | attributes_of(value)
+        code, used = value.__code__, globals_of(value)
         return code.co_code, code.co_consts, code.co_names, [(k, described(used[k])) for k in used]
 
     key = described(kernel.body), kernel.product, len(kernel.sums), kernel.singles
@@ -148,16 +147,16 @@ def translate(function: Any, compile_: Callable[[Any], Any], known: dict[Any, An
     `known` maps functions to their compiled forms, and may start with the back end's primitives.
     """
     if function not in known:
-        called = called_functions(function).items()
-        names = {name: translate(value, compile_, known) for name, value in called}
+        names = _translated_names(function, compile_, known)
         known[function] = compile_(specialise(function, function.__name__, names))
     return known[function]
 
 
-def _compiled(function: Any, signature: Any, cached: bool, options: dict[str, Any]) -> Any:
-    """A C function, if the signature has a return type; or else one that Python calls."""
-    compile_ = numba.njit if isinstance(signature, tuple) else numba.cfunc
-    return compile_(signature, cache=cached, **options)(function)
+def _translated_names(function: Any, compile_: Any, known: dict[Any, Any]) -> dict[str, Any]:
+    """What a compiler gets for a function's globals: compiled functions, and fields as numbers."""
+    fields = {k: int(v) for k, v in globals_of(function).items() if isinstance(v, Field)}
+    called = called_functions(function).items()
+    return fields | {name: translate(value, compile_, known) for name, value in called}
 
 
 @contextlib.contextmanager
@@ -178,17 +177,18 @@ def compile_cached(
 ) -> Any:
     """Compile `function` with `names` among its globals, through the disk cache if there is one.
 
+    A signature with a return type gives a C function, and any other one that Python calls.
     A file holds one signature for one machine, so processes that compile at once write the same.
     """
     with compiling(), _without_collections():
         path, options = Path(function.__code__.co_filename), OPTIONS | options
         name = f"{name}_{source_digest(path.parent)}_{machine_digest()}"
         copy = specialise(function, name, names)
-        with contextlib.suppress(Exception):  # this Numba may lack the private names
+        try:
             return through_own_cache(copy, signature, options, f"{path.stem}.{name}.kernel")
-        with contextlib.suppress(Exception):  # or have nowhere to write
-            return _compiled(copy, signature, True, options)
-        return _compiled(copy, signature, False, options)  # a fault in the code is raised here
+        except (AttributeError, ImportError, TypeError):  # this Numba's private names differ
+            compile_ = numba.njit if isinstance(signature, tuple) else numba.cfunc
+            return compile_(signature, cache=bool(cache.writable_folder()), **options)(copy)
 
 
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
@@ -204,8 +204,7 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
             hints = get_type_hints(function, include_extras=True)
             hints.pop("return")
             signature = tuple(_SCALARS.get(h) or h.__metadata__[0] for h in hints.values())
-            called = called_functions(function).items()
-            names = {name: translate(value, inline, _for_kernels) for name, value in called}
+            names = _translated_names(function, inline, _for_kernels)
         options = {"nogil": True, "no_cfunc_wrapper": True}
         compiled = compile_cached(function, signature, function.__name__, names, **options)
         return compiled

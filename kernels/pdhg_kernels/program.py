@@ -9,13 +9,14 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from pdhg_kernels.layout import BLENDS, SHARED_SUMS, SUMS
+from pdhg_kernels.fields import Field, Fields
+from pdhg_kernels.layout import BLENDS, SUMS
 
 Record = TypeVar("Record")
 
 # One value on CUDA, eight on the CPU. Passes are written so that either works.
 Real: TypeAlias = Any
-Fields: TypeAlias = Any
+Table: TypeAlias = Any
 Scalars: TypeAlias = Any
 
 
@@ -90,49 +91,45 @@ class Placed(NamedTuple):
 
 
 class Program:
-    """A fixed sequence of calls, which gives each sum a scalar of its own.
+    """A fixed sequence of calls, whose sums take the scalars from SUMS on, in their order.
 
     A call that is repeated overwrites its sums. Back ends cache what they build by identity.
     """
 
     def __init__(self, *calls: Call) -> None:
         self.calls = calls
-        self.slots: dict[Sum, int] = {}
+        self.places: dict[Sum, int] = {}  # counting from SUMS
         firsts: dict[Hashable, int] = {}
         for kernel, axis, _, _, label in calls:
             if kernel.sums and (kernel, axis, label) not in firsts:
-                firsts[kernel, axis, label] = self._place(kernel, label)
+                firsts[kernel, axis, label] = SUMS + len(self.places)
+                self._place(kernel, label)
         self.placed = tuple(
             Placed(
                 kernel,
                 axis,
                 source,
-                k if isinstance(k, int) else self.slots[k],
+                k if isinstance(k, int) else SUMS + self.places[k],
                 firsts.get((kernel, axis, label), 0),
             )
             for kernel, axis, source, k, label in calls
         )
-        # The scalars that hold its sums, and each sum's place among those.
-        self.span = slice(min(self.slots.values(), default=0), max([-1, *self.slots.values()]) + 1)
-        self.places = {name: slot - self.span.start for name, slot in self.slots.items()}
-        self.getters: dict[Any, Any] = {}
+        self.span = slice(SUMS, SUMS + len(self.places))
 
-    def _place(self, kernel: Pass, label: Hashable) -> int:
-        free = max([SUMS - 1, *self.slots.values()]) + 1
-        first = SHARED_SUMS.get(kernel.sums, free)
-        for slot, name in enumerate(kernel.sums, first):
-            if self.slots.setdefault(name if label is None else (label, name), slot) != slot:
+    def require_fields(self, fields: Fields) -> None:
+        """Raise LookupError unless an engine with those fields has all that the calls name."""
+        for kernel, _, source, k, _ in self.calls:
+            for field in source, k, *_fields_named(kernel.body):
+                if isinstance(field, Field) and field not in fields:
+                    raise LookupError(f"{kernel.name} needs a field not held here: {field.meaning}")
+
+    def _place(self, kernel: Pass, label: Hashable) -> None:
+        for name in kernel.sums:
+            if (key := name if label is None else (label, name)) in self.places:
                 raise ValueError(f"two calls sum {name!r}: give them labels")
-        if first + len(kernel.sums) > BLENDS:
+            self.places[key] = len(self.places)
+        if SUMS + len(self.places) > BLENDS:
             raise ValueError("the program has more sums than there are scalars")
-        return first
-
-    def getter(self, kind: Any, label: Hashable) -> Any:
-        names = kind._fields if label is None else [(label, name) for name in kind._fields]
-        self.getters[kind, label] = getter = operator.itemgetter(
-            *map(self.places.__getitem__, names)
-        )
-        return getter
 
 
 class Sums:
@@ -148,42 +145,37 @@ class Sums:
 
     def gather(self, kind: type[Record], label: Hashable = None) -> Record:
         """A named tuple, of the sums that its fields name."""
-        getter = self._program.getters.get((kind, label)) or self._program.getter(kind, label)
+        getter = _getter(self._program, kind._fields, label)  # type: ignore[attr-defined]
         return tuple.__new__(kind, getter(self._values))  # type: ignore[type-var]
 
 
 @functools.lru_cache(maxsize=1024)
-def _instructions(code: types.CodeType) -> tuple[tuple[str, Any], ...]:
-    """Each operation and its argument. They are kept, since passes share most of their helpers."""
-    return tuple((op.opname, op.argval) for op in dis.get_instructions(code))
+def _getter(program: Program, names: tuple[str, ...], label: Hashable) -> Any:
+    keys = names if label is None else [(label, name) for name in names]
+    return operator.itemgetter(*map(program.places.__getitem__, keys))
+
+
+@functools.lru_cache(maxsize=1024)
+def _global_names(code: types.CodeType) -> list[str]:
+    """They are kept, since passes share most of their helpers."""
+    return [op.argval for op in dis.get_instructions(code) if op.opname == "LOAD_GLOBAL"]
 
 
 def globals_of(function: Any) -> dict[str, Any]:
     """The global and enclosed names that a function uses, with their values."""
-    used = [name for op, name in _instructions(function.__code__) if op == "LOAD_GLOBAL"]
+    used = _global_names(function.__code__)
     cells = (cell.cell_contents for cell in function.__closure__ or ())
     enclosed = dict(zip(function.__code__.co_freevars, cells, strict=True))
     return {name: function.__globals__.get(name) for name in used} | enclosed
 
 
-def attributes_of(function: Any) -> dict[str, Any]:
-    """What it reads from those as `module.NAME`. NumPy's and Numba's own are left out."""
-    names, found = globals_of(function), {}
-    path, value = "", None
-    for op, name in _instructions(function.__code__):
-        if op in ("LOAD_GLOBAL", "LOAD_DEREF"):
-            path, value = name, names.get(name)
-        elif path and op in ("LOAD_ATTR", "LOAD_METHOD"):
-            if getattr(value, "__name__", "") in ("numpy", "numba"):
-                path = ""
-            else:
-                path, value = f"{path}.{name}", getattr(value, name, None)
-                found[path] = value
-        elif op != "EXTENDED_ARG":
-            path = ""
-    return found
-
-
 def called_functions(function: Any) -> dict[str, Any]:
     """The plain functions among them."""
     return {k: v for k, v in globals_of(function).items() if isinstance(v, types.FunctionType)}
+
+
+@functools.lru_cache(maxsize=1024)
+def _fields_named(function: Any) -> tuple[Field, ...]:
+    """The fields that a function names, or any that it calls."""
+    own = (value for value in globals_of(function).values() if isinstance(value, Field))
+    return sum(map(_fields_named, called_functions(function).values()), tuple(own))

@@ -1,5 +1,6 @@
 """`pdhg compile`: compiles every kernel ahead of its use, on all cores."""
 
+import argparse
 import functools
 import importlib.util
 import multiprocessing
@@ -65,8 +66,9 @@ def _capabilities(asked: list[str] | None) -> tuple[int, ...]:
     return tuple(known[word.replace(".", "")] for word in asked)
 
 
-def run(gpus: list[str] | None, quiet: bool) -> int:
-    capabilities, console = _capabilities(gpus), Console(stderr=True, quiet=quiet, highlight=False)
+def run(arguments: argparse.Namespace) -> int:
+    capabilities = _capabilities(arguments.gpu)
+    console = Console(stderr=True, quiet=arguments.quiet, highlight=False)
     if (folder := cache.writable_folder()) is None:
         places = " or ".join(map(str, cache.folders()))
         raise InputError(

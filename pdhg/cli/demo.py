@@ -1,5 +1,6 @@
 """`pdhg demo`: a quarter's production and shipping plan, made from a seed."""
 
+import argparse
 import sys
 from typing import NamedTuple
 
@@ -51,8 +52,8 @@ def supply_chain(seed: int) -> Plan:
     return Plan(problem, demand)
 
 
-def run(seed: int) -> int:
-    problem, demand = supply_chain(seed)
+def run(arguments: argparse.Namespace) -> int:
+    problem, demand = supply_chain(arguments.seed)
     print(
         f"Planning {WEEKS} weeks of shipments from {PLANTS} plants to {SHOPS:,} shops.\n"
         "Demand peaks above capacity, so shops must stock up early or lose sales.\n",

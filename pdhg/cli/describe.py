@@ -1,5 +1,6 @@
 """`pdhg info FILE`: a model's sizes, ranges of numbers and likely troubles."""
 
+import argparse
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -63,8 +64,8 @@ def _troubles(p: Problem) -> Iterator[str]:
     yield from named("Empty rows that cannot hold, by", missed, 0, describe_row)
 
 
-def run(path: str) -> int:
-    p = pdhg.read(path)
+def run(arguments: argparse.Namespace) -> int:
+    p = pdhg.read(arguments.file)
     (rows, columns), sense = p.A.shape, "maximise" if p.maximize else "minimise"
     facts = {
         "Model": sense + ", the LP relaxation of an integer model" * p.relaxed,

@@ -35,7 +35,7 @@ def processor() -> str:
     return f"{name} ({llvmlite.binding.get_host_cpu_name()})"
 
 
-def run() -> int:
+def run(_: object) -> int:
     facts = {"pdhg": __version__, "Python": f"{platform.python_version()} on {platform.system()}"}
     for package in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):

@@ -3,13 +3,15 @@
 import contextlib
 import errno
 import gc
+import importlib
 import os
 import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from pdhg.cli import arguments, first_run, signals
+from pdhg.cli import arguments, first_run
+from pdhg.driver import interrupts
 from pdhg.errors import InputError
 from pdhg.report import log_file
 from pdhg.vertex import background
@@ -39,7 +41,7 @@ def main(argv: list[str] | None = None) -> int:
         compiling = first_run.attended(getattr(parsed, "quiet", False))
         on_many_ranks = getattr(parsed, "mpi", False)
         with (
-            signals.terminating_gently(),
+            interrupts.terminating_gently(),
             _plain_messages(),
             contextlib.nullcontext() if on_many_ranks else compiling,
         ):
@@ -63,30 +65,10 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def _dispatch(parsed: Any) -> int:
-    if parsed.command == "solve" and parsed.mpi:
-        from pdhg.cli import distributed
-
-        return distributed.run(parsed)
-    if parsed.command == "solve":
-        from pdhg.cli import solve
-
-        return solve.run(parsed)
-    if parsed.command == "demo":
-        from pdhg.cli import demo
-
-        return demo.run(parsed.seed)
-    if parsed.command == "compile":
-        from pdhg.cli import compile
-
-        return compile.run(parsed.gpu, parsed.quiet)
-    if parsed.command == "convert":
-        from pdhg.cli import convert
-
-        return convert.run(parsed.file, parsed.target)
-    if parsed.file is not None:
-        from pdhg.cli import describe
-
-        return describe.run(parsed.file)
-    from pdhg.cli import info
-
-    return info.run()
+    """Each command is a module, which is imported only if it is the one to run."""
+    name = parsed.command
+    if name == "solve" and parsed.mpi:
+        name = "distributed"
+    elif name == "info" and parsed.file is not None:
+        name = "describe"
+    return importlib.import_module(f"pdhg.cli.{name}").run(parsed)

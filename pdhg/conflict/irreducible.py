@@ -129,7 +129,7 @@ def _vertices(
     for scales in Scales.of(matrix, ALONE), None:
         simplex = Simplex(farkas, scales, watch)
         for tolerance in _TOLERANCES:
-            if (vertex := finished(simplex.finish(tolerance))) is None:
+            if (vertex := finished(simplex.finish(tolerance), watch)) is None:
                 continue
             sizes = vertex.x * units[places]
             for level in _NOISE_LEVELS:

@@ -10,14 +10,12 @@ class Goal(NamedTuple):
     """An optimum, a point that meets the constraints, or duals that meet theirs.
 
     Attributes:
-        phase: As `Progress` names it.
         budget: The work after which the run gives up.
     """
 
     tol: float
     strict: bool
     seeks: Literal["optimum", "primal", "dual"] = "optimum"
-    phase: str = "main"
     budget: float = math.inf
 
     def estimate(self, errors: Errors) -> float:

@@ -3,87 +3,70 @@
 import functools
 import math
 
+from pdhg.driver.gains import Gains
 from pdhg.driver.goal import Goal
 from pdhg.driver.monitor import Monitor
-from pdhg.driver.prepared import PreparedModel
 from pdhg.driver.rays import proved_rays
-from pdhg.driver.schedule import Backoff, Gains
+from pdhg.driver.run import Run
+from pdhg.driver.states import State
 from pdhg.engines.check import Check
 from pdhg.engines.screen import screen
-from pdhg.model.validation import Point
+from pdhg.model.start import Start
 from pdhg.report.tracing import traced
-from pdhg.verify.criterion import is_clearly_better
 from pdhg.verify.outcomes import Optimal, Outcome, Reason, Stopped
 from pdhg.verify.sharpening import Watch
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.csr import never_stop
-from pdhg_kernels.layout import BEST, POINT
+from pdhg_kernels.layout import ROUNDING
 
-DIVERGED = 1e100
-# Errors this small are rounding, and swing. So each check below it is worth verifying.
-ROUNDED = 1e-12
-HOPELESS = 1e-7  # of tol: a reduced problem is spent there, or if it is stuck at rounding
-# A failed verification is repeated once the error has fallen by the factor that it missed by. The
-# limits keep a near miss from being verified at every check, and an infinite one from never being.
-LEAST_FALL, MOST_FALL = 1.2, 30.0
-# Or else after this share of the work so far, and that of so many whole iterations.
-RETRY_SHARE, RETRY_ITERATIONS = 0.05, 60
-SMALL_ERROR = 1e-6  # a check excuses no rounding, so a run that is stuck below this is verified
-FIRST_SAVE = 2000  # iterations, after which the host keeps a point in case the device fails
+ROUNDED = 1e-12  # errors this small are rounding, and swing; so each such check is verified
 
 
 class Termination:
     """Ends a run. When a check looks good enough, it verifies the point on the user's problem."""
 
     def __init__(
-        self, monitor: Monitor, prepared: PreparedModel, verifier: Verifier, goal: Goal
+        self, monitor: Monitor, run: Run, verifier: Verifier, goal: Goal, state: State
     ) -> None:
-        self._monitor, self._prepared, self._verifier = monitor, prepared, verifier
-        self._goal, self._norms = goal, verifier.norms
-        self._offset = prepared.reduction.model.offset
+        self._monitor, self._run, self._verifier, self.goal = monitor, run, verifier, goal
+        self._prepared, self._phase = run.prepared, state.PHASE
         self._most_work = monitor.effort.work + goal.budget
-        self._retry = Backoff(RETRY_SHARE, RETRY_ITERATIONS * prepared.engine.work)
-        self._retry_below = math.inf
-        self._look = Backoff(share=0.2, least=80, due=80)  # it costs about ten iterations
-        self._save = Backoff(share=1.0, least=0, due=FIRST_SAVE)
-        self._progress, self._was_cut_short = Gains(), False
+        self._gains, self._policy = Gains(monitor.policy), monitor.policy
+        self._retry, self._retry_below = 0.0, math.inf  # the age, or the error, to verify again at
+        self._save: float = self._policy.first_save
+        self._searched: float = self._policy.least_wait  # the age of the last search for a ray
+        self._watch_in_search: Watch = monitor.watch
 
-    def decide(self, check: Check | None) -> Outcome | None:
-        if check is None:  # a pause within long work
-            return (reason := self._monitor.limit()) and self.stopped(reason)
-        prepared, goal, monitor = self._prepared, self._goal, self._monitor
-        now, errors = monitor.effort.age - prepared.began, check.errors(self._norms, self._offset)
+    def decide(self, check: Check) -> Outcome | None:
+        run, prepared, goal, monitor = self._run, self._prepared, self.goal, self._monitor
+        age = (monitor.effort.work - run.began) / prepared.engine.work
+        errors = check.errors(self._verifier.norms, prepared.reduction.model.offset)
         estimate = typical = goal.estimate(errors)
         if goal.strict:  # either measure can be far off, by small units, distant bounds or rounding
-            typical = check.typical_error(prepared.typical)
+            typical = check.typical_error(run.typical)
         estimate, error = min(estimate, typical), max(estimate, typical)
-        prepared.rank(error, errors)
-        self._progress.record(now, error, errors)
-        monitor.report(goal.phase, self._verifier.sign, errors, prepared.method.spread)
-        if prepared.engine.is_remote and goal.phase == "main" and self._save.take(now):
-            monitor.saved = self._chosen()
-        diverged = not sum(map(abs, errors)) < DIVERGED
-        is_stuck = self._progress.is_stuck(now) and now >= self._look.due
-        is_due = typical < self._retry_below or monitor.effort.work >= self._retry.due
-        looks_met = (is_due and estimate <= goal.tol) or (is_stuck and estimate <= SMALL_ERROR)
-        # A screen may be stricter than the criterion, so a run that is stuck at rounding skips it.
+        run.rank(error, errors)
+        self._gains.record(age, error, errors)
+        monitor.report(self._phase, self._verifier.sign, errors, prepared.method.spread)
+        if prepared.method.engine.is_remote and age >= self._save:
+            run.saved, self._save = Start(run.so_far(goal.tol), learned=prepared.learned()), 2 * age
+        has_diverged = not math.isfinite(sum(errors))
+        is_stuck = self._gains.is_stuck(age, self._searched)
+        looks_met = estimate <= goal.tol and (typical < self._retry_below or age >= self._retry)
+        # A check excuses no rounding, and nor may a screen, so a run stuck there skips both.
         is_rounded = is_stuck and typical <= ROUNDED
         if is_rounded or (looks_met and self._passes_the_screen()):
-            if outcome := self._verify(typical, is_rounded):
+            if outcome := self._verify(age, typical, is_rounded):
                 return outcome
-        if (diverged or is_stuck) and (outcome := self._look_for_a_ray(now)):
+        if (has_diverged or is_stuck) and (outcome := self._look_for_a_ray(age)):
             return outcome
-        reason = Reason.DIVERGED if diverged else self._limit(now)
-        return None if reason is None else self.stopped(reason)
+        if has_diverged or self._gains.has_stalled(age, monitor.effort.iterations):
+            return self.stopped(Reason.DIVERGED if has_diverged else Reason.STALLED)
+        return self.stopped(Reason.BUDGET) if monitor.effort.work >= self._most_work else None
 
     def stopped(self, reason: Reason) -> Stopped:
-        point = self._chosen() if reason.is_limit else self._prepared.restored(BEST)
+        point = self._run.so_far(self.goal.tol) if reason.is_limit else self._run.best()
         return Stopped(self._verifier.assess(*point), reason)
-
-    def _chosen(self) -> Point:
-        prepared = self._prepared
-        earlier = not prepared.ranked or is_clearly_better(*prepared.ranked, self._goal.tol)
-        return prepared.restored(BEST if earlier else POINT)
 
     @functools.cached_property
     def _reduced(self) -> Verifier:
@@ -95,45 +78,34 @@ class Termination:
 
     def _passes_the_screen(self) -> bool:
         """Whether every row and column passes on a GPU's own sums. On the CPU it is always so."""
-        goal, engine = self._goal, self._prepared.engine
+        goal, engine = self.goal, self._prepared.method.engine
         if not (engine.is_remote and goal.strict):
             return True
         error, violation = screen(engine, self._usual, goal.tol)
         return (error if goal.seeks == "optimum" else violation) <= goal.tol
 
-    def _verify(self, error: float, is_rounded: bool) -> Outcome | None:
-        goal, prepared = self._goal, self._prepared
+    def _verify(self, age: float, error: float, is_rounded: bool) -> Outcome | None:
+        """One that fails is repeated when the error has gained, or else after the back-off."""
         with traced("verify"):
-            point = self._verifier.assess(*prepared.restored(POINT))
-            miss = goal.error(point) / goal.tol
-        if miss <= 1:
-            return Optimal(point)
-        fall = min(max(miss, LEAST_FALL), MOST_FALL)
-        self._retry_below = max(error / fall, min(ROUNDED, goal.tol / MOST_FALL**2))
-        self._retry.postpone(self._monitor.effort.work)
-        spent = is_rounded or error <= HOPELESS * goal.tol
-        return Stopped(point, Reason.MISLED) if spent and prepared.reduction.stages else None
-
-    def _look_for_a_ray(self, now: int) -> Outcome | None:
-        """A search that a limit has cut short is made again to its end, so that slices prove."""
-        watch = never_stop if self._was_cut_short else self._monitor.watch
-        self._was_cut_short = True
-        outcome, self._was_cut_short = self._certificate(now, watch), False
-        self._look.postpone(now)
-        return outcome
-
-    def _certificate(self, now: int, watch: Watch) -> Outcome | None:
-        prepared, verifier = self._prepared, self._verifier
-        for axis, reduced in proved_rays(prepared.engine, self._reduced, now, watch):
-            ray = verifier.prove(axis, prepared.reduction.restore_ray(axis, reduced), watch)
-            if ray is not None:
-                return verifier.certified(axis, ray, self._chosen())
-            if prepared.reduction.stages:
-                return self.stopped(Reason.MISLED)
+            point = self._verifier.assess(*self._run.latest())
+            if self.goal.error(point) <= self.goal.tol:
+                return Optimal(point)
+        self._retry_below = max(self._policy.gain * error, min(ROUNDED, self.goal.tol))
+        self._retry = (1 + self._policy.backoff) * age + self._policy.least_wait
+        is_spent = is_rounded or (error <= ROUNDING and self.goal.budget == math.inf)
+        if is_spent and self._prepared.reduction.stages:
+            return Stopped(point, Reason.POSTSOLVE_FAILED)
         return None
 
-    def _limit(self, now: int) -> Reason | None:
-        if self._progress.has_stalled(now):
-            return Reason.STALLED
-        spent = self._monitor.effort.work >= self._most_work
-        return self._monitor.limit() or (Reason.BUDGET if spent else None)
+    def _look_for_a_ray(self, age: float) -> Outcome | None:
+        """A search that a limit has cut short is made again to its end, so that slices prove."""
+        prepared, verifier = self._prepared, self._verifier
+        watch, self._watch_in_search = self._watch_in_search, never_stop
+        for axis, reduced in proved_rays(prepared.method.engine, self._reduced, age, watch):
+            ray = verifier.prove(axis, prepared.reduction.restore_ray(axis, reduced), watch)
+            if ray is not None:
+                return verifier.certified(axis, ray, self._run.so_far(self.goal.tol))
+            if prepared.reduction.stages:
+                return self.stopped(Reason.POSTSOLVE_FAILED)
+        self._watch_in_search, self._searched = self._monitor.watch, age + self._policy.least_wait
+        return None

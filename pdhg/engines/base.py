@@ -1,111 +1,101 @@
 """The interface between the methods and the hardware."""
 
 import abc
-import functools
-from collections.abc import Callable, Generator
-from typing import Self, TypeVar
+from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from pdhg.engines import work
-from pdhg.engines.check import Check
+from pdhg.errors import InputError
 from pdhg.model.minimisation import Model
+from pdhg.model.pausing import Pausable
 from pdhg.model.validation import Vector
-from pdhg_kernels.csr import never_stop
-from pdhg_kernels.layout import BLENDS, COLUMNS, COST, LOWER, POINT, ROWS, SCALARS, UPPER
+from pdhg_kernels.cpu.team import Team
+from pdhg_kernels.csr import Matrices, never_stop
+from pdhg_kernels.fields import Field, Fields
+from pdhg_kernels.layout import COLUMNS, COST, LOWER, ROWS, SCALARS, UPPER
 from pdhg_kernels.program import Program, Sums
 
-AXES = COLUMNS, ROWS
 _DATA = (
     *((COLUMNS, COST, "c"), (COLUMNS, LOWER, "lower"), (COLUMNS, UPPER, "upper")),
     *((ROWS, LOWER, "row_lower"), (ROWS, UPPER, "row_upper")),
 )
 
-T = TypeVar("T")
-# Long work that yields between its parts, so that the driver can pause there and go on later.
-InParts = Generator[None, None, T]
+
+class DeviceFailure(InputError):
+    """A GPU cannot be used, or has failed and taken its vectors with it. Its argument says why."""
+
+    def __str__(self) -> str:
+        return f"device='cuda' cannot be used: {self.args[0]}. Or use device='cpu'"
 
 
-@functools.lru_cache(maxsize=256)
-def _blends(done: int, iterations: int) -> Vector:
-    counts = np.arange(done, done + iterations + 2.0)
-    return counts[:-1] / counts[1:]
+class Marks(NamedTuple):
+    """The size of what is marked on an axis."""
 
-
-class DeviceFailure(Exception):
-    """A device cannot be used, or has failed and taken its vectors with it. Says why."""
+    elements: float
+    nonzeros: float
 
 
 class Engine(abc.ABC):
-    """A matrix, the fields of its two axes, and the scalars.
+    """A device that holds a matrix, the fields of its two axes, and the scalars.
 
     Attributes:
         counts: The numbers of columns and of rows.
-        cost: The work of one iteration in this process, in matrix entries.
+        cost: The size of an iteration, in matrix entries.
+        work: What one takes on this device, in the unit of `pdhg.engines.work`.
+        model: The one whose costs and bounds were last loaded.
         scalars: A method writes parameters here before `run`.
         watch: Called between the parts of a long set-up. It may raise to abandon it.
     """
 
     device: str
     cost: int
+    work: float
     fits_single: bool  # whether float32 has the range for the matrix
-    shortest_block = 40  # the iterations between two checks
+    shortest_block = 40  # the fewest iterations that are worth a turn of the driver
     is_remote = False  # whether its vectors are costly for the host to reach, and may be lost
-    may_factor = False  # whether the factored preconditioner can work beside it
+    matrices: Matrices | None = None  # unpacked; kept only while it may have to restrict itself
 
-    def __init__(self, counts: tuple[int, int]) -> None:
-        self.counts = counts
+    def __init__(self, counts: tuple[int, int], fields: Fields, team: Team) -> None:
+        self.counts, self.fields, self.team = counts, fields, team
+        self.model: Model | None = None
         self.scalars = np.zeros(SCALARS)
         self.watch: Callable[[], None] = never_stop
 
-    @functools.cached_property
-    def work(self) -> float:
-        """The work of one iteration with the driver's share, which is the same in every process."""
-        return self.cost + work.PYTHON_PER_ITERATION
+    @abc.abstractmethod
+    def execute(self, program: Program) -> None:
+        """Run a program without reading its sums."""
+
+    @abc.abstractmethod
+    def put(self, axis: int, field: Field, values: Vector) -> None: ...
+
+    @abc.abstractmethod
+    def fill(self, axis: int, field: Field, value: float) -> None: ...
+
+    @abc.abstractmethod
+    def get(self, axis: int, field: Field) -> Vector: ...
+
+    def restrict(self, marks: tuple[Marks, Marks]) -> Self:
+        """An engine for the elements that SCRATCH marks, if this one has its `matrices`.
+
+        It sets MEMBER here. The new engine's fields are empty until `carry_in` fills them.
+        """
+        raise NotImplementedError
 
     def run(self, program: Program) -> Sums:
         self.execute(program)
         return Sums(program, self.scalars)
 
-    def measure(self, program: Program, scalars: dict[int, float]) -> Sums:
-        """Set those scalars and run a program, as one of many in a long set-up."""
-        self.watch()
-        self.set_scalars(scalars)
-        return self.run(program)
-
-    def run_in_parts(self, program: Program) -> InParts[Sums]:
+    def run_in_parts(self, program: Program) -> Pausable[Sums]:
         yield from ()
         return self.run(program)
 
-    def working_set(self, omega: float, restarted: bool) -> "Engine":
-        """The engine for the next blocks: this one, or one that holds only what can move."""
-        return self
-
-    def check_is_due(self, iterations: int) -> bool:
-        """Whether so many iterations on the working set call for a check of the whole."""
-        return True
-
-    def check_whole(self, sums: Sums, error: float) -> Check:
-        """Check the whole problem, after a block that left these sums and fixed-point error."""
-        return sums.gather(Check)
-
-    @abc.abstractmethod
-    def execute(self, program: Program) -> None: ...
-
-    @abc.abstractmethod
-    def put(self, axis: int, field: int, values: Vector) -> None: ...
-
-    @abc.abstractmethod
-    def fill(self, axis: int, field: int, value: float) -> None: ...
-
-    @abc.abstractmethod
-    def get(self, axis: int, field: int) -> Vector: ...
-
-    def rest(self) -> None:  # noqa: B027
+    def rest(self) -> None:
         """Let go of threads until the next `run`."""
+        self.team.rest()
 
     def working(self, watch: Callable[[], None] = never_stop) -> Self:
-        """A context in which long work calls `watch`. Its end stops the threads."""
+        """A context in which long work calls `watch`. At its end the engine rests."""
         self.watch = watch
         return self
 
@@ -123,20 +113,18 @@ class Engine(abc.ABC):
     def set_by_axis(self, scalar: int, for_columns: float, for_rows: float) -> None:
         self.scalars[scalar + COLUMNS], self.scalars[scalar + ROWS] = for_columns, for_rows
 
-    def set_blends(self, done: int, iterations: int) -> None:
-        """Set Halpern's weights for a block that follows `done` iterations of its epoch."""
-        self.scalars[BLENDS : BLENDS + iterations + 1] = _blends(done, iterations)
-
-    def load(self, model: Model, held: Model | None = None) -> None:
-        """Take the costs and bounds of a model with this matrix, bar those shared with `held`."""
+    def load(self, model: Model) -> None:
+        """Take the costs and bounds of a model with this matrix, bar those held already."""
+        held, self.model = self.model, None
         for axis, field, name in _DATA:
             if (values := getattr(model, name)) is not getattr(held, name, None):
                 self.watch()
                 self.put(axis, field, values)
+        self.model = model
 
-    def start_from(self, x: Vector, y: Vector) -> None:
-        self.put(COLUMNS, POINT, x)
-        self.put(ROWS, POINT, y)
+    def put_pair(self, field: Field, by_column: Vector, by_row: Vector) -> None:
+        self.put(COLUMNS, field, by_column)
+        self.put(ROWS, field, by_row)
 
-    def pair(self, field: int) -> tuple[Vector, Vector]:
+    def pair(self, field: Field) -> tuple[Vector, Vector]:
         return self.get(COLUMNS, field), self.get(ROWS, field)

@@ -3,37 +3,33 @@
 from collections.abc import Callable
 
 from pdhg.engines.base import Engine
-from pdhg.engines.cpu.engine import CpuEngine, pack
-from pdhg.engines.cpu.working_set import WorkingSetEngine
-from pdhg.engines.cuda.availability import gpu_engine, require_gpu
-from pdhg.model.minimisation import Model
+from pdhg.engines.cpu.engine import CpuEngine
+from pdhg.engines.cuda.availability import gpu_engine
+from pdhg.model.matrix import Matrix
 from pdhg.options import Options
+from pdhg.policy import Policy
 from pdhg_kernels.cpu.team import Team
-
-# Below this many nonzeros, launches cost a GPU more than the CPU's whole iteration is estimated to.
-SMALLEST_FOR_GPU = 200_000
-LEAST_COST_FOR_WORKING_SET = 20_000
+from pdhg_kernels.fields import Fields
 
 
 def build_engine(
-    team: Team, model: Model, fields: int, options: Options, watch: Callable[[], None]
+    team: Team, matrix: Matrix, fields: Fields, options: Options, watch: Callable[[], None]
 ) -> Engine:
-    matrices = model.matrix.by_column(watch), model.matrix.rows
-    model.matrix.forget_columns()  # from here on, only a working set has a use for it
-    watch()
-    suits_gpu = model.matrix.nnz >= SMALLEST_FOR_GPU and options.preconditioner != "factored"
-    if options.device == "cuda" or (options.device == "auto" and suits_gpu):
-        on_gpu = gpu_engine(matrices, fields, team, watch)
-        if on_gpu is not None:
+    matrices = matrix.by_axis(watch)
+    is_large = matrix.nnz >= Policy.current().smallest_for_gpu
+    suits_gpu = options.device == "auto" and is_large and options.preconditioner != "factored"
+    if options.device == "cuda" or suits_gpu:
+        if on_gpu := gpu_engine(matrices, fields, team, watch):
             return on_gpu
-    axes = pack(matrices, fields, team, watch)
-    wanted = options.working_set and options.method == "halpern" and model.matrix.nnz
-    if wanted and sum(axis.cost for axis in axes) >= LEAST_COST_FOR_WORKING_SET:
-        return WorkingSetEngine(axes, team, matrices)
-    return CpuEngine(axes, team)
+    engine = CpuEngine.of(matrices, fields, team, watch)
+    if not (options.working_set and options.method == "halpern"):
+        engine.matrices = None
+    return engine
 
 
-def require_device(options: Options) -> None:
-    """Fail at once, rather than after presolve, if a GPU is demanded and there is none."""
-    if options.device == "cuda":
-        require_gpu()
+def on_the_cpu(engine: Engine, fields: Fields, watch: Callable[[], None]) -> CpuEngine:
+    """An engine with that one's matrix and other fields. It shares what the CPU has packed."""
+    assert engine.model is not None
+    if not isinstance(engine, CpuEngine):
+        return CpuEngine.of(engine.model.matrix.by_axis(watch), fields, engine.team, watch)
+    return engine.with_fields(fields, engine.matrices or engine.model.matrix.by_axis(watch))

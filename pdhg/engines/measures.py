@@ -5,16 +5,13 @@ from functools import partial
 from typing import NamedTuple
 
 from pdhg.engines import norm
-from pdhg.engines.base import AXES, Engine
+from pdhg.engines.base import Engine
 from pdhg.result import Spread
-from pdhg.verify.sizes import Norms
-from pdhg_kernels.layout import COLUMNS, ROWS, SCALE, SCRATCH
+from pdhg_kernels.layout import AXES, COLUMNS, ROWS, SCALE, SCRATCH
 from pdhg_kernels.passes import scaling, vectors
 from pdhg_kernels.program import Call, Program, Sums
 
-DISTANCE_CALLS = tuple(Call(vectors.epoch_distance, axis, label=axis) for axis in AXES)
-SPREAD_CALLS = tuple(Call(vectors.step_spread, axis, label=axis) for axis in AXES)
-_DATA_NORMS = Program(*(Call(vectors.data_norms, axis, label=axis) for axis in AXES))
+OF_EPOCH = tuple(Call(vectors.measure_epoch, axis, label=axis) for axis in AXES)
 _LARGEST_ENTRY = Program(Call(scaling.largest_entry, ROWS, SCALE))
 LANCZOS_STEPS = 300  # few beside a solve's iterations, and enough for a thousandth of the norm
 
@@ -29,11 +26,6 @@ class Distance(NamedTuple):
 
 def distances(sums: Sums) -> tuple[Distance, Distance]:
     return sums.gather(Distance, COLUMNS), sums.gather(Distance, ROWS)
-
-
-def scaled_norms(engine: Engine) -> Norms:
-    sums = engine.run(_DATA_NORMS)
-    return Norms(math.sqrt(sums[ROWS, "bounds"]), math.sqrt(sums[COLUMNS, "costs"]))
 
 
 def spread(sums: Sums, engine: Engine) -> Spread:

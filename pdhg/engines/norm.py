@@ -8,14 +8,14 @@ size. So the bound is taken from how fast Lanczos's polynomials grow beyond it.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Protocol
 
 import numpy as np
 
-from pdhg.engines.base import AXES
+from pdhg.engines import work
+from pdhg.engines.base import Engine
 from pdhg.model.communicator import dot
 from pdhg.model.validation import Vector
-from pdhg_kernels.layout import COLUMNS, EARLIER_WEIGHT, PRODUCT_WEIGHT, ROWS, SCRATCH
+from pdhg_kernels.layout import AXES, COLUMNS, EARLIER_WEIGHT, PRODUCT_WEIGHT, ROWS, SCRATCH
 from pdhg_kernels.passes.scaling import lanczos_step
 from pdhg_kernels.program import Call, Program, Sums
 
@@ -26,19 +26,7 @@ SLIGHT_WORK = 100_000_000  # in matrix entries: steps go on, whatever their numb
 STEPS = tuple(Program(Call(lanczos_step, axis, SCRATCH)) for axis in AXES)
 
 
-class Device(Protocol):
-    """What holds the matrix and its SCALE."""
-
-    @property
-    def work(self) -> float:
-        """The work of a pass over each axis, in matrix entries."""
-
-    def put(self, axis: int, field: int, values: Vector) -> None: ...
-    def fill(self, axis: int, field: int, value: float) -> None: ...
-    def measure(self, program: Program, scalars: dict[int, float]) -> Sums: ...
-
-
-def spectral_norm(device: Device, column_scales: Vector, steps: int) -> float:
+def spectral_norm(engine: Engine, column_scales: Vector, steps: int) -> float:
     """‖Ã‖₂ from above, or 1 for an empty matrix. It overwrites SCRATCH.
 
     On a large matrix it takes at most so many steps. Where the largest singular values cluster, the
@@ -47,13 +35,13 @@ def spectral_norm(device: Device, column_scales: Vector, steps: int) -> float:
     start = np.random.default_rng(0).standard_normal(len(column_scales))
     length = math.sqrt(dot(start, start))
     for axis in AXES:
-        device.fill(axis, SCRATCH, 0.0)
-    device.put(COLUMNS, SCRATCH, np.multiply(start, column_scales, out=start))
+        engine.fill(axis, SCRATCH, 0.0)
+    engine.put(COLUMNS, SCRATCH, np.multiply(start, column_scales, out=start))
     # The norm is counted in this unit, so that its square neither overflows nor underflows.
-    if not (unit := _step(device, ROWS, 1.0, 0.0)["magnitude"]):
+    if not (unit := _step(engine, ROWS, 1.0, 0.0)["magnitude"]):
         return 1.0
-    lengths, beside, bound = _lengths(device, length, unit), list[float](), math.inf
-    most = max(steps, int(2 * SLIGHT_WORK / device.work))
+    lengths, beside, bound = _lengths(engine, length, unit), list[float](), math.inf
+    most = max(steps, int(2 * SLIGHT_WORK / (engine.cost + work.PYTHON_PER_ITERATION)))
     while len(beside) < most:
         wanted = min(max(16, 3 * len(beside) // 2), most)
         beside += itertools.islice(lengths, wanted - len(beside))
@@ -63,15 +51,17 @@ def spectral_norm(device: Device, column_scales: Vector, steps: int) -> float:
     return unit * bound
 
 
-def _step(device: Device, axis: int, of_product: float, of_earlier: float) -> Sums:
-    return device.measure(STEPS[axis], {PRODUCT_WEIGHT: of_product, EARLIER_WEIGHT: of_earlier})
+def _step(engine: Engine, axis: int, of_product: float, of_earlier: float) -> Sums:
+    engine.watch()
+    engine.set_scalars({PRODUCT_WEIGHT: of_product, EARLIER_WEIGHT: of_earlier})
+    return engine.run(STEPS[axis])
 
 
-def _lengths(device: Device, length: float, unit: float) -> Iterator[float]:
+def _lengths(engine: Engine, length: float, unit: float) -> Iterator[float]:
     """The length of each new Lanczos vector. It ends with 0 if there is no other."""
     earlier, largest = math.inf, 0.0
     for axis in itertools.cycle((ROWS, COLUMNS)):
-        square = _step(device, axis, 1 / length / unit, length / earlier)["square"]
+        square = _step(engine, axis, 1 / length / unit, length / earlier)["square"]
         earlier, length = length, math.sqrt(square)
         if not length > EXHAUSTED * (largest := max(largest, length)):
             break

@@ -1,8 +1,8 @@
 """The test of every row and column on an engine, which spares the host a failed verification."""
 
-from pdhg.engines.base import AXES, Engine
+from pdhg.engines.base import Engine
 from pdhg_kernels import layout
-from pdhg_kernels.layout import COLUMNS, ROWS, SCRATCH
+from pdhg_kernels.layout import AXES, COLUMNS, ROWS, SCRATCH
 from pdhg_kernels.passes.criterion import size_of
 from pdhg_kernels.passes.screen import (
     POWER,
@@ -35,7 +35,8 @@ def screen(engine: Engine, usual: tuple[float, float], tol: float) -> tuple[floa
     sums = engine.run(_TERMS)
     means = (sums[axis, "terms"] / max(engine.counts[axis], 1) for axis in AXES)
     engine.set_by_axis(layout.SIZE, *map(size_of, usual, means))
-    sums = engine.measure(_SCREEN, {layout.TOLERANCE: tol})
+    engine.scalars[layout.TOLERANCE] = tol
+    sums = engine.run(_SCREEN)
     column, row, violation = (
         tol * sums[f"worst_{name}"] ** (1 / POWER) for name in ("column", "row", "violation")
     )

@@ -6,18 +6,14 @@ The unit is one matrix entry in one pass of a diagonal iteration. The prices wer
 from dataclasses import dataclass
 from typing import NamedTuple
 
-PYTHON_PER_SOLVE = 1_500_000  # to set up a small model, and to verify its answer
+PYTHON_PER_SET_UP = 1_500_000  # of a small solve, or of a small factor
 PYTHON_PER_ITERATION = 2000  # the driver's share of a diagonal iteration
-PYTHON_PER_ITERATION_ON_SET = 3500
 PYTHON_PER_EPOCH = 200_000  # of the factored steps
-PYTHON_PER_ANALYSIS = 1_400_000
+GPU_SPEED, GPU_LAUNCHES = 50, 12_000  # of an H200: over the CPU's, and an iteration's least work
 CHEAPER_THAN_A_CHECK = 3000  # an iteration so cheap that the CPU checks half as often
-MIXED_SHARE = 0.8  # of an iteration in float64
 PER_THREAD = 30_000  # in an iteration, which makes one more thread worth waiting for
 BETWEEN_LOOKS = 20_000_000  # long work is cut into parts of about this much, to stay responsive
 ORDERING_READ = 9  # for each entry that minimum degree reads
-FACTORED_AGE = 8  # the diagonal iterations that a factored one usually costs, with its restart
-NEW_SETS = 0.3  # the share of factored epochs that begin with one
 RESTART = 10  # of the factored steps, in iterations of the whole problem
 # A set may grow, and its fill faster still. So an epoch's price has an allowance, in iterations of
 # the whole problem and for each product.
@@ -32,14 +28,12 @@ class Effort:
     iterations: int = 0
     restarts: int = 0
     work: float = 0.0
-    age: int = 0  # iterations, where a dear one counts for several; the driver's waits go by it
 
     def allowed(self, iterations: int) -> int:
         return max(min(iterations, self.most_iterations - self.iterations), 0)
 
-    def add(self, iterations: int, work_of_each: float, age_of_each: int = 1) -> None:
+    def add(self, iterations: int, work_of_each: float) -> None:
         self.iterations += iterations
-        self.age += iterations * age_of_each
         self.work += iterations * work_of_each
 
 
@@ -57,7 +51,7 @@ class Cost(NamedTuple):
     def analysis(self) -> float:
         """The work to pack a set, and to get from its order to the factor's arrays."""
         arrays = 400 * self.nodes + 70 * self.nonzeros + 22 * self.narrow + 3 * self.entries
-        return arrays + PYTHON_PER_ANALYSIS
+        return arrays + PYTHON_PER_SET_UP
 
     @property
     def factorisation(self) -> float:

@@ -15,11 +15,9 @@ from pdhg.options import Options
 from pdhg.problem import Problem, assemble, require_continuous
 from pdhg.report.log_file import logging_to
 from pdhg.report.target import PathLike
-from pdhg.result import Result, Status
+from pdhg.result import STOPPED, Result, Status
 from pdhg.solver import solve
 from pdhg.verify.verifier import Verifier
-
-STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
 
 
 def solve_logged(problem: Any, options: dict[str, Any], log: PathLike | None = None) -> Result:

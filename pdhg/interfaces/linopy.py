@@ -15,11 +15,12 @@ import numpy as np
 from linopy import constants, io, solvers
 
 from pdhg.conflict import Conflict
-from pdhg.errors import InputError, suggest
+from pdhg.errors import InputError
 from pdhg.formats.solution_reader import would_be_lost
 from pdhg.formats.solutions import as_basis, as_sol, write_result
 from pdhg.interfaces import _common
 from pdhg.interfaces._linopy_model import Arrays, translate
+from pdhg.model.arguments import choice
 from pdhg.model.start import Start
 from pdhg.model.statuses import BASIC, Statuses, nonbasic
 from pdhg.model.validation import Vector
@@ -202,8 +203,8 @@ def _solve(
         return model.solve(mock_solve=True, **cleaning)
     if remote is not None:
         raise InputError("remote sends the model to another solver; call model.solve for that")
-    if io_api not in (None, *solvers.IO_APIS):
-        raise InputError(f"io_api cannot be {io_api!r}. {suggest(io_api, solvers.IO_APIS)}")
+    if io_api is not None:
+        choice("io_api", io_api, solvers.IO_APIS)
     if model.objective.expression.empty:
         warnings.warn("the model has no objective, so any feasible point will do", stacklevel=3)
     model.reset_solution()

@@ -1,16 +1,16 @@
 """Checks what a user gives to a FusedStep."""
 
-import math
 import numbers
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdhg.errors import InputError, suggest
+from pdhg.errors import InputError
 from pdhg.model import validation
+from pdhg.model.arguments import choice, finite, flag, whole_number
 from pdhg_kernels import layout
 from pdhg_kernels.layout import COLUMNS, ROWS
+from pdhg_kernels.passes.online import LEARNING_RATE, NORMALIZE, UPDATE_EVERY
 
 
 class Parameters(NamedTuple):
@@ -21,9 +21,9 @@ class Parameters(NamedTuple):
     normalize: bool
 
     def checked(self) -> "Parameters":
-        eta, omega = number("eta", self.eta), number("omega", self.omega)
-        number("eta / omega", eta / omega), number("eta * omega", eta * omega)
-        rate = number("learning_rate", self.learning_rate, zero=True)
+        eta, omega = finite("eta", self.eta), finite("omega", self.omega)
+        finite("eta / omega", eta / omega), finite("eta * omega", eta * omega)
+        rate = finite("learning_rate", self.learning_rate, zero=True)
         every = whole_number("update_every", self.update_every, 1)
         return Parameters(eta, omega, rate, every, flag("normalize", self.normalize))
 
@@ -36,43 +36,15 @@ class Parameters(NamedTuple):
 
 
 _PLACES = {
-    "learning_rate": layout.LEARNING_RATE,
-    "update_every": layout.UPDATE_EVERY,
-    "normalize": layout.NORMALIZE,
+    "learning_rate": LEARNING_RATE,
+    "update_every": UPDATE_EVERY,
+    "normalize": NORMALIZE,
 }
 
 
-def number(name: str, value: Any, zero: bool = False) -> float:
-    real = isinstance(value, float | int | numbers.Real) and not isinstance(value, bool)
-    finite = real and (value <= sys.float_info.max if isinstance(value, int) else value < math.inf)
-    if not (finite and (value > 0 or (zero and value == 0))):
-        raise InputError(
-            f"{name} must be a finite number, {'0 or more' if zero else 'above 0'}, not {value!r}"
-        )
-    return float(value)
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    real = isinstance(value, int | numbers.Real) and not isinstance(value, bool)
-    if not (real and least <= value < 2**62 and value == int(value)):
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    return int(value)
-
-
-def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
 def check_place(device: Any, storage: Any) -> None:
-    for name, value, choices in (
-        ("device", device, ("cpu", "cuda")),
-        ("layout", storage, ("sliced", "csr")),
-    ):
-        if not isinstance(value, str) or value not in choices:
-            raise InputError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
-    if (device, storage) == ("cpu", "csr"):
+    place = choice("device", device, ("cpu", "cuda")), choice("layout", storage, ("sliced", "csr"))
+    if place == ("cpu", "csr"):
         raise InputError("layout='csr' needs device='cuda': the CPU takes eight rows at a time")
 
 

@@ -3,12 +3,13 @@
 from typing import Any, Self
 
 from pdhg.engines import fused
-from pdhg.engines.base import AXES
 from pdhg.engines.check import Check
+from pdhg.engines.cpu.engine import team_for
 from pdhg.errors import InputError, suggest
 from pdhg.kernels import _arguments, _set_up
-from pdhg.kernels._arguments import Parameters, flag, whole_number
+from pdhg.kernels._arguments import Parameters
 from pdhg.model import labels, memory
+from pdhg.model.arguments import flag, whole_number
 from pdhg.model.communicator import ALONE
 from pdhg.model.minimisation import Model
 from pdhg.problem import Problem, require_continuous, require_problem
@@ -16,9 +17,17 @@ from pdhg.result import Residuals
 from pdhg.rules.formula import Rule, formula_of
 from pdhg.verify.explanations import crossed_bounds
 from pdhg.verify.sizes import MeasuredModel
-from pdhg_kernels.layout import AVERAGED, AVERAGING, COLUMNS, CURRENT, LEARN, ROWS, SCRATCH
-from pdhg_kernels.passes.online import adagrad
-from pdhg_kernels.passes.step import AVERAGE, CANDIDATE, ITERATE, METRIC, SCALES
+from pdhg_kernels.layout import AXES, COLUMNS, CURRENT, ROWS, SCRATCH
+from pdhg_kernels.passes.online import LEARN, adagrad
+from pdhg_kernels.passes.step import (
+    AVERAGE,
+    AVERAGED,
+    AVERAGING,
+    CANDIDATE,
+    ITERATE,
+    METRIC,
+    SCALES,
+)
 
 _SETTABLE = "x", "y", "T", "Sigma", *Parameters._fields
 
@@ -110,30 +119,30 @@ class FusedStep:
         self._programs = fused.programs_for(formula_of(rule, "rule"))
         if crossed := crossed_bounds(problem, model, ALONE):
             raise InputError(f"there is nothing to project onto: {crossed}")
-        self._counts, self._names = model.matrix.shape[::-1], (problem.col_names, problem.row_names)
+        self._names = problem.col_names, problem.row_names
         memory.require(memory.estimate(*model.matrix.shape, model.matrix.nnz), "this step")
         self._norms, self._offset = MeasuredModel(model, ALONE).norms, model.offset
-        scales = _set_up.scales_of(model.matrix, scaling, threads)
-        self._state = _set_up.empty_state(model.matrix, device, layout, threads, self._programs)
-        fused.load(self._state, model, scales)
+        scales = _set_up.scales_of(model.matrix, scaling, team := team_for(threads))
+        self._engine = _set_up.build(model.matrix, device, layout, team, self._programs)
+        fused.load(self._engine, model, scales)
         if eta is None:
-            eta = _set_up.longest_step(self._state, len(model.c), scales)
+            eta = _set_up.longest_step(self._engine, scales)
             given = given._replace(eta=eta).checked()
-        self._state.set_scalars({AVERAGING: self._averages})
+        self._engine.set_scalars({AVERAGING: self._averages})
         self._set(given, *Parameters._fields)
-        self._state.wait()  # so that it can be used on any stream
+        self._engine.rest()  # so that it can be used on any stream
 
     def primal(self) -> None:
         """x ← clip(x − (η/ω)T∘(c − Aᵀy), l, u), and learn T. One pass over Aᵀ."""
-        self._state.repeat(self._programs.halves[COLUMNS], 1)
+        self._engine.repeat(self._programs.halves[COLUMNS], 1)
 
     def dual(self) -> None:
         """The step of y at A(2x − x′), and learn Σ. x′ is x at the last dual half, or as set."""
-        self._state.repeat(self._programs.halves[ROWS], 1)
+        self._engine.repeat(self._programs.halves[ROWS], 1)
 
     def run(self, iterations: int) -> None:
         """Run so many iterations, up to a thousand in each compiled call or graph launch."""
-        self._state.repeat(self._programs.iteration, whole_number("iterations", iterations, 0))
+        self._engine.repeat(self._programs.iteration, whole_number("iterations", iterations, 0))
 
     @property
     def average(self) -> tuple[Any, Any]:
@@ -158,11 +167,11 @@ class FusedStep:
         ]
         for axis, values in enumerate(given):
             if values is None:
-                self._state.run(fused.showing(ITERATE, axis))
+                self._engine.execute(fused.showing(ITERATE, axis))
             else:
-                self._state.put(axis, SCRATCH, values)
-            self._state.run(fused.taking(CANDIDATE, axis))
-        sums, largest = self._state.measure(fused.RESIDUALS, {}), self._state.largest(ROWS, SCRATCH)
+                self._engine.put(axis, SCRATCH, values)
+            self._engine.execute(fused.taking(CANDIDATE, axis))
+        sums, largest = self._engine.run(fused.RESIDUALS), self._engine.largest(ROWS, SCRATCH)
         errors = sums.gather(Check).errors(self._norms, self._offset)
         return Residuals(
             primal=errors.primal, dual=errors.dual, gap=errors.gap, max_violation=largest
@@ -171,7 +180,7 @@ class FusedStep:
     def copy(self) -> Self:
         """A step in the same state, the rule's memory included, which goes its own way."""
         other = object.__new__(type(self))
-        vars(other).update(vars(self), _state=self._state.copy())
+        vars(other).update(vars(self), _engine=self._engine.copy())
         return other
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -189,34 +198,34 @@ class FusedStep:
 
     def _read(self, kind: int, axis: int) -> Any:
         if kind == ITERATE:
-            return self._state.get(axis, CURRENT)
+            return self._engine.get(axis, CURRENT)
         if kind == METRIC:
             self._update_now(axis)
-        self._state.run(fused.showing(kind, axis))
-        return self._state.get(axis, SCRATCH)
+        self._engine.execute(fused.showing(kind, axis))
+        return self._engine.get(axis, SCRATCH)
 
     def _write(self, kind: int, axis: int, values: Any) -> None:
-        self._state.put(axis, SCRATCH, values)
+        self._engine.put(axis, SCRATCH, values)
         if kind == METRIC:
             self._update_now(axis)
         elif self._averages:
-            self._state.set_scalars({AVERAGED + k: 0.0 for k in AXES})
-        self._state.run(fused.taking(kind, axis))
+            self._engine.set_scalars({AVERAGED + k: 0.0 for k in AXES})
+        self._engine.execute(fused.taking(kind, axis))
 
     def _update_now(self, axis: int) -> None:
-        self._state.run(self._programs.updates[axis])
-        self._state.set_scalars({LEARN + axis: 0.0})
+        self._engine.execute(self._programs.updates[axis])
+        self._engine.set_scalars({LEARN + axis: 0.0})
 
     def _accepted(self, name: str, kind: int, axis: int, value: Any) -> Any:
-        size = self._counts[axis], ("columns", "rows")[axis]
-        if self._state.holds(value):
+        size = self._engine.counts[axis], ("columns", "rows")[axis]
+        if self._engine.is_remote and fused.is_on_a_gpu(value):
             return _arguments.device_vector(name, value, *size)
         value = labels.align_to(self._names[axis], size[0], {name: value})[name]
         return _arguments.vector(name, value, *size, positive=kind == METRIC)
 
     def _set(self, parameters: Parameters, *names: str) -> None:
         for name in names:
-            self._state.set_scalars(parameters.scalars(name))
+            self._engine.set_scalars(parameters.scalars(name))
         if "learning_rate" in names or "update_every" in names:
-            self._state.run(fused.RESCHEDULE)
+            self._engine.execute(fused.RESCHEDULE)
         self._parameters = parameters

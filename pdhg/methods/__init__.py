@@ -1,1 +1,1 @@
-"""One short loop for each method. A method schedules programs and sees only scalars."""
+"""One short loop for each method, and its steps. A method schedules programs and sees scalars."""

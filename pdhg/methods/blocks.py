@@ -4,10 +4,14 @@ import functools
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from pdhg.engines.base import AXES, Engine
+import numpy as np
+
+from pdhg.engines.base import Engine
 from pdhg.engines.check import check_calls
-from pdhg_kernels.layout import ANCHOR, COLUMNS, CURRENT, GENERAL, OFFSET, ROWS
+from pdhg.model.validation import Vector
+from pdhg_kernels.layout import ANCHOR, AXES, BLENDS, COLUMNS, CURRENT, GENERAL, ROWS
 from pdhg_kernels.passes import halpern, mixed
+from pdhg_kernels.passes.halpern import OFFSET
 from pdhg_kernels.program import Call, Pass, Program
 
 
@@ -61,6 +65,17 @@ def block(passes: Passes, iterations: int, checked: bool = True, opens: bool = F
         *iteration(passes.kept, passes.source, iterations - 1),
         *check_calls()[: 1 + checked],
     )
+
+
+def set_blends(engine: Engine, done: int, iterations: int) -> None:
+    """Set Halpern's weights for a block that follows `done` iterations of its epoch."""
+    engine.scalars[BLENDS : BLENDS + iterations + 1] = _blends(done, iterations)
+
+
+@functools.lru_cache(maxsize=256)
+def _blends(done: int, iterations: int) -> Vector:
+    counts = np.arange(done, done + iterations + 2.0)
+    return counts[:-1] / counts[1:]
 
 
 def shift_to_anchor(engine: Engine, error: float) -> bool:

@@ -1,85 +1,43 @@
-"""Restarted, reflected Halpern PDHG: its epochs and its restart rule, for any preconditioner."""
+"""The default method: restarted, reflected Halpern PDHG, with steps that it learns as it runs."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
-
-from pdhg.engines.base import InParts
-from pdhg.engines.check import Check
-from pdhg.engines.work import Effort
-from pdhg.methods.base import Checks
+from pdhg.engines.base import Engine
+from pdhg.methods.base import Checks, Driver, Method
+from pdhg.methods.diagonal import Diagonal
+from pdhg.methods.epochs import Steps
+from pdhg.methods.factored import Factored
+from pdhg.methods.switch import Switch
 from pdhg.model.scales import Typical
-from pdhg.result import Spread
-
-# An epoch ends at this share of its first error, or at the second once the error rises.
-SUFFICIENT, NECESSARY = 0.23, 0.6
-LONG_EPOCH = 0.1  # as a share of the run; it also ends an epoch, so that the steps keep learning
-LEARNING_EPOCHS = 500  # the convergence proof needs a last change of the steps
+from pdhg.options import Options
+from pdhg_kernels.passes.halpern import DIAGONAL
 
 
-@dataclass(slots=True)
-class Epoch:
-    """The iterations from one anchor. Its errors are fixed-point errors, ‖ẑ − z‖."""
+class Halpern(Method):
+    FIELDS = DIAGONAL
+    SCALING = "sinkhorn:40,pock-chambolle:1"
 
-    earlier: int  # the run's iterations before it
-    frozen: bool  # the steps will not change any more
-    length: int = 0
-    first_error: float = math.inf
-    error: float = math.inf
-    is_over: bool = False
-    check: Check | None = None  # its last
+    def __init__(self, engine: Engine, options: Options) -> None:
+        self.diagonal, self._factored = Diagonal(engine, options), Factored(options)
+        self.engine, self._options = engine, options
 
-    def record(self, iterations: int, error: float) -> None:
-        """Count a block of iterations, and apply the restart rule."""
-        self.length += iterations
-        if self.length == 1:  # a limit has cut the first block short
-            self.first_error = error
-        self.is_over = (
-            error <= SUFFICIENT * self.first_error
-            or self.error < error <= NECESSARY * self.first_error
-            or self.length >= LONG_EPOCH * (self.earlier + self.length)
-        )
-        self.error = error
+    def reset(self) -> None:
+        self.diagonal.reset()
 
-
-class Preconditioner(Protocol):
-    spread: Spread
-
-    def advance(self, epoch: Epoch, effort: Effort) -> InParts[Check]:
-        """Iterate to the next check. A new epoch is anchored at the last point that was checked."""
-
-    def learn(self, epoch: Epoch, effort: Effort) -> InParts[None]:
-        """Change the steps and the primal weight, from an epoch that is over."""
-
-
-class Epochs:
-    """One preconditioner's sequence of epochs, which may be left and taken up again."""
-
-    def __init__(self, steps: Preconditioner, effort: Effort, typical: Typical) -> None:
-        self.steps, self.effort, self.typical = steps, effort, typical
-        self.epochs, self.iterations, self.work = 0, 0, 0.0
-        self._last: Check | None = None
-
-    @property
-    def error(self) -> float:
-        """The typical error at the end of the last epoch."""
-        return self._last.typical_error(self.typical) if self._last else math.inf
-
-    @property
-    def is_frozen(self) -> bool:
-        return self.epochs >= LEARNING_EPOCHS
-
-    def until(self, is_over: Callable[[], bool]) -> Checks:
-        """Run epochs from the point just checked, until `is_over` says so after one."""
-        effort, origin, first = self.effort, self.effort.work - self.work, self.epochs
-        while self.epochs == first or not is_over():
-            epoch = Epoch(self.iterations, self.is_frozen)
-            while not epoch.is_over:
-                epoch.check = check = yield from self.steps.advance(epoch, effort)
-                yield check
-            effort.restarts, self.epochs = effort.restarts + 1, self.epochs + 1
-            self.iterations += epoch.length
-            self.work, self._last = effort.work - origin, check
-            if not epoch.frozen:
-                yield from self.steps.learn(epoch, effort)
+    def checks(self, driver: Driver, typical: Typical) -> Checks:
+        """Each epoch iterates from its anchor until a restart, and then improves its steps."""
+        switch = Switch(self.diagonal, self._factored, self._options, driver)
+        steps: Steps = self.diagonal
+        self.engine, self.spread = steps.engine, steps.spread
+        yield self.diagonal.start(driver.effort, typical)
+        while True:
+            self.engine, self.spread = steps.engine, steps.spread
+            try:
+                epoch = steps.new_epoch()
+                while not epoch.is_over:
+                    epoch.check = yield from steps.advance(epoch)
+                    yield epoch.check
+                steps.count(epoch)
+                if not epoch.is_frozen:
+                    yield from steps.learn(epoch)
+                steps = yield from switch.next_steps(steps)
+            except steps.FAILURES as failure:
+                steps = switch.after_failure(failure)

@@ -5,14 +5,14 @@ import math
 from pdhg.engines import measures
 from pdhg.engines.base import Engine
 from pdhg.engines.check import Check, check_calls
-from pdhg.engines.work import Effort
-from pdhg.methods.base import Checks, Method, Note
-from pdhg.methods.preconditioners import gradient
-from pdhg.methods.preconditioners.weight import carried
-from pdhg.model.matrix import Matrix
+from pdhg.methods import gradient
+from pdhg.methods.base import Checks, Driver, Method
+from pdhg.methods.weight import carried
+from pdhg.model.communicator import dot
 from pdhg.model.scales import Typical
 from pdhg.options import Options
-from pdhg_kernels.layout import ALL_FIELDS
+from pdhg_kernels.layout import SCALE
+from pdhg_kernels.passes.trial import TRYING
 from pdhg_kernels.program import Program
 
 # cuPDLP.jl's constants, since this is the paper's baseline.
@@ -20,17 +20,15 @@ CHECK_EVERY, EARLY_CHECKS = 64, 10
 SUFFICIENT, NECESSARY, LONG_EPOCH = 0.2, 0.8, 0.36
 LEAST_SQUARE = 1e-32  # of a movement that may change the primal weight
 
-_MEASURE = (
-    *(*gradient.LATEST, *check_calls("latest")),
-    *(*gradient.AVERAGE, *check_calls()),
-    *measures.DISTANCE_CALLS,
-)
+_MEASURE = *gradient.LATEST, *check_calls("latest"), *gradient.AVERAGE, *check_calls()
 _PICK_LATEST = Program(*gradient.LATEST)
 
 
 def initial_weight(engine: Engine) -> float:
-    norms = measures.scaled_norms(engine)
-    return norms.costs / norms.sides if norms.costs > 0 and norms.sides > 0 else 1.0
+    assert engine.model is not None
+    C, R = engine.pair(SCALE)
+    costs, sides = (math.sqrt(dot(v, v)) for v in (C * engine.model.c, R * engine.model.sides))
+    return costs / sides if costs > 0 and sides > 0 else 1.0
 
 
 def kkt_error(check: Check, omega: float) -> float:
@@ -40,20 +38,20 @@ def kkt_error(check: Check, omega: float) -> float:
 
 
 class Pdlp(Method):
-    FIELDS = ALL_FIELDS
+    FIELDS = TRYING
     SCALING = "ruiz:10,pock-chambolle:1"
 
-    def __init__(self, engine: Engine, options: Options, matrix: Matrix) -> None:
+    def __init__(self, engine: Engine, options: Options) -> None:
         self.engine = engine
-        self.stepper = gradient.Stepper(engine, options, gradient.Defaults(1e-5, 20), adaptive=True)
+        self.stepper = gradient.Stepper(engine, options, rate=1e-5, every=20, adaptive=True)
         self.reset()
 
     def reset(self) -> None:
         self.stepper.reset(1 / measures.largest_entry(self.engine))
         self.omega = self._first = 1.0
 
-    def checks(self, effort: Effort, typical: Typical, note: Note) -> Checks:
-        engine, stepper, done = self.engine, self.stepper, 0
+    def checks(self, driver: Driver, typical: Typical) -> Checks:
+        engine, stepper, effort, done = self.engine, self.stepper, driver.effort, 0
         first = initial_weight(engine)
         self.omega, self._first = carried(self.omega / self._first) * first, first
         stepper.begin_epoch(self.omega)

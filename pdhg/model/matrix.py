@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.submatrix import transpose
-from pdhg_kernels.csr import Csr, never_stop
+from pdhg_kernels.csr import Csr, Matrices, never_stop
 from pdhg_kernels.jit import Longs
 from pdhg_kernels.model.products import multiply
 
@@ -61,6 +61,11 @@ class Matrix:
         if self._by_column is None:
             self._by_column = transpose(self.rows, self.shape[1], watch)
         return self._by_column
+
+    def by_axis(self, watch: Callable[[], None] = never_stop) -> Matrices:
+        """The rows of Aᵀ and of A, for a caller that keeps the former as long as it needs them."""
+        by_column, self._by_column = self.by_column(watch), None
+        return by_column, self.rows
 
     def forget_columns(self) -> None:
         self._by_column = None

@@ -7,7 +7,7 @@ import psutil
 from pdhg.errors import InputError
 from pdhg.model import limits
 
-BYTES_PER_NONZERO, BYTES_PER_ROW_OR_COLUMN = 64, 340
+BYTES_PER_NONZERO, BYTES_PER_ROW_OR_COLUMN = 64, 360
 BYTES_PER_NONZERO_SENT, BYTES_PER_WHOLE_COLUMN = 30, 220
 WORTH_ASKING = 32 << 20
 

@@ -1,43 +1,30 @@
-"""Work that a limit pauses and a later call takes up again.
+"""Long work that a limit pauses and a later call takes up again.
 
-Such work is a generator. It yields at a pause, returns its outcome, and is abandoned by closing it.
+Such work is a generator. It yields between its parts, returns its outcome, and is abandoned by
+closing it. Whoever runs it looks at the limits in between.
 """
 
 import contextlib
 from collections.abc import Callable, Generator
-from typing import TypeVar
+from typing import Any, TypeVar
 
-S = TypeVar("S")
+from pdhg_kernels.csr import never_stop
+
 T = TypeVar("T")
-U = TypeVar("U")
-Pausable = Generator[BaseException, None, T]  # yields what a limit or Ctrl-C has raised
+Pausable = Generator[None, Any, T]
 
 
-def patiently(call: Callable[[], T]) -> Pausable[T]:
-    """Make a call that raises only to stop, and make it again after each pause."""
-    while True:
-        try:
-            return call()
-        except BaseException as stop:
-            yield stop
+def can_go_on(work: Generator[Any, Any, Any]) -> bool:
+    """Whether a generator is alive. An exception that passes through one ends it."""
+    return work.gi_frame is not None  # type: ignore[attr-defined]
 
 
-def finished(work: Pausable[T]) -> T:
-    """The work's outcome, for a caller that cannot pause: the first stop is raised."""
-    with contextlib.closing(work):
-        try:
-            stop = next(work)
-        except StopIteration as end:
-            return end.value
-    raise stop
-
-
-def showing(work: Generator[S, None, T], shown: Callable[[S], U]) -> Generator[U, None, T]:
-    """The same work, which yields something else at each pause."""
+def finished(work: Pausable[T], watch: Callable[[], None] = never_stop) -> T:
+    """The work's outcome, for a caller that cannot pause. `watch` may raise to abandon it."""
     with contextlib.closing(work):
         while True:
             try:
-                pause = next(work)
+                next(work)
             except StopIteration as end:
                 return end.value
-            yield shown(pause)
+            watch()

@@ -85,8 +85,6 @@ def dense_or_canonical(name: str, value: Any, columns_if_empty: int = 0) -> Any:
     """A checked copy, which is dense if the value is. Converting costs a small model most."""
     value = on_host(value)
     if sp.issparse(value):
-        if value.dtype.kind not in "biuf":
-            raise InputError(f"{name} must hold real numbers: got {value.dtype}")
         require_shape(name, value.shape)
         # A copy in the same format, so that small integers cannot overflow when duplicates add up.
         return canonical(name, sp.csr_array(_checked_copy(name, value)))
@@ -125,8 +123,6 @@ def entries(name: str, value: Any, size: int, transposed: bool) -> sp.coo_array:
     value = on_host(value)
     if not sp.issparse(value):
         value = numbers(name, value)
-    elif value.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers: got {value.dtype}")
     if value.ndim == 1:
         shape = (1, value.shape[0]) if value.shape[0] or not size else (0, size)
         value = value.reshape(shape[::-1] if transposed else shape)
@@ -143,6 +139,8 @@ def entries(name: str, value: Any, size: int, transposed: bool) -> sp.coo_array:
 
 def _checked_copy(name: str, value: Any) -> Any:
     """A copy whose index arrays are checked, since SciPy and the kernels trust them."""
+    if value.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers: got {value.dtype}")
     try:
         if value.format == "coo":
             return sp.coo_array(

@@ -8,7 +8,7 @@ from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction, Stage, StageLimits, kept_and_numbers, size, tightest
-from pdhg_kernels.csr import ROW_COST, Csr
+from pdhg_kernels.csr import Csr, iteration_cost
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import FAR
 from pdhg_kernels.presolve import merging
@@ -83,7 +83,7 @@ def substitute(model: Model, limits: StageLimits) -> Reduction:
     least_gain, dearest, watch = limits
     starts, sides = model.matrix.rows.starts, model.row_lower
     (found,) = ((starts[1:] - starts[:-1] == 2) & (sides == model.row_upper)).nonzero()
-    if len(found) <= (fewest := least_gain * size(model) / (4 + 2 * ROW_COST)):
+    if len(found) <= (fewest := least_gain * size(model) / iteration_cost(2, 2)):
         return Reduction(model)
     p = _find_pairs(model, found[abs(sides[found]) < FAR], abs(model.c) <= dearest)
     if len(p.rows) <= fewest:

@@ -10,7 +10,7 @@ from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.presolve.reduction import Reduction, Stage, StageLimits, kept_and_numbers, size, unit_ray
 from pdhg_kernels.cpu.submatrix import extract
-from pdhg_kernels.csr import ROW_COST, RUN
+from pdhg_kernels.csr import RUN, iteration_cost
 from pdhg_kernels.jit import FloatTable, Ints, LongTable
 from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.presolve import elimination, replay
@@ -96,7 +96,7 @@ def eliminate(model: Model, limits: StageLimits) -> Reduction:
         witness = unit_ray(COLUMNS, len(kept_columns), column_numbers[column], sign)
     most = int((by_row.starts[1:] - by_row.starts[:-1])[kept_rows].sum())
     entries = min(most, model.matrix.column_lengths[kept_columns].sum())
-    left = 2 * entries + ROW_COST * (len(kept_rows) + len(kept_columns))
+    left = iteration_cost(entries, len(kept_rows) + len(kept_columns))
     if witness is None and left >= (1 - least_gain) * size(model):
         return Reduction(model)
     watch()

@@ -19,7 +19,7 @@ from pdhg.presolve.reduction import (
     tightest,
 )
 from pdhg_kernels.cpu.submatrix import extract
-from pdhg_kernels.csr import ROW_COST
+from pdhg_kernels.csr import iteration_cost
 from pdhg_kernels.jit import Ints, Longs
 from pdhg_kernels.presolve.merging import confirm_twins
 
@@ -86,7 +86,7 @@ def merge_parallel_rows(model: Model, limits: StageLimits) -> Reduction:
         return Reduction(model)
     twins = _candidates(model, watch)
     starts, going = model.matrix.rows.starts, twins.going
-    gain = len(going) and 2 * (starts[going + 1] - starts[going]).sum() + ROW_COST * len(going)
+    gain = len(going) and iteration_cost((starts[going + 1] - starts[going]).sum(), len(going))
     if gain <= least_gain * size(model):
         return Reduction(model)
     watch()

@@ -9,7 +9,7 @@ import numpy as np
 
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg_kernels.csr import ROW_COST
+from pdhg_kernels.csr import iteration_cost
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import COLUMNS
 
@@ -119,7 +119,7 @@ class Reduction:
 
 def size(model: Model) -> int:
     """The work of one iteration, in matrix entries."""
-    return 2 * model.matrix.nnz + ROW_COST * (len(model.c) + len(model.row_lower))
+    return iteration_cost(model.matrix.nnz, sum(model.matrix.shape))
 
 
 def probes(count: int) -> Vector:

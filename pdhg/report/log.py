@@ -47,7 +47,7 @@ def _live_line(console: Any) -> Any:
     return live
 
 
-class IterationLog:
+class Log:
     """The log, which prints ever more sparsely. A terminal also shows the latest check."""
 
     def __init__(self, on_screen: bool) -> None:

@@ -2,12 +2,10 @@
 
 import contextlib
 import contextvars
-import os
 from collections.abc import Iterator
 from typing import IO
 
-from pdhg.errors import InputError, printable
-from pdhg.report.target import PathLike
+from pdhg.report.target import PathLike, refusal
 
 _stream: contextvars.ContextVar[IO[str] | None] = contextvars.ContextVar("log", default=None)
 
@@ -20,8 +18,7 @@ def logging_to(path: PathLike | None) -> Iterator[None]:
     try:
         stream = open(path, "w", 1, "utf-8", "backslashreplace")
     except OSError as error:
-        name = printable(os.fsdecode(path), 1000)
-        raise InputError(f"{name}: cannot be written: {error.strerror}") from None
+        raise refusal(path, error.strerror) from None
     try:
         with copying_to(stream):
             yield

@@ -13,16 +13,16 @@ from pdhg.errors import InputError, printable
 PathLike = str | os.PathLike[str]
 
 
-def _refusal(path: PathLike, cause: object) -> InputError:
+def refusal(path: PathLike, cause: object) -> InputError:
     return InputError(f"{printable(os.fsdecode(path), 1000)}: cannot be written: {cause}")
 
 
 def _places(path: PathLike) -> tuple[Path, Path | None]:
     """The file behind any link, and a new one beside it. A pipe or device is written directly."""
     if os.path.isdir(path):
-        raise _refusal(path, "it is a folder")
+        raise refusal(path, "it is a folder")
     if os.path.exists(path) and not os.access(path, os.W_OK):
-        raise _refusal(path, "permission denied")
+        raise refusal(path, "permission denied")
     if os.path.exists(path) and not os.path.isfile(path):
         return Path(path), None
     final = Path(os.path.realpath(path))
@@ -37,7 +37,7 @@ def require_writable(path: PathLike) -> None:
             draft.touch(exist_ok=False)
             draft.unlink()
     except OSError as error:
-        raise _refusal(path, error.strerror) from None
+        raise refusal(path, error.strerror) from None
 
 
 @contextlib.contextmanager
@@ -58,7 +58,7 @@ def atomic(path: PathLike) -> Iterator[IO[bytes]]:
             shutil.copymode(final, draft)
         draft.replace(final)
     except OSError as error:
-        raise _refusal(path, error.strerror or error) from None
+        raise refusal(path, error.strerror or error) from None
     finally:
         if draft is not None:
             with contextlib.suppress(OSError):

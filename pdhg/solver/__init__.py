@@ -10,25 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdhg.driver import phases
 from pdhg.driver.monitor import Monitor
-from pdhg.driver.prepared import PreparedModel
+from pdhg.driver.solve import Solve
 from pdhg.engines.base import DeviceFailure
-from pdhg.engines.choice import build_engine, require_device
+from pdhg.engines.choice import build_engine
 from pdhg.engines.cpu.engine import team_for
+from pdhg.engines.cuda.availability import require_gpu
 from pdhg.model import memory
 from pdhg.model.communicator import Communicator
-from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import describe_size
 from pdhg.model.start import Start
 from pdhg.options import Options
 from pdhg.problem import Problem, aligned_vectors, assemble, require_continuous, require_problem
-from pdhg.result import Basis, Result, Status
+from pdhg.report.log import Log
+from pdhg.result import STOPPED, Basis, Result, Status
 from pdhg.solver import old_pickles, reshaping, warm_start  # noqa: F401
 from pdhg.solver.log import opened_log
-from pdhg.verify.outcomes import Optimal
+from pdhg.verify.outcomes import Optimal, Outcome
 from pdhg.vertex import library
-from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.jit import compiling
 
 # The options that a model is prepared for.
@@ -36,8 +35,6 @@ _set_up = operator.attrgetter(
     *("method", "online", "preconditioner", "precision", "scaling", "presolve", "working_set"),
     *("learning_rate", "update_every", "normalize", "device", "threads"),
 )
-
-_STOPPED = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
 
 
 def solve(problem: Problem, **options: Any) -> Result:
@@ -51,7 +48,8 @@ def solve(problem: Problem, **options: Any) -> Result:
 
 def require_means(options: Options) -> None:
     """Fail at once if the options call for a device or a library that is not there."""
-    require_device(options)
+    if options.device == "cuda":
+        require_gpu()
     if options.vertex:
         with compiling():
             library.load()
@@ -70,10 +68,7 @@ class Solver:
         self._options = Options._from_keywords(options)
         self._from = warm_start.resolve(problem, self._options.warm_start)
         self._additions: reshaping.Additions | None = None
-        self._prepared: PreparedModel | None = None
-        self._paused: phases.Solve | None = None
-        self._matrix: Matrix | None = None
-        self._team: Team | None = None
+        self._last: Solve | None = None  # with this matrix; it may be paused
         self._built_for = self._options
         require_means(self._options)
 
@@ -93,7 +88,7 @@ class Solver:
         basis = state.get("_basis")
         stale = state.get("_is_stale", False)
         self._from = Start(state["_start"], basis and basis._statuses(), is_stale=stale)
-        self._additions = self._prepared = self._paused = self._matrix = self._team = None
+        self._additions = self._last = None
         self._built_for = self._options
 
     @property
@@ -118,7 +113,7 @@ class Solver:
         given = dict(c=c, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
         changes = {name: value for name, value in given.items() if value is not None}
         self._problem = assemble(**vars(self.problem) | aligned_vectors(self.problem, **changes))
-        self._from, self._paused = self._from._replace(is_stale=True), None
+        self._from = self._from._replace(is_stale=True)
 
     def add_columns(
         self,
@@ -148,64 +143,55 @@ class Solver:
 
     def solve(self, **options: Any) -> Result:
         """Solve, from the last answer if there is one. The options hold for this solve alone."""
-        problem, start, chosen = self.problem, self._from, self._options
+        problem, chosen = self.problem, self._options
         if options:
             require_means(chosen := Options._from_keywords(vars(chosen) | options))
         if not chosen.relax:
             require_continuous(problem)
-        if self._paused and not self._paused.can_go_on(chosen):
-            self._paused = None
-        if "warm_start" in options:
-            start = warm_start.resolve(problem, chosen.warm_start)
-            self._prepared = self._paused = None
-        elif chosen is not self._built_for and _set_up(chosen) != _set_up(self._built_for):
-            start, self._prepared, self._paused = self._with_learned(), None, None
-        elif self._prepared and self._prepared.reduction.stages and not self._paused:
-            start = self._with_learned()  # it is built again, without presolve
-        self._matrix = matrix = self._matrix or Matrix.of(problem.A)
-        size = *matrix.shape, matrix.nnz
-        if self._prepared is None and self._paused is None:
-            memory.require(memory.estimate(*size), f"solving this problem ({describe_size(*size)})")
-        if self._team is None or chosen.threads != self._built_for.threads:
-            self._team = team_for(chosen.threads)
-        build = functools.partial(build_engine, self._team)
-        with opened_log(size, chosen) as log:
-            if self._paused:
-                monitor = self._paused.state.monitor.begin(chosen, log)
-            else:
-                monitor = Monitor(chosen, Communicator(self._team), log)
-            result, outcome, whole = phases.solve(
-                problem, monitor, build, start, self._take_kept(), matrix
-            )
-        if isinstance(outcome, Optimal) and result.basis:
-            start = start._replace(basis=outcome.basis)
-        self._remember(start, result, whole, has_run=bool(monitor.history))
-        self._built_for = chosen
+        given = warm_start.resolve(problem, chosen.warm_start) if "warm_start" in options else None
+        with opened_log(
+            (len(problem.row_lower), len(problem.c), len(problem.A.data)), chosen
+        ) as log:
+            current, start = self._next(chosen, given, log)
+            result = current.result(outcome := current.advance())
+        self._last, self._built_for = current, chosen
+        self._remember(start, result, outcome, has_run=bool(current.context.monitor.history))
         return result
 
-    def _remember(
-        self, start: Start, result: Result, whole: phases.Solve | None, has_run: bool
-    ) -> None:
-        self._from, stopped = start._replace(note=""), result.status in _STOPPED
-        self._paused = whole if whole and whole.is_paused else None
-        if math.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR:
-            self._prepared = whole.state.prepared if whole else None
-            if has_run or not stopped:
-                y = -result.y if self._problem.maximize else result.y.copy()
-                self._from = Start((result.x.copy(), y), start.basis, start.learned)
+    def _next(self, options: Options, given: Start | None, log: Log | None) -> tuple[Solve, Start]:
+        """The paused solve, or a new one. Nothing is kept meanwhile, in case it fails halfway."""
+        last, problem = self._last, self._problem
+        is_alike = options is self._built_for or _set_up(options) == _set_up(self._built_for)
+        context = last.context if last and is_alike and given is None else None
+        if last and context and last.is_paused and last.problem is problem:
+            context.monitor.begin(options, log)
+            self._last = None
+            return last, self._from
+        prepared = context and context.prepared
+        if not prepared:
+            size = *problem.A.shape, problem.A.nnz
+            memory.require(memory.estimate(*size), f"solving this problem ({describe_size(*size)})")
+        is_kept = prepared and not prepared.reduction.stages
+        start = given or (self._from if is_kept else self._with_learned())
+        comm = context.monitor.comm if context else Communicator(team_for(options.threads))
+        build, self._last = functools.partial(build_engine, comm.team), None
+        return Solve(problem, Monitor(options, comm, log), build, start, context), start
+
+    def _remember(self, start: Start, result: Result, outcome: Outcome, has_run: bool) -> None:
+        self._from = start._replace(note="")
+        basis = outcome.basis if isinstance(outcome, Optimal) and result.basis else start.basis
+        has_point = math.isfinite(result.objective) and result.status != Status.NUMERICAL_ERROR
+        if has_point and (has_run or result.status not in STOPPED):
+            y = -result.y if self._problem.maximize else result.y.copy()
+            self._from = Start((result.x.copy(), y), basis, start.learned)
 
     def _with_learned(self) -> Start:
         """The start, with the steps that the prepared model holds."""
+        prepared = self._last and self._last.context.prepared
         with contextlib.suppress(DeviceFailure):  # they are not worth an error
-            if learned := self._prepared and self._prepared.learned():
+            if learned := prepared and prepared.learned():
                 return self._from._replace(learned=learned)
         return self._from
 
     def _reshape(self, problem: Problem, start: Start) -> None:
-        self._problem, self._from = problem, start._replace(is_stale=True)
-        self._prepared = self._paused = self._matrix = None
-
-    def _take_kept(self) -> phases.Solve | PreparedModel | None:
-        """Hand over what was kept, so that a solve that fails leaves nothing half changed."""
-        kept, self._paused, self._prepared = self._paused or self._prepared, None, None
-        return kept
+        self._problem, self._from, self._last = problem, start._replace(is_stale=True), None

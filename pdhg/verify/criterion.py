@@ -133,6 +133,10 @@ class Assessment:
         self.errors = Errors.relative(measured.norms, *self._sums)
 
     @property
+    def pair(self) -> tuple[Vector, Vector]:
+        return self.x, self.y
+
+    @property
     def violations(self) -> Vector:
         model = self._measured.model
         return abs(self.activities - self.activities.clip(model.row_lower, model.row_upper))

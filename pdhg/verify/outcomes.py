@@ -19,7 +19,7 @@ class Reason(enum.Enum):
     DIVERGED = "The iterates overflowed or became NaN"
     STALLED = "The iteration stalled"
     BUDGET = "The work allowed for it was spent"
-    MISLED = "The reduced problem's answer does not carry over"
+    POSTSOLVE_FAILED = "The reduced problem's answer does not carry over"
 
     @property
     def is_interrupt(self) -> bool:

@@ -1,6 +1,5 @@
 """The point that a basis stands for, without HiGHS."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from pdhg.model.validation import Point
 from pdhg.vertex.background import NoThread, in_background
 
 
-def basic_point(model: Model, basis: Statuses, watch: Callable[[], None]) -> Pausable[Point]:
+def basic_point(model: Model, basis: Statuses) -> Pausable[Point]:
     """The point of a basis. If that is singular, only the nonbasic entries are placed."""
     from scipy.sparse.linalg import splu
 
@@ -42,9 +41,10 @@ def basic_point(model: Model, basis: Statuses, watch: Callable[[], None]) -> Pau
         x[basic] = factor.solve((sides - model.A @ x)[binding])
 
     if basic.any() and basic.sum() == binding.sum():
+        yield
         try:
             # An exit would free SuperLU's memory, and that of its BLAS, while they use it.
-            yield from in_background(solve, watch, must_end=True)
+            yield from in_background(solve, must_end=True)
         except NoThread:
             solve(None)
     return x, y

@@ -31,22 +31,27 @@ def load() -> Any:
 def watched(
     highs: Any, action: Callable[[], Any], watch: Callable[[], None], is_brief: bool = False
 ) -> Pausable[Any]:
-    """The action's outcome. `watch` or Ctrl-C may raise, and HiGHS then waits at its next pivot.
+    """The action's outcome. At a pause, HiGHS waits at its next pivot.
 
-    A brief action is left to end, which spares it a call into Python for each pivot.
-    A thread of its own also keeps HiGHS's scheduler apart from one that the user has started.
+    A brief action is left to end, on the caller's thread. So is any if no other thread can be had,
+    and then `watch` may raise to abandon it.
     """
     stops: list[BaseException] = []
 
     def work(should_stop: Callable[[], bool]) -> Any:
         hooks = () if is_brief else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt)
+        # A thread has one scheduler, of one size. The user's own is used, and ours is not left.
+        threads = highs.getThreadSchedulerNumThreads()
         try:
+            highs.setOptionValue("threads", threads or 1)
             for hook in hooks:
                 hook.subscribe(lambda event: event.interrupt() if should_stop() else None)
             return action()
         finally:
             for hook in hooks:
                 hook.clear()
+            if not threads:
+                highs.resetThreadScheduler(True)
 
     def watch_from_inside() -> bool:
         try:
@@ -55,16 +60,11 @@ def watched(
             stops.append(stop)
         return bool(stops)
 
-    with contextlib.suppress(NoThread):
-        return (yield from in_background(work, watch, is_brief))
-    while True:  # without a thread, HiGHS can only be stopped and run again
-        # HiGHS crashes on a scheduler that was made for other options. Each run makes its own.
-        highs.resetGlobalScheduler(True)
-        try:
-            outcome = work(watch_from_inside)
-        finally:
-            highs.resetGlobalScheduler(True)
-        if not stops:
-            return outcome
-        yield stops[0]
-        stops.clear()
+    yield
+    if not is_brief:
+        with contextlib.suppress(NoThread):
+            return (yield from in_background(work))
+    outcome = work(watch_from_inside)
+    if stops:
+        raise stops[0]
+    return outcome

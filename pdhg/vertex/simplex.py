@@ -14,12 +14,11 @@ from pdhg.model.statuses import BASIC, Statuses
 from pdhg.model.validation import Point, Vector
 from pdhg.report.tracing import traced
 from pdhg.vertex import library
-from pdhg_kernels.layout import FAR
+from pdhg_kernels.layout import COLUMNS, FAR
 from pdhg_kernels.verify.vertex import read_vertex
 
 _OPTIONS = {
     "output_flag": False,
-    "threads": 1,
     "solver": "simplex",
     "infinite_bound": np.inf,
     "infinite_cost": np.inf,
@@ -77,8 +76,7 @@ class Simplex:
         self.highs = highs = self._library.Highs()
         self._set(**_OPTIONS)
         bounds, sides = self._bounds_in_new_units()
-        (C, R), (starts, indices, values) = self.units, model.matrix.by_column(watch)
-        model.matrix.forget_columns()
+        (C, R), (starts, indices, values) = self.units, model.matrix.by_axis(watch)[COLUMNS]
         values = values * C.repeat(np.diff(starts)) / R[indices]
         highs.passModel(
             *(n, m, len(values), 1, 1, 0.0),  # by column, and minimised

@@ -9,10 +9,13 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
+import numba
 import pytest
 
 import pdhg
+from pdhg.cli import first_run
 from pdhg.cli.main import main
 from tests import models
 
@@ -256,3 +259,11 @@ def test_a_file_that_states_no_sense_can_be_maximised(run):
     status, out, err = run("senseless.mps", "--maximize", "--json", "--quiet", "--verbose")
     assert status == 0 and "iteration" in err
     assert json.loads(out)["objective"] == pytest.approx(pdhg.solve(models.workshop()).objective)
+
+
+def test_the_notice_of_compiling_survives_a_closed_terminal(monkeypatch):
+    monkeypatch.setattr("sys.stderr", closed := mock.Mock(**{"write.side_effect": OSError}))
+    monkeypatch.setattr(first_run, "usable_cores", lambda: 1)
+    with first_run.attended(quiet=False):
+        assert numba.njit(lambda: 1)() == 1
+    assert closed.write.called

@@ -92,14 +92,14 @@ def test_another_tolerance_ends_a_paused_polish(at_tolerance):
 
 
 @pytest.mark.parametrize("small", [0, 10**6], ids=["crossover", "simplex"])
-def test_highs_keeps_its_pivots_between_slices(small, monkeypatch):
+def test_highs_keeps_its_pivots_between_slices(small, monkeypatch, policy):
     """The clock counts the looks at it, so each slice gives HiGHS some hundredths of a second."""
-    monkeypatch.setattr("pdhg.driver.crossover.SMALL", small)
+    policy(small_for_simplex=small)
     p = models.generated(500, 1000, 12)[0]
     whole, solver = pdhg.solve(p, vertex=True), pdhg.Solver(p, vertex=True)
     if not small:
         solver.solve(callback=lambda _: True)
-    monkeypatch.setattr("pdhg.vertex.background._LOOK_EVERY", 0.002)
+    monkeypatch.setattr("pdhg.vertex.background.LOOK_EVERY", 0.002)
     monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
     monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
     results = [solver.solve(time_limit=4)]
@@ -134,7 +134,7 @@ def test_a_change_ends_the_pause(change):
 def test_ctrl_c_within_the_method_leaves_a_solver_that_works(monkeypatch):
     solver = pdhg.Solver(p := models.generated(60, 90)[0])
     with monkeypatch.context() as patch:
-        patch.setattr("pdhg.methods.halpern.Epoch.record", press_ctrl_c)
+        patch.setattr("pdhg.methods.epochs.Epoch.record", press_ctrl_c)
         assert solver.solve().status == "interrupted"
     reference.assert_optimal(p, solver.solve())
 

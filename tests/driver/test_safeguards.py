@@ -1,7 +1,6 @@
 """Each of these fails without the safeguard that it names."""
 
 import dataclasses
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,15 +9,16 @@ import pdhg
 from pdhg.driver import rays, refinement
 from pdhg.engines.check import Check
 from pdhg.engines.measures import Distance
-from pdhg.methods.preconditioners.weight import PrimalWeight
+from pdhg.methods.weight import PrimalWeight
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Typical
+from pdhg.policy import Policy
 from pdhg.presolve.reduction import Reduction, Stage
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import ROWS
 from tests import models, reference
-from tests.methods.test_factored import returning, storage
+from tests.methods.test_factored import get_nowhere, storage
 from tests.models import INF
 
 DIAGONAL = {"preconditioner": "diagonal"}
@@ -104,7 +104,7 @@ def test_a_presolved_model_that_is_solved_to_rounding_is_left(monkeypatch):
         wrong = dataclasses.replace(model, row_upper=1.01 * model.row_upper)
         return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
 
-    monkeypatch.setattr("pdhg.driver.state.presolve", faulty)
+    monkeypatch.setattr("pdhg.driver.context.presolve", faulty)
     reference.assert_optimal(p := models.workshop(), pdhg.solve(p, max_iterations=5000))
 
 
@@ -122,7 +122,7 @@ def test_a_ray_that_does_not_carry_over_is_abandoned(monkeypatch):
         )
         return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
 
-    monkeypatch.setattr("pdhg.driver.state.presolve", faulty)
+    monkeypatch.setattr("pdhg.driver.context.presolve", faulty)
     p = models.changed(models.infeasible(), row_upper=[INF] * 3 + [9, 50])
     reference.assert_optimal(p, pdhg.solve(p, max_iterations=2000))
 
@@ -153,8 +153,7 @@ def test_a_column_without_entries_reaches_its_far_bound():
 
 
 def test_the_diagonal_goes_on_after_a_turn_of_the_factor(monkeypatch, at_tolerance):
-    idle = mock.Mock(side_effect=lambda *_: returning(1.0))
-    monkeypatch.setattr("pdhg.engines.factored.splitting.Splitting.iterate", idle)
+    idle = get_nowhere(monkeypatch)
     result = pdhg.solve(storage(600), tol=1e-8, max_iterations=100_000, preconditioner="factored")
     assert idle.call_count > 100 and result.status == "optimal"
 
@@ -165,3 +164,13 @@ def test_ctrl_c_past_the_tolerance_is_not_swallowed():
             raise KeyboardInterrupt
 
     assert pdhg.solve(models.generated()[0], callback=press).status == "interrupted"
+
+
+@pytest.mark.parametrize("large", ["price_squares", "scaled_violation_squares"])
+def test_the_primal_weight_does_not_drive_an_error_that_is_far_ahead_into_rounding(large):
+    check = Check(*[1e-30] * len(Check._fields))._replace(**{large: 1e-12})
+    distances = [Distance(1, 1, 1), Distance(1, 1e6, 1)][:: -1 if "violation" in large else 1]
+    for lopsided in Policy().lopsided, INF:
+        (weight := PrimalWeight(1.0, lopsided)).resume(Typical(1.0, 1.0, 0.0))
+        weight.balance(*distances, check)
+        assert (weight.value == 1) == (lopsided < INF)

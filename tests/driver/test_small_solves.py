@@ -3,8 +3,6 @@
 import copy
 import dataclasses
 import pickle
-import threading
-import time
 from unittest import mock
 
 import numpy as np
@@ -13,7 +11,6 @@ from hypothesis import given, settings
 
 import pdhg
 from bench.shared import highs
-from pdhg.driver import refinement
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.model.scales import Scales
 from pdhg.vertex.simplex import Simplex
@@ -63,23 +60,6 @@ def test_no_iteration_follows_a_vertex_that_passes(monkeypatch):
     assert result.basis is not None and result.history == ()
 
 
-def test_the_thread_that_runs_highs_is_reused_and_then_ends(monkeypatch):
-    def workers():
-        return [thread for thread in threading.enumerate() if thread.name == "pdhg-background"]
-
-    monkeypatch.setattr("pdhg.vertex.background._LINGER", 1.0)
-    seen, run = set(), Simplex._run
-    monkeypatch.setattr(Simplex, "_run", lambda s: seen.add(threading.current_thread()) or run(s))
-    for _ in range(5):
-        pdhg.solve(models.workshop(), vertex=True)
-    (worker,) = seen
-    assert worker in workers()
-    deadline = time.monotonic() + 30
-    while worker.is_alive() and time.monotonic() < deadline:
-        worker.join(0.1)
-    assert not worker.is_alive()
-
-
 @pytest.mark.parametrize(
     "copied",
     [lambda r: r, copy.copy, dataclasses.replace, lambda r: pickle.loads(pickle.dumps(r))],
@@ -108,11 +88,11 @@ def test_a_textbook_s_model_gets_a_textbook_s_figures(tol):
     ]
 
 
-def test_the_stretch_past_the_tolerance_is_a_share_of_the_solve(monkeypatch):
+def test_the_stretch_past_the_tolerance_is_a_share_of_the_solve(policy):
     p, options = models.generated(300, 450, 6)[0], {"preconditioner": "diagonal", "tol": 1e-2}
     stretched = pdhg.solve(p, **options).iterations
-    monkeypatch.setattr(refinement, "QUICK", 0)
+    policy(quick=0)
     brief = pdhg.solve(p, **options).iterations
-    monkeypatch.setattr(refinement, "SPARE_SHARE", 0)
+    policy(spare_share=0)
     plain = pdhg.solve(p, **options).iterations
     assert plain < brief <= 1.1 * plain + 300 and brief < stretched <= 5 * plain + 900

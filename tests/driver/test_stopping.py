@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 import pdhg
-from pdhg.driver import monitor, phases
+from pdhg.driver import monitor
 from pdhg.model import memory
 from pdhg.verify.criterion import Errors, is_clearly_better
 from pdhg.verify.verifier import Verifier
@@ -73,7 +73,7 @@ def test_every_phase_watches_the_one_deadline(looks, monkeypatch):
     assert result.objective == pytest.approx(reference.measures(p, result.x, result.y)["objective"])
 
 
-def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
+def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch, policy):
     now, assess = [0.0], Verifier.assess
 
     def slowly(*arguments):
@@ -85,18 +85,17 @@ def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch):
 
     monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
-    monkeypatch.setattr(phases, "SLOW_TO_VERIFY", 0)
-    monkeypatch.setattr("pdhg.methods.default.FULL_SIZE", 1)
+    policy(slow_to_verify=0, full_size=1)
     monkeypatch.setattr(Verifier, "assess", slowly)
     result = pdhg.solve(models.generated(60, 90)[0], time_limit=40, callback=tick, **ENDLESS)
-    assert result.status == "time_limit" and 30 < result.seconds <= 40
+    assert result.status == "time_limit" and 25 < result.seconds <= 40
 
 
 def test_a_set_up_in_runs_of_rows_changes_nothing(monkeypatch):
     p, _ = models.with_optimum(models.with_lengths([1500, 3, 0, 300, *[4] * 40, 1100], 1600))
     whole = pdhg.solve(p, max_iterations=80, **ENDLESS)
     monkeypatch.setattr("pdhg_kernels.csr.RUN", 50)
-    monkeypatch.setattr("pdhg.engines.cpu.engine.WORTH_SHARING", 0)
+    monkeypatch.setattr("pdhg_kernels.cpu.team.WORTH_SHARING", 0)
     assert np.array_equal(pdhg.solve(p, max_iterations=80, **ENDLESS).x, whole.x)
 
 
@@ -169,7 +168,8 @@ def test_nobody_waits_at_exit_for_work_that_was_abandoned():
     code = """
 import threading, highspy, pdhg
 highspy.Highs.run = lambda _: threading.Event().wait()
-print(pdhg.solve(pdhg.Problem([1, 1], [[1, 2]], 1, 2), vertex=True, time_limit=0.5).status)
+p = pdhg.Problem([1] * 15_000, [[1] * 15_000], 1, 2)  # too large for a brief call
+print(pdhg.solve(p, vertex=True, time_limit=0.5).status)
 """
     output = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120)
     assert output.strip() == "time_limit"

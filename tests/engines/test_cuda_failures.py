@@ -6,8 +6,6 @@ from unittest import mock
 import pytest
 
 import pdhg
-from pdhg.driver import termination
-from pdhg.engines import choice
 from pdhg.engines.cuda import availability
 from tests import cuda_stand_in, models, reference
 
@@ -23,8 +21,8 @@ FAULTS = [
 
 
 @pytest.fixture(autouse=True)
-def any_size(monkeypatch, at_tolerance):
-    monkeypatch.setattr(choice, "SMALLEST_FOR_GPU", 1)
+def any_size(policy, at_tolerance):
+    policy(smallest_for_gpu=1)
 
 
 def assert_falls_back(capsys, reason):
@@ -50,8 +48,8 @@ def test_cuda_memory_runs_out_as_a_module_loads(stand_in, capsys, monkeypatch):
     assert_falls_back(capsys, "CUDADriverError")
 
 
-def test_cuda_failure_in_mid_solve_goes_on_from_the_host_s_copy(stand_in, monkeypatch):
-    monkeypatch.setattr(termination, "FIRST_SAVE", 100)
+def test_cuda_failure_in_mid_solve_goes_on_from_the_host_s_copy(stand_in, policy):
+    policy(first_save=100, full_size=1)
 
     def break_it(progress):
         if progress.iterations >= 480:
@@ -63,6 +61,7 @@ def test_cuda_failure_in_mid_solve_goes_on_from_the_host_s_copy(stand_in, monkey
     last, resumed = (step for step in result.history if step.iterations == 480)
     assert max(resumed.primal, resumed.gap) < 0.01 * result.history[0].primal
     assert resumed.objective == pytest.approx(last.objective, rel=1e-2)
+    assert resumed.step_spread[0] > 1.5 * result.history[0].step_spread[0], "the learned steps too"
 
 
 def test_cuda_memory_that_was_briefly_full_is_used_again(stand_in):

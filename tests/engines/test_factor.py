@@ -6,15 +6,14 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pdhg.engines import work
-from pdhg.engines.cpu.engine import CpuEngine, pack
-from pdhg.engines.factored import tree
-from pdhg.engines.factored.factor import Factor, TooDear
-from pdhg.model.matrix import as_csr
+from pdhg.engines.factor.factor import SOLVE, TooDear, analyse
+from pdhg.model.pausing import finished
 from pdhg_kernels.cpu.team import Team
-from pdhg_kernels.layout import COLUMNS, FACTORED_FIELDS, ROWS, SOLVED
+from pdhg_kernels.factored.steps import FACTORED, SOLVED
+from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.program import Program
 from tests import models
-from tests.kernel_checks import finished
+from tests.kernels.test_cpu_kernels import make
 from tests.methods.test_factored import storage
 
 
@@ -34,25 +33,20 @@ PATTERNS = {
 }
 
 
-def analysed(matrix, threads=1, factor=None, names=None, affords=lambda _: True):
-    A = sp.csr_array(matrix)
-    matrices = as_csr(A.tocsc()), as_csr(A)
-    engine = CpuEngine(pack(matrices, FACTORED_FIELDS, Team(1)), Team(threads))
-    factor, effort = factor or Factor(sum(A.shape)), work.Effort(0)
-    names = np.arange(sum(A.shape), dtype=np.int32) if names is None else names
-    finished(factor.analyse(engine, matrices, names, effort, affords))
-    return factor
+def analysed(matrix, threads=1, affords=lambda _: True):
+    engine = make(sp.csr_array(matrix), FACTORED)
+    engine.team = Team(threads)
+    return finished(analyse(engine, work.Effort(0), affords))
 
 
 def solution(factor, diagonal, sides):
     engine = factor.engine
-    engine.put(COLUMNS, SOLVED, diagonal[: engine.counts[COLUMNS]])
-    engine.put(ROWS, SOLVED, diagonal[engine.counts[COLUMNS] :])
+    engine.put_pair(SOLVED, *np.split(diagonal, [engine.counts[COLUMNS]]))
     with engine.working():
         if not finished(factor.refactor(work.Effort(0))):
             return None
         engine.put(ROWS, SOLVED, sides)
-        engine.run(Program(*factor.solve))
+        engine.run(Program(*SOLVE))
     return engine.get(ROWS, SOLVED)
 
 
@@ -60,8 +54,7 @@ def solution(factor, diagonal, sides):
 @pytest.mark.parametrize("name", PATTERNS)
 def test_it_solves_with_the_same_bits_on_any_threads(name, portion, monkeypatch):
     monkeypatch.setattr(work, "BETWEEN_LOOKS", portion)
-    monkeypatch.setattr(work, "PER_THREAD", 1)
-    monkeypatch.setattr(tree, "LEAST_TASK", 50)
+    monkeypatch.setattr(work, "PER_THREAD", 50)
     A, rng = sp.csr_array(PATTERNS[name]()), np.random.default_rng(0)
     (m, n), dense = A.shape, A.toarray()
     factors = [analysed(A, threads) for threads in (1, 2, 3)]
@@ -88,13 +81,6 @@ def test_a_pivot_lost_to_rounding_is_reported():
     factor = analysed(np.ones((2, 4)))
     assert solution(factor, np.r_[-np.ones(4), 1e-30, 1e-30], np.ones(2)) is None
     assert solution(factor, np.r_[-np.ones(4), 1, 1], np.ones(2)) == pytest.approx([1 / 9] * 2)
-
-
-def test_a_smaller_set_borrows_the_order():
-    factor = analysed(A := sp.csr_array(grid(20)))
-    assert factor.cost.ordering > 0
-    analysed(A[:, 5:], factor=factor, names=np.arange(5, sum(A.shape), dtype=np.int32))
-    assert factor.cost.ordering == 0
 
 
 def test_an_ordering_is_given_up_as_soon_as_it_is_too_dear(monkeypatch):

@@ -70,13 +70,13 @@ def test_pyomo(name):
     solver = pdhg.interfaces.pyomo.PDHG(vertex=True)
     results = solver.solve(case.model, load_solutions=False)
     case.post_solve_test_validation(unittest.TestCase(), results)
-    if len(results.solution):
+    case.model.write("model.lp")  # the wheel lacks the files of expected values, so HiGHS answers
+    expected = highs.outcome(highs.loaded("model.lp"))
+    assert len(results.solution) == (expected.status == "optimal")
+    if expected.status == "optimal":
         case.model.solutions.load_from(results)
-        # The wheel lacks the files of expected values, so HiGHS gives the objective.
         objective = next(case.model.component_data_objects(pyo.Objective, active=True))
-        case.model.write("model.lp")
-        expected = highs.outcome(highs.loaded("model.lp")).objective
-        assert pyo.value(objective) == pytest.approx(expected, abs=1e-9)
+        assert pyo.value(objective) == pytest.approx(expected.objective, abs=1e-9)
 
 
 CONTRIB = {

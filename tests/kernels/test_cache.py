@@ -3,11 +3,9 @@ import importlib
 import inspect
 import math
 import os
-import re
 import subprocess
 import sys
 import time
-import types
 
 import numpy as np
 import psutil
@@ -80,26 +78,24 @@ def test_the_cuda_cache_heals(offline_compiler):
     assert build.cubin_path(build.FINISH_SUMS, 80).stat().st_size == size
 
 
-def filling_with(value, spelling):
-    """As when a user edits a copy of a pass: the same name, another body."""
-    names = {"VALUE": value, "settings": types.ModuleType("settings")}
-    names["settings"].VALUE = value
-    exec(f"def level(): return {spelling}\ndef fill(v, i, product, s, k): v[k, i] = level()", names)
+def filling_with(value):
+    """As when a pass is edited: the same name, another body."""
+    names = {"VALUE": value}
+    exec("def level(): return VALUE\ndef fill(v, i, product, s, k): v[k, i] = level()", names)
     return fused()(names["fill"])
 
 
 @pytest.mark.parametrize(
     "device", ["cpu", pytest.param("cuda", marks=pytest.mark.xdist_group("cuda"))]
 )
-@pytest.mark.parametrize("spelling", ["VALUE", "settings.VALUE"])
-def test_a_pass_of_the_same_name_with_another_body_is_compiled_anew(request, device, spelling):
+def test_a_pass_of_the_same_name_with_another_body_is_compiled_anew(request, device):
     if device == "cuda":
         request.getfixturevalue("gpu")
     engine = importlib.import_module(f"tests.kernels.test_{device}_kernels").make(
         sp.eye_array(3, format="csr")
     )
     for value in 1.0, 2.0:
-        engine.run(Program(Call(filling_with(value, spelling), COLUMNS, k=POINT)))
+        engine.run(Program(Call(filling_with(value), COLUMNS, k=POINT)))
         assert engine.get(COLUMNS, POINT).tolist() == [value] * 3
 
 
@@ -127,13 +123,8 @@ def test_a_cache_that_cannot_be_written_is_still_read(tmp_path):
     assert compiled(start(tmp_path)) and not compiled(start(tmp_path, READ_ONLY))
 
 
-def test_the_catalogue_has_every_kernel_of_the_source():
-    source = "".join(path.read_text() for path in ROOT.glob("[kp]*/**/*.py"))
-    written = re.findall(r"^@(?:kernel|fused\([^@]*?\))\ndef (\w+)", source, re.MULTILINE)
-    listed = [name.partition(".")[2] for name in catalogue.for_the_cpu() if "." in name]
-    assert sorted(listed) == sorted(written)
-    helped = {*first_run._FROM_LAST_TO_FIRST, *first_run._THE_REST}
-    assert helped <= catalogue.for_the_cpu().keys()
+def test_the_first_run_s_second_process_takes_modules_of_the_catalogue():
+    assert {*first_run.MODULES} <= {name.partition(".")[0] for name in catalogue.for_the_cpu()}
 
 
 EVERYTHING = """

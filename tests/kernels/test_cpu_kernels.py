@@ -11,15 +11,17 @@ import scipy.sparse as sp
 
 from pdhg.engines.cpu.engine import CpuEngine
 from pdhg.methods import blocks
+from pdhg.model.matrix import as_csr
 from pdhg_kernels.cpu.packing import LONG_ROW, PIECE, WINDOW
-from pdhg_kernels.cpu.product import PATTERNS
-from pdhg_kernels.cpu.sweep import STORAGE
-from pdhg_kernels.cpu.team import Team, _Mailbox
-from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS, STEP_SIZE
-from pdhg_kernels.passes.vectors import multiply, step_spread
+from pdhg_kernels.cpu.team import WORTH_SHARING, Team, _Mailbox
+from pdhg_kernels.factored.steps import FACTORED
+from pdhg_kernels.layout import COLUMNS, POINT, PRODUCT, ROWS, STEP_SIZE
+from pdhg_kernels.passes.halpern import DIAGONAL
+from pdhg_kernels.passes.trial import TRIAL, TRYING
+from pdhg_kernels.passes.vectors import measure_epoch, multiply
 from pdhg_kernels.program import Call, Program
 from tests import models
-from tests.kernel_checks import CHECKS, check_mixed, close, prepared
+from tests.kernel_checks import CHECKS, close, prepared
 
 LENGTHS = [
     0,
@@ -42,8 +44,8 @@ MATRICES = {
 }
 
 
-def make(matrix):
-    return CpuEngine.of(matrix, ALL_FIELDS, threads=1)
+def make(matrix, fields=DIAGONAL):
+    return CpuEngine.of((as_csr(matrix.tocsc()), as_csr(matrix)), fields, Team(1))
 
 
 @pytest.mark.parametrize("check", CHECKS)
@@ -58,7 +60,7 @@ def test_every_storage_format_multiplies(columns, whole):
     matrix = models.with_lengths([columns, 5000, *np.arange(WINDOW + 99) % 7], columns, whole=whole)
     engine, rng = make(matrix), np.random.default_rng(0)
     x, y = rng.normal(size=columns), rng.normal(size=matrix.shape[0])
-    engine.start_from(x, y)
+    engine.put_pair(POINT, x, y)
     engine.run(Program(*(Call(multiply, axis, POINT, PRODUCT) for axis in (COLUMNS, ROWS))))
     close(engine.get(ROWS, PRODUCT), matrix @ x)
     close(engine.get(COLUMNS, PRODUCT), matrix.T @ y)
@@ -74,13 +76,6 @@ def test_every_kind_of_value_is_stored_exactly(factor):
     assert engine.fits_single == (factor > 1e-30)
 
 
-def test_runs_of_indices_are_read_without_gathering():
-    band = sp.eye_array(300) - 0.7 * sp.eye_array(300, k=-1)
-    matrix = sp.hstack([band, np.ones((300, 1)), models.with_lengths([1] * 300, 50)], "csr")
-    assert make(matrix).axes[ROWS]._descriptor[STORAGE] & PATTERNS
-    check_mixed(make, models.with_optimum(matrix)[0])
-
-
 @pytest.mark.parametrize("absent", [(), (1, 4)], ids=["all at work", "two never get a core"])
 def test_bits_do_not_depend_on_the_thread_count(absent, monkeypatch):
     serve = _Mailbox.serve
@@ -94,7 +89,7 @@ def test_bits_do_not_depend_on_the_thread_count(absent, monkeypatch):
         engine.run(blocks.BEGIN_EPOCH)
         for done, passes in (0, blocks.DOUBLE), (10, blocks.MIXED):
             assert blocks.shift_to_anchor(engine, 1.0)
-            engine.set_blends(done, 10)
+            blocks.set_blends(engine, done, 10)
             engine.run(blocks.block(passes, 10))
         engine.rest()
         outcomes.add(np.concatenate([*engine.pair(POINT), engine.scalars]).tobytes())
@@ -109,18 +104,29 @@ def test_kernels_are_right_without_wide_vectors(tmp_path):
 
 
 def test_a_program_refuses_two_sums_of_one_name():
-    calls = [Call(step_spread, axis) for axis in (COLUMNS, ROWS)]
-    with pytest.raises(ValueError, match="two calls sum 'logarithms'"):
+    calls = [Call(measure_epoch, axis) for axis in (COLUMNS, ROWS)]
+    with pytest.raises(ValueError, match="two calls sum 'squares'"):
         Program(*calls)
     labelled = Program(*(call._replace(label=call.axis) for call in calls * 2))
-    assert len(set(labelled.slots.values())) == 4
+    assert len(set(labelled.places.values())) == 10
 
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_shared_jobs_are_each_done_once_and_their_faults_come_back(threads):
     done, team = [], Team(threads)
-    team.share(functools.partial(done.append, k) for k in range(100))
+    team.outcomes(WORTH_SHARING, *(functools.partial(done.append, k) for k in range(100)))
     assert sorted(done) == list(range(100))
     with pytest.raises(ZeroDivisionError):
-        team.share([lambda: time.sleep(0.01), *[lambda: 1 / 0] * 2])
+        team.outcomes(WORTH_SHARING, lambda: time.sleep(0.01), *[lambda: 1 / 0] * 2)
     assert not any(thread.name == "pdhg-helper" for thread in threading.enumerate())
+
+
+def test_a_pass_that_names_a_field_its_engine_lacks_is_refused():
+    matrix = sp.eye_array(3, format="csr")
+    make(matrix, DIAGONAL).run(blocks.block(blocks.MIXED, 2))
+    for fields in FACTORED, TRYING:  # both have rows of these numbers, with other meanings
+        with pytest.raises(LookupError, match="mixed_primal needs a field"):
+            make(matrix, fields).run(blocks.block(blocks.MIXED, 2))
+    for call in Call(multiply, ROWS, TRIAL, PRODUCT), Call(multiply, ROWS, POINT, TRIAL):
+        with pytest.raises(LookupError, match="waits to be accepted"):
+            make(matrix, DIAGONAL).run(Program(call))

@@ -11,8 +11,9 @@ from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cpu.team import WORTH_SHARING, Team
 from pdhg_kernels.cuda import rows
 from pdhg_kernels.cuda.rows import BLOCK, PIECE, THREAD_ROW, WARP, WARP_ROW
-from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, POINT, PRODUCT, ROWS
+from pdhg_kernels.layout import COLUMNS, POINT, PRODUCT, ROWS
 from pdhg_kernels.passes import step
+from pdhg_kernels.passes.halpern import DIAGONAL
 from pdhg_kernels.passes.vectors import multiply
 from pdhg_kernels.program import Call, Product, Program
 from tests import models, rules
@@ -29,10 +30,10 @@ MATRICES = {
 }
 
 
-def make(matrix):
+def make(matrix, fields=DIAGONAL):
     from pdhg.engines.cuda.engine import CudaEngine
 
-    return CudaEngine((as_csr(matrix.tocsc()), as_csr(matrix)), ALL_FIELDS)
+    return CudaEngine((as_csr(matrix.tocsc()), as_csr(matrix)), fields, Team(1))
 
 
 def all_kernels():
@@ -113,7 +114,7 @@ def test_cuda_step_kernels_fit_the_cards_between(offline_compiler, capability):
 def test_cuda_sums_do_not_depend_on_the_order_of_threads(stand_in):
     problem, engines = models.with_optimum(MATRICES["every class of row"]())[0], []
     for stand_in.reverse in False, True:
-        check_halpern(lambda matrix: engines.append(make(matrix)) or engines[-1], problem)
+        check_halpern(lambda *given: engines.append(make(*given)) or engines[-1], problem)
     assert engines[0].scalars.tobytes() == engines[1].scalars.tobytes()
 
 

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 import pdhg
-from pdhg.engines.cpu.fused import CpuState
+from pdhg.engines.cpu.fused import CpuStepEngine
 from pdhg.kernels import FusedStep, adagrad
 from pdhg.model.validation import on_host
 from tests import models, reference, rules
@@ -223,7 +223,7 @@ def test_threads_give_the_same_bits_and_end_with_the_call(monkeypatch):
         step = FusedStep(p, **FEATURES["all"], threads=threads).copy()
         step.run(20), step.primal()
         outcomes.append((np.concatenate(state_of(step)).tobytes(), step.residuals()))
-        assert step._state._engine.threads == threads
+        assert step._engine.threads == threads
         assert not [thread for thread in threading.enumerate() if thread.name == "pdhg-1"]
     assert outcomes[0] == outcomes[1]
 
@@ -320,8 +320,8 @@ def chain_of(count):
 def test_the_default_step_of_a_large_matrix_is_safe_and_takes_few_passes(peak, monkeypatch):
     """One singular value hides just above the crowd, where a short iteration has not found it."""
     A, passes = sp.block_diag([chain_of(600_000), [[peak]]]), []
-    measure = CpuState.measure
-    monkeypatch.setattr(CpuState, "measure", lambda *given: passes.append(1) or measure(*given))
+    measure = CpuStepEngine.run
+    monkeypatch.setattr(CpuStepEngine, "run", lambda *given: passes.append(1) or measure(*given))
     eta = FusedStep(pdhg.Problem(np.ones(A.shape[1]), A, 0, 1)).eta
     assert 0.93 < eta * max(peak, 2) <= 0.99 + 1e-12 and len(passes) < 50
 
@@ -367,6 +367,6 @@ def test_a_bad_count(count):
 
 def test_a_run_on_a_large_model_is_cut_so_that_ctrl_c_is_heard(monkeypatch):
     step, counts = FusedStep(pdhg.Problem(np.ones(1000), np.ones((1000, 1000)), 1, 2), eta=1e-3), []
-    monkeypatch.setattr(step._state._engine, "execute_table", lambda t: counts.append(len(t) // 4))
+    monkeypatch.setattr(step._engine, "execute_table", lambda t: counts.append(len(t) // 4))
     step.run(1000)
     assert sum(counts) == 1000 and max(counts) <= 20

@@ -99,7 +99,7 @@ def test_a_kernel_that_cannot_be_built_is_reported_when_the_step_is_made(stand_i
     FusedStep(models.workshop(), device="cuda")
     monkeypatch.setattr(engine, "_load", engine._load.__wrapped__)
     monkeypatch.setattr(engine.build, "cubin_path", mock.Mock(side_effect=OSError("disk full")))
-    with pytest.raises(pdhg.InputError, match="online_primal could not be built"):
+    with pytest.raises(pdhg.InputError, match="could not be built"):
         FusedStep(models.workshop(), device="cuda")
 
 

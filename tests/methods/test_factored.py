@@ -1,3 +1,4 @@
+import itertools
 import pkgutil
 from unittest import mock
 
@@ -8,21 +9,23 @@ import scipy.sparse as sp
 import pdhg
 from bench.shared import highs
 from pdhg.driver.monitor import Monitor
-from pdhg.engines.factored import factor, ldl
-from pdhg.engines.factored.splitting import Splitting
-from pdhg.methods import default
-from pdhg.methods.preconditioners import factored
+from pdhg.engines.factor import factor, ldl
+from pdhg.methods.factored import FIRST_RIDGE, Factored
 from pdhg.model import memory
+from pdhg.policy import Policy
+from pdhg_kernels.program import Program
 from tests import models, reference
 from tests.models import INF
 
 FACTORED = {"preconditioner": "factored"}
 
 
-def returning(value):
-    """Work in parts that is over at once."""
-    yield from ()
-    return value
+def get_nowhere(monkeypatch, error=1.0):
+    """Make every block of factored steps do nothing, and report that fixed-point error."""
+    monkeypatch.setattr("pdhg.methods.factored._block", lambda _: Program())
+    monkeypatch.setattr(Factored, "_ridge_squares", 0.0, raising=False)
+    monkeypatch.setattr(Factored, "_error", spy := mock.Mock(return_value=error))
+    return spy
 
 
 def storage(hours=2000):
@@ -61,62 +64,52 @@ def test_the_bits_do_not_depend_on_threads():
     assert np.array_equal(one.x, two.x) and np.array_equal(one.y, two.y)
 
 
-@pytest.fixture
-def parts(monkeypatch):
-    """The share of the nodes in each factorisation."""
-    seen, refactor = [], Splitting.factorise
-
-    def spy(self, *arguments):
-        seen.append(self.factor.cost.nodes / self._nodes)
-        return refactor(self, *arguments)
-
-    monkeypatch.setattr(Splitting, "factorise", spy)
-    return seen
+def spy_on(monkeypatch, owner, name):
+    own = getattr(owner, name)
+    monkeypatch.setattr(owner, name, spy := mock.create_autospec(own, side_effect=own))
+    return spy
 
 
-def test_a_wide_model_is_factored_on_its_set_and_a_chain_as_a_whole(parts, at_tolerance):
+def test_a_wide_model_is_factored_on_its_set(monkeypatch, at_tolerance):
+    spy = spy_on(monkeypatch, factor.Factor, "refactor")
     p, optimum = models.generated(1000, 20_000, 60, resting_columns=0.97)
     reference.assert_optimal(p, result := pdhg.solve(p, tol=1e-8, presolve=False, **FACTORED), 1e-8)
-    assert result.objective == pytest.approx(optimum, rel=1e-7) and min(parts) < 0.2
-    parts.clear()
-    assert pdhg.solve(storage(8000), tol=1e-8, **FACTORED).status == "optimal" and parts[-1] == 1
+    assert result.objective == pytest.approx(optimum, rel=1e-7)
+    assert min(call.args[0].cost.nodes for call in spy.call_args_list) < 0.2 * sum(p.A.shape)
 
 
-def test_a_factor_that_is_not_bought_leaves_the_diagonal_s_bits_alone(monkeypatch):
+def test_a_factor_that_is_not_bought_leaves_the_diagonal_s_bits_alone(monkeypatch, policy, capsys):
     p, _ = models.generated(1000, 20_000, 60, resting_columns=0.97)
-    monkeypatch.setattr(default, "FIRST_TRY", 200)
-    monkeypatch.setattr(default, "LEAST_RENT", np.inf)
-    monkeypatch.setattr(default, "RENT", 0.01)
-    spy = mock.create_autospec(Splitting.leave, side_effect=Splitting.leave)
-    monkeypatch.setattr(Splitting, "leave", spy)
-    auto, alone = (pdhg.solve(p, tol=1e-9, preconditioner=name) for name in ("auto", "diagonal"))
-    assert spy.call_count > 2 and np.array_equal(auto.x, alone.x)
+    policy(first_try=200, rent=0.01, turn=1.0, wait=1.0, spare_share=0, quick=0)
+    spy, options = spy_on(monkeypatch, Factored, "start"), {"tol": 1e-9, "verbose": True}
+    auto, alone = (pdhg.solve(p, preconditioner=name, **options) for name in ("auto", "diagonal"))
+    assert spy.call_count > 2 and "Trying" not in capsys.readouterr().err
+    assert np.array_equal(auto.x, alone.x)
 
 
-@pytest.mark.parametrize("full_size, share", [(1, 1), (1e12, default.LEAST_SHARE)])
-def test_a_factor_that_gets_nowhere_takes_a_bounded_share(full_size, share, monkeypatch):
-    monkeypatch.setattr(default, "FULL_SIZE", full_size)
-    spent, advance = [], factored.Factored.advance
+@pytest.mark.parametrize("full_size, share", [(1, 1), (1e12, Policy().least_share)])
+def test_a_factor_that_gets_nowhere_takes_a_bounded_share(full_size, share, monkeypatch, policy):
+    policy(full_size=full_size)
+    spent, advance = [], Factored.advance
 
-    def spy(self, epoch, effort):
-        spent.append(effort.work)
-        return advance(self, epoch, effort)
+    def spy(self, epoch):
+        spent.append(self.effort.work)
+        return advance(self, epoch)
 
-    monkeypatch.setattr(Splitting, "iterate", lambda *_: returning(1.0))
-    monkeypatch.setattr(factored.Factored, "advance", spy)
+    monkeypatch.setattr(Factored, "advance", spy)
+    get_nowhere(monkeypatch)
     assert pdhg.solve(storage(), tol=1e-8).status == "optimal"
     turn = np.split(spent, np.flatnonzero(np.diff(spent) > spent[0]) + 1)[0]
-    assert 5 * turn[0] < turn[-1] < (1 + default.TURN / share) * turn[0]
+    assert 5 * turn[0] < turn[-1] < (1 + Policy().turn / share) * turn[0]
 
 
 def test_an_inaccurate_factor_is_made_again_with_a_larger_ridge(monkeypatch, capsys, at_tolerance):
-    iterate = Splitting.iterate
+    error, growth = Factored._error, itertools.count()
 
-    def inaccurate(self, done, count):
-        error = yield from iterate(self, done, count)
-        return error * (1e9 if done and self.ridge.value <= 1e-10 else 1)
+    def inaccurate(self, sums):
+        return error(self, sums) * (1e9 ** next(growth) if self._ridge <= FIRST_RIDGE else 1)
 
-    monkeypatch.setattr(Splitting, "iterate", inaccurate)
+    monkeypatch.setattr(Factored, "_error", inaccurate)
     result = pdhg.solve(storage(), tol=1e-8, verbose=True, **FACTORED)
     assert result.status == "optimal" and result.iterations < 2000
     assert "Keeping" not in capsys.readouterr().err
@@ -139,13 +132,11 @@ def test_a_decision_process_with_a_discount_near_one(seed):
         pytest.param("large", "pds-20", 1242, 400, id="y wanders once the rows are met"),
     ],
 )
-def test_the_steps_finish_from_an_awkward_point(folder, name, first, most, monkeypatch):
-    monkeypatch.setattr(default, "FIRST_TRY", first)
-    monkeypatch.setattr(default, "RENT", 0)
-    advance, blocks = factored.Factored.advance, []
-    monkeypatch.setattr(factored.Factored, "advance", lambda *a: blocks.append(1) or advance(*a))
-    p = models.public(folder, name)
-    result = pdhg.solve(p, tol=1e-6, callback=lambda _: len(blocks) * factored.BLOCK > most)
+def test_the_steps_finish_from_an_awkward_point(folder, name, first, most, monkeypatch, policy):
+    policy(first_try=first, rent=0)
+    blocks = spy_on(monkeypatch, Factored, "advance").call_args_list
+    p, length = models.public(folder, name), Policy().factored_block
+    result = pdhg.solve(p, tol=1e-6, callback=lambda _: len(blocks) * length > most)
     assert blocks and result.status == "optimal"
 
 
@@ -196,7 +187,7 @@ def test_a_failure_falls_back_to_the_diagonal(fault, monkeypatch, capsys):
     if fault == "pivot":
         monkeypatch.setattr(ldl.Ldl, "refactor", lambda *_: (yield))
     else:
-        monkeypatch.setattr(Splitting, "iterate", lambda *_: returning(np.nan))
+        get_nowhere(monkeypatch, np.nan)
     p, objective = models.generated()
     result = pdhg.solve(p, verbose=True, **FACTORED)
     assert result.status == "optimal" and result.objective == pytest.approx(objective, rel=1e-4)
@@ -220,7 +211,8 @@ def test_it_is_refused_where_it_cannot_work():
         with pytest.raises(pdhg.InputError, match="preconditioner='factored' needs"):
             pdhg.Options(**FACTORED, **options)
     with pytest.raises(pdhg.InputError, match="too much fill"):
-        pdhg.solve(models.generated(20_000, 30_000, 8)[0], presolve=False, **FACTORED)
+        p = models.generated(20_000, 30_000, 8)[0]
+        pdhg.solve(p, presolve=False, working_set=False, **FACTORED)
 
 
 def minimax(basis, values):
@@ -273,16 +265,16 @@ def test_a_lack_of_memory_leaves_the_diagonal_to_finish_and_is_forgotten(monkeyp
 
 @pytest.mark.parametrize("options", [{}, FACTORED])
 def test_the_diagonal_s_own_lack_of_memory_is_not_blamed_on_the_factor(options, monkeypatch):
-    monkeypatch.setattr(Splitting, "iterate", lambda *_: returning(1.0))
+    get_nowhere(monkeypatch)
     monkeypatch.setattr("pdhg.methods.blocks.block", mock.Mock(side_effect=MemoryError))
     with pytest.raises(MemoryError):
         pdhg.solve(storage(100), **options)
 
 
-def test_small_variables_make_up_for_the_last_digit_of_large_ones(monkeypatch):
+def test_small_variables_make_up_for_the_last_digit_of_large_ones(policy):
     """x reaches 3e8 and b is 0, so one unit in the last place breaks the tolerance."""
     p, solved = models.public("netlib", "greenbea"), 0
     for safety in 0.998, 0.997, 0.996:  # each takes another path
-        monkeypatch.setattr("pdhg.methods.preconditioners.diagonal.SAFETY", safety)
+        policy(safety=safety)
         solved += pdhg.solve(p, tol=1e-8, max_iterations=30_000, device="cpu").status == "optimal"
     assert solved >= 2

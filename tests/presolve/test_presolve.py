@@ -117,7 +117,7 @@ def test_a_reduction_that_misleads_is_abandoned(monkeypatch):
     def faulty(model, scales, watch):
         return Reduction(model, (Shifted(model, *map(np.arange, model.A.shape)),))
 
-    monkeypatch.setattr("pdhg.driver.state.presolve", faulty)
+    monkeypatch.setattr("pdhg.driver.context.presolve", faulty)
     p, _ = models.generated()
     reference.assert_optimal(p, pdhg.solve(p))
 

@@ -109,10 +109,15 @@ def test_a_program_that_uses_every_name(tmp_path):
 
 
 def test_the_adapters_keep_their_names():
+    import pyomo.environ as pyo
+
+    import pdhg.interfaces.pyomo
     import pdhg.mpi
 
     assert pdhg.interfaces.cvxpy.PDHG().name() == pdhg.interfaces.pulp.PDHG().name == "PDHG"
-    assert pdhg.interfaces.pyomo.PDHG().available() and callable(pdhg.mpi.solve)
+    assert isinstance(pyo.SolverFactory("pdhg"), pdhg.interfaces.pyomo.PDHG)
+    with pytest.raises(pdhg.InputError, match="comm must be"):
+        pdhg.mpi.solve(part=models.workshop(), comm=None, tol=1e-6)
 
 
 def test_the_command_line_keeps_its_flags_and_fields(tmp_path, capsys):
@@ -193,7 +198,7 @@ def test_every_internal_name_in_a_stored_pickle_is_listed(folder):
             return super().find_class(module, name)
 
     Listing(gzip.open(folder / "objects.pickle.gz")).load()
-    public = {*pdhg.__all__, "Basis", "Ranges"}
+    public = {*pdhg.__all__, "Ranges"}
     assert ("pdhg.problem", "Problem") in named
     for module, name in named:
         assert not module.startswith("pdhg") or name in public or name in listed[module]

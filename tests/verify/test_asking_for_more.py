@@ -42,8 +42,8 @@ def test_rounding_noise_in_the_matrix_costs_nothing(noise, preconditioner):
 
 
 @pytest.mark.parametrize("small", [20_000, -1], ids=["simplex", "crossover"])
-def test_a_model_that_is_one_unit_short_has_no_vertex(small, monkeypatch):
-    monkeypatch.setattr("pdhg.driver.crossover.SMALL", small)
+def test_a_model_that_is_one_unit_short_has_no_vertex(small, policy):
+    policy(small_for_simplex=small)
     p = pdhg.Problem([1, 2], [[1, 1], [1, 2]], [100001, -INF], [INF, 100000])
     reference.assert_infeasible(p, pdhg.solve(p, vertex=True))
 

@@ -1,5 +1,7 @@
 """The verifier's kernels, against the judge that shares no code with them."""
 
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,6 +13,7 @@ from pdhg.model.minimisation import Model
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.cpu import team
 from tests import models
+from tests.methods.test_factored import spy_on
 from tests.strategies import seeds
 
 
@@ -37,15 +40,16 @@ def test_every_measure_is_the_judge_s(seed, monkeypatch):
 
 
 def test_the_set_up_and_the_verdict_have_the_same_bits_on_any_threads(monkeypatch):
-    for module in "pdhg.model.scales", "pdhg.engines.cpu.engine", team.__name__:
+    for module in "pdhg.model.scales", team.__name__:
         monkeypatch.setattr(f"{module}.WORTH_SHARING", 0)
     monkeypatch.setattr("pdhg_kernels.csr.RUN", 2000)
     monkeypatch.setattr("pdhg.engines.cpu.engine.usable_cores", lambda: 3)
-    shared, share = [], team.Team.share
-    monkeypatch.setattr(team.Team, "share", lambda t, *a: shared.append(t.size) or share(t, *a))
+    started = spy_on(monkeypatch, threading.Thread, "start").call_args_list
     p, optimum = models.generated(200, 3000, 200, resting_columns=0.97)
     one, *more = (pdhg.solve(p, threads=threads, device="cpu") for threads in (1, 2, 3))
-    assert one.objective == pytest.approx(optimum, rel=1e-3) and {2, 3} <= set(shared)
+    assert one.objective == pytest.approx(optimum, rel=1e-3) and "pdhg-helper" in {
+        call.args[0].name for call in started
+    }
     for other in more:
         assert np.array_equal(one.x, other.x) and np.array_equal(one.y, other.y)
         assert one.residuals == other.residuals

@@ -11,6 +11,7 @@ import pdhg
 from bench.shared import highs
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
+from pdhg.policy import Policy
 from pdhg.verify.verifier import Verifier
 from tests import models, reference
 from tests.models import INF
@@ -171,11 +172,10 @@ def test_only_the_strict_criterion_goes_past_the_tolerance():
     assert abs(pdhg.solve(p, criterion="pdlp", **diagonal).objective / optimum - 1) > 1e-11
 
 
-def test_a_limit_on_the_way_past_the_tolerance_keeps_the_answer(monkeypatch):
+def test_a_limit_on_the_way_past_the_tolerance_keeps_the_answer():
     p, _ = models.generated()
     whole = pdhg.solve(p).iterations
-    with monkeypatch.context() as patch:
-        patch.setattr("pdhg.driver.refinement.spare_work", lambda _: 0)
+    with Policy(spare_share=0, quick=0).in_use():
         limit = pdhg.solve(p).iterations + 5
     result = pdhg.solve(p, max_iterations=limit)
     assert result.iterations == limit < whole
@@ -215,8 +215,8 @@ def test_columns_that_each_balance_but_not_together_are_not_optimal():
     assert result.status == "iteration_limit" or result.objective == pytest.approx(best)
 
 
-def test_a_stall_ends_early_with_its_cause(monkeypatch):
-    monkeypatch.setattr("pdhg.driver.schedule.LEAST_STALL", 5000)
+def test_a_stall_ends_early_with_its_cause(policy):
+    policy(least_stall=5000)
     p = minimax_fit(np.vander(1e9 + np.arange(3), 2), np.array([0.0, 2, 1]))
     result = pdhg.solve(models.changed(p, row_names=list("abcdef")), presolve=False)
     assert result.status == "numerical_error" and result.iterations < 200_000

@@ -176,8 +176,8 @@ def test_the_diagonal_alone_finds_rays(name):
     check(p, pdhg.solve(p, max_iterations=100_000, preconditioner="diagonal"))
 
 
-def test_a_frozen_metric_still_converges(monkeypatch):
-    monkeypatch.setattr("pdhg.methods.halpern.LEARNING_EPOCHS", 2)
+def test_a_frozen_metric_still_converges(policy):
+    policy(learning_epochs=2)
     p, _ = models.generated()
     reference.assert_optimal(p, result := pdhg.solve(p, tol=1e-8, preconditioner="diagonal"), 1e-8)
     assert len({progress.step_spread for progress in result.history}) == 3

@@ -9,7 +9,6 @@ import pytest
 
 import pdhg
 from bench.shared import highs
-from pdhg.driver import crossover
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
 from pdhg.model.statuses import BASIC, LOWER, UPPER, Statuses
@@ -21,15 +20,15 @@ from tests.models import INF
 
 
 @pytest.fixture(params=["simplex", "crossover"])
-def route(request, monkeypatch):
+def route(request, policy):
     if request.param == "crossover":
-        monkeypatch.setattr(crossover, "SMALL", -1)
+        policy(small_for_simplex=-1)
     return request.param
 
 
 @pytest.fixture
-def by_crossover(monkeypatch):
-    monkeypatch.setattr(crossover, "SMALL", -1)
+def by_crossover(policy):
+    policy(small_for_simplex=-1)
 
 
 def assert_vertex(p, result, objective):

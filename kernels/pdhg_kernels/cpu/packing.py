@@ -17,9 +17,10 @@ import numpy as np
 from pdhg_kernels.cpu import sweep
 from pdhg_kernels.cpu.lanes import LANES
 from pdhg_kernels.cpu.machine import longs_at
-from pdhg_kernels.cpu.product import PATTERNS, SHORT_INDICES, SPLIT
-from pdhg_kernels.cpu.storage import VALUE_BYTES, find_patterns, put_entry
+from pdhg_kernels.cpu.product import SHORT_INDICES, SPLIT
+from pdhg_kernels.cpu.storage import VALUE_BYTES, put_entry
 from pdhg_kernels.csr import ROW_COST, Csr, runs_of_rows
+from pdhg_kernels.fields import Fields
 from pdhg_kernels.jit import (
     ConstFloats,
     ConstInts,
@@ -31,13 +32,12 @@ from pdhg_kernels.jit import (
     kernel,
     signed,
 )
-from pdhg_kernels.layout import MAX_SUMS, SINGLE_FIELDS
+from pdhg_kernels.layout import MAX_SUMS
 
 LONG_ROW = 128
 PIECE = 1024
 WINDOW = 8192
 BLOCK_COST = 2048
-PATTERN_SHARE = 0.25  # of the groups of eight entries, for a test of each to pay
 
 
 class Order(NamedTuple):
@@ -186,7 +186,7 @@ def aligned_zeros(count: int, dtype: Any) -> Any:
 class PackedAxis:
     """One axis's packed rows and its fields, with the descriptor that the sweeps read.
 
-    It is ready for them after the jobs of `filling`, and then `finish`.
+    It is ready for them after the jobs of `filling`.
     """
 
     _sums: tuple[Any, Any]  # of a copy's pieces and blocks
@@ -200,14 +200,13 @@ class PackedAxis:
         self.address, entries, blocks = _plan(starts, slots, slices, long_slices, pieces, words)
         short = max(other_size, pieces) <= 2**16
         index_bytes, value_bytes = (2 if short else 4) * entries, VALUE_BYTES[kind] * entries
-        self.entries, self.matrix_bytes = entries, index_bytes + value_bytes + 8 * (slices + 1)
+        self.matrix_bytes = index_bytes + value_bytes + 8 * (slices + 1)
         self.remainder_bytes = 4 * entries * (kind == SPLIT)
         self.cost = entries + ROW_COST * size  # the work of one pass, in matrix entries
         sizes = (
             (sweep.INDICES, index_bytes),
             (sweep.VALUES, value_bytes),
             (sweep.REMAINDERS, self.remainder_bytes),
-            (sweep.PATTERN_WORDS, 4 * entries // LANES),
             (sweep.PIECE_SUMS, 8 * (pieces + 1)),
             (sweep.BLOCK_SUMS, 8 * MAX_SUMS * (blocks + 1)),
         )
@@ -226,31 +225,21 @@ class PackedAxis:
                 lengths = np.diff(starts)
                 piece -= int((-lengths[lengths > LONG_ROW] // PIECE).sum())
 
-    def finish(self) -> None:
-        groups = self.entries // LANES
-        if find_patterns(self._descriptor, groups) >= PATTERN_SHARE * groups:
-            self._descriptor[sweep.STORAGE] += PATTERNS
-
-    def allocate(self, fields: int, slots: int) -> None:
-        """Give the axis zeroed fields of at least `slots` elements."""
+    def allocate(self, fields: Fields, slots: int) -> None:
+        """Give the axis those fields, of at least `slots` elements."""
         # An odd number of cache lines keeps the fields from competing for the same cache sets.
         self._descriptor[sweep.STRIDE] = stride = LANES * (-(-slots // LANES) | 1)
-        self.fields = self._table(sweep.FIELDS, fields, stride, np.float64, 8)
-        self.singles = self._table(sweep.SINGLE_FIELDS, SINGLE_FIELDS, stride, np.float32, 4)
+        self.fields = self._table(sweep.FIELDS, len(fields.doubles), stride, np.float64, 8)
+        self.singles = self._table(sweep.SINGLE_FIELDS, len(fields.singles), stride, np.float32, 4)
+        for field in fields.doubles:
+            if field.initial:
+                self.fields[field] = field.initial
 
-    def widen(self, fields: int) -> None:
-        """Add zeroed fields, up to that many. The others move, and keep their values."""
-        if fields > len(old := self.fields):
-            self.fields = self._table(sweep.FIELDS, fields, old.shape[1], np.float64, 8)
-            self.fields[: len(old)] = old
-
-    def copy(self) -> "PackedAxis":
-        """A copy that shares the matrix, and nothing that a sweep writes."""
+    def sharing_matrix(self) -> "PackedAxis":
+        """An axis with this matrix and nothing that a sweep writes. It has yet to `allocate`."""
         other = copy.copy(self)
         words = other._descriptor = self._descriptor[: sweep.WORDS].copy()
         other.address = words.ctypes.data
-        other.allocate(*self.fields.shape)
-        other.fields[:], other.singles[:] = self.fields, self.singles
         pieces = other._table(sweep.PIECE_SUMS, 1, self.order.pieces + 1, np.float64, 8)
         blocks = other._table(sweep.BLOCK_SUMS, words[sweep.BLOCKS] + 1, MAX_SUMS, np.float64, 8)
         other._sums = pieces, blocks
@@ -260,9 +249,10 @@ class PackedAxis:
         memory, self._descriptor[word] = _aligned_bytes(rows * stride * width)
         return np.ndarray((rows, stride), dtype, memory)
 
-    def link(self, whole: "PackedAxis", origins: Ints) -> None:
-        """Let the sweeps find the whole of which this is a set, and each slot's own there."""
-        self._origins = origins
+    def link(self, whole: "PackedAxis", members: Ints) -> None:
+        """Let the sweeps find the whole that has these members, and each slot's own there."""
+        self._origins = origins = np.full(self.order.size, -1, np.int32)
+        origins.put(self.order.slots, whole.order.slots.take(members))
         self._descriptor[sweep.WHOLE] = whole.address
         self._descriptor[sweep.ORIGINS] = origins.ctypes.data
 

@@ -30,24 +30,18 @@ from pdhg_kernels.cpu.lanes import (
 )
 from pdhg_kernels.program import Product
 
-# A storage format is a kind of values, with these bits. SPLIT has each value's nearest float32, and
-# apart from it the difference of their bits, so that a float32 pass reads only half.
+# A storage format is a kind of values, plus SHORT_INDICES or not. SPLIT has each value's nearest
+# float32, and apart from it the difference of their bits, so that a float32 pass reads only half.
 DOUBLES, SINGLE_VALUES, SPLIT, SMALL_INTEGERS = range(4)
-SHORT_INDICES, PATTERNS = 4, 8
-# With PATTERNS, a float32 pass first reads one word for eight entries: twice the first index, plus
-# one if all are the same and none if they count up; or this, if they have to be gathered.
-SCATTERED = -1
+SHORT_INDICES = 4
 ZEROS = VECTOR([0.0] * LANES)
 _BYTE = ir.IntType(8)
 # A matrix that needs long indices seldom fits in the cache, so its arrays are asked for so many
 # bytes ahead. The processor's own prefetcher falls behind, among so many gathers.
 AHEAD = 2048
-# The products that iterations spend their time in get a loop for each format, as told by these
-# bits. The others test the format inside one loop, which compiles sooner.
-_LOOPS = {
-    Product.DOT: (7, range(8)),
-    Product.SINGLE: (15, [storage for storage in range(16) if storage & 3 != DOUBLES]),
-}
+# The products that iterations spend their time in get a loop for each format. The others test the
+# format inside one loop, which compiles sooner.
+_LOOPS = {Product.DOT: range(8), Product.SINGLE: [kind for kind in range(8) if kind & 3 != DOUBLES]}
 
 
 def _accumulate(builder: Any, product: int, total: Any, entries: Any, x: Any, exponent: Any) -> Any:
@@ -114,10 +108,11 @@ def _either(
     return merged
 
 
-def _has(builder: Any, word: Any, bit: int) -> Any:
-    if isinstance(word, int):
-        return bool(word & bit)
-    return builder.icmp_unsigned("!=", builder.and_(word, word.type(bit)), word.type(0))
+def _holds(builder: Any, storage: Any, value: int, bits: int = 3) -> Any:
+    """Whether those bits of the format have that value. It may be known before the code runs."""
+    if isinstance(storage, int):
+        return storage & bits == value
+    return builder.icmp_unsigned("==", builder.and_(storage, WORD(bits)), WORD(value))
 
 
 def _entries(builder: Any, storage: Any, values: Any, remainders: Any, at: Any, kind: Any) -> Any:
@@ -128,15 +123,10 @@ def _entries(builder: Any, storage: Any, values: Any, remainders: Any, at: Any, 
         vector = ir.VectorType(element, LANES)
         return builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
 
-    def holds(values_kind: int) -> Any:
-        if isinstance(storage, int):
-            return storage & 3 == values_kind
-        return builder.icmp_unsigned("==", builder.and_(storage, WORD(3)), WORD(values_kind))
-
     def narrow() -> Any:
         return _either(
             builder,
-            holds(SMALL_INTEGERS),
+            _holds(builder, storage, SMALL_INTEGERS),
             lambda: builder.sitofp(eight(values, _BYTE), SINGLES),
             lambda: eight(values, FLOAT),
         )
@@ -148,39 +138,22 @@ def _entries(builder: Any, storage: Any, values: Any, remainders: Any, at: Any, 
             rest = builder.sext(eight(remainders, INT), words)
             return builder.bitcast(builder.add(builder.bitcast(wide, words), rest), VECTOR)
 
-        return _either(builder, holds(SPLIT), restored, lambda: wide)
+        return _either(builder, _holds(builder, storage, SPLIT), restored, lambda: wide)
 
     if kind == FLOAT:
         return narrow()
-    return _either(builder, holds(DOUBLES), lambda: eight(values, DOUBLE), widened)
+    return _either(
+        builder, _holds(builder, storage, DOUBLES), lambda: eight(values, DOUBLE), widened
+    )
 
 
-def _elements(builder: Any, storage: Any, indices: Any, patterns: Any, at: Any, source: Any) -> Any:
-    def gathered() -> Any:
-        return _either(
-            builder,
-            _has(builder, storage, SHORT_INDICES),
-            lambda: _gather(builder, indices, at, 16, source),
-            lambda: _gather(builder, indices, at, 32, source),
-        )
-
-    def word() -> Any:
-        words = builder.inttoptr(patterns, INT.as_pointer())
-        return builder.load(builder.gep(words, [builder.lshr(at, WORD(3))]))
-
-    def in_one_load() -> Any:
-        first = builder.gep(source, [builder.zext(builder.lshr(pattern, INT(1)), WORD)])
-        return _either(
-            builder,
-            _has(builder, pattern, 1),
-            lambda: splat(builder, builder.load(first)),
-            lambda: builder.load(builder.bitcast(first, SINGLES.as_pointer()), align=4),
-        )
-
-    if not (isinstance(storage, int) and storage & PATTERNS):
-        return gathered()
-    pattern = word()
-    return _either(builder, builder.icmp_signed("<", pattern, INT(0)), gathered, in_one_load)
+def _elements(builder: Any, storage: Any, indices: Any, at: Any, source: Any) -> Any:
+    return _either(
+        builder,
+        _holds(builder, storage, SHORT_INDICES, SHORT_INDICES),
+        lambda: _gather(builder, indices, at, 16, source),
+        lambda: _gather(builder, indices, at, 32, source),
+    )
 
 
 @intrinsic(prefer_literal=True)
@@ -189,13 +162,13 @@ def slice_product(
 ) -> Any:
     """Reduce the entries [start, stop) against `source`, a lane at a time.
 
-    `matrix` is the storage format and the addresses of indices, values, remainders and patterns.
+    `matrix` is the storage format and the addresses of indices, values and remainders.
     """
     result = single_lanes if product.literal_value == Product.SINGLE else lanes
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         _, matrix, source, start, stop, exponent = args
-        storage, indices, values, remainders, patterns = cgutils.unpack_tuple(builder, matrix)
+        storage, indices, values, remainders = cgutils.unpack_tuple(builder, matrix)
         kind, zeros = result.llvm_type.element, result.llvm_type([0.0] * LANES)
         if product.literal_value == Product.NONE:
             return zeros
@@ -211,7 +184,7 @@ def slice_product(
             builder.position_at_end(loop := builder.append_basic_block())
             here = builder.load(offset)
             entries = _entries(builder, storage, values, remainders, here, kind)
-            x = _elements(builder, storage, indices, patterns, here, source)
+            x = _elements(builder, storage, indices, here, source)
             so_far = builder.load(total)
             builder.store(
                 _accumulate(builder, product.literal_value, so_far, entries, x, exponent), total
@@ -221,12 +194,12 @@ def slice_product(
             _keep_rolled(builder, builder.cbranch(more, loop, done))
             return loop
 
-        bits, cases = _LOOPS.get(product.literal_value, (0, ()))
+        cases = _LOOPS.get(product.literal_value, ())
         alike = {SPLIT: -1} if kind == FLOAT else {}  # to float32, SPLIT is SINGLE_VALUES
         loops = {case: loop_for(case + alike.get(case & 3, 0)) for case in cases}
         otherwise = loops[cases[0]] if loops else loop_for(storage)
         builder.position_at_end(choose)
-        switch = builder.switch(builder.and_(storage, WORD(bits)), otherwise)
+        switch = builder.switch(storage, otherwise)
         for case, loop in loops.items():
             switch.add_case(WORD(case), loop)
         builder.position_at_end(done)

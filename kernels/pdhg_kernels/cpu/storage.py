@@ -4,18 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pdhg_kernels.cpu.lanes import LANES
 from pdhg_kernels.cpu.machine import bits_of, bytes_at, floats_at, ints_at, shorts_at, singles_at
-from pdhg_kernels.cpu.product import (
-    DOUBLES,
-    SCATTERED,
-    SHORT_INDICES,
-    SINGLE_VALUES,
-    SMALL_INTEGERS,
-    SPLIT,
-)
-from pdhg_kernels.cpu.sweep import INDICES, PATTERN_WORDS, STORAGE
-from pdhg_kernels.jit import ConstFloats, ConstLongs, at, inline, kernel
+from pdhg_kernels.cpu.product import DOUBLES, SHORT_INDICES, SINGLE_VALUES, SMALL_INTEGERS, SPLIT
+from pdhg_kernels.jit import ConstFloats, inline, kernel
 
 VALUE_BYTES = {DOUBLES: 8, SINGLE_VALUES: 4, SPLIT: 4, SMALL_INTEGERS: 1}
 FROM_WIDEST = DOUBLES, SPLIT, SINGLE_VALUES, SMALL_INTEGERS
@@ -49,24 +40,3 @@ def put_entry(arrays: Any, place: int, index: int, value: float) -> None:
         singles_at(values)[place] = rounded = np.float32(value)
         if storage & 3 == SPLIT:
             ints_at(remainders)[place] = bits_of(value) - bits_of(np.float64(rounded))
-
-
-@inline
-def _index(storage: int, indices: int, place: int) -> int:
-    return shorts_at(indices)[place] if storage & SHORT_INDICES else ints_at(indices)[place]
-
-
-@kernel
-def find_patterns(d: ConstLongs, groups: int) -> int:
-    """Returns how many groups of eight indices need no gathering, for that descriptor."""
-    storage, indices, words, found = d[STORAGE], d[INDICES], ints_at(d[PATTERN_WORDS]), 0
-    for group in range(groups):
-        first = _index(storage, indices, LANES * group)
-        stride = _index(storage, indices, LANES * group + 1) - first
-        regular = 0 <= stride <= 1 and first < 2**30
-        if regular:
-            for lane in range(2, LANES):
-                regular &= _index(storage, indices, LANES * group + lane) == first + lane * stride
-        words[at(group)] = 2 * first + 1 - stride if regular else SCATTERED
-        found += regular
-    return found

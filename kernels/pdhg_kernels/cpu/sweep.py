@@ -34,7 +34,6 @@ from pdhg_kernels.program import Pass, Product
     INDICES,
     VALUES,
     REMAINDERS,
-    PATTERN_WORDS,
     SLICE_STARTS,
     BLOCK_STARTS,
     BLOCKS,
@@ -47,7 +46,7 @@ from pdhg_kernels.program import Pass, Product
     FACTOR,  # the descriptor of one, if the axis has it
     WHOLE,  # in a working set, the descriptor of the same axis of the whole problem
     ORIGINS,  # and each slot's own there
-) = range(WORDS := 20)
+) = range(WORDS := 19)
 
 # Replaced in each compiled copy of the templates below.
 BODY: Any = None
@@ -71,7 +70,7 @@ _compiled = {
 def _sweep(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
     d, s = longs_at(axis), scalars_at(scalars)
     v, w = fields_at(d[FIELDS], d[STRIDE]), single_fields_at(d[SINGLE_FIELDS], d[STRIDE])
-    matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS], d[PATTERN_WORDS]
+    matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS]
     starts, blocks = longs_at(d[SLICE_STARTS]), longs_at(d[BLOCK_STARTS])
     mode = flush_denormals() if USES_SINGLES else 0
     for block in range(d[BLOCKS] * thread // threads, d[BLOCKS] * (thread + 1) // threads):
@@ -94,7 +93,7 @@ def _sweep(axis: int, source: int, scalars: int, k: int, thread: int, threads: i
 
 def _sum_pieces(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
     d = longs_at(axis)
-    matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS], d[PATTERN_WORDS]
+    matrix = d[STORAGE], d[INDICES], d[VALUES], d[REMAINDERS]
     starts, blocks = longs_at(d[PIECE_STARTS]), longs_at(d[PIECE_BLOCK_STARTS])
     sums, count = d[PIECE_SUMS], d[PIECE_BLOCKS]
     exponent = floats_at(scalars)[k] if PRODUCT == _POWER else 1.0

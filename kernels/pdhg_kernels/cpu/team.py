@@ -12,7 +12,7 @@ import collections
 import contextlib
 import functools
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ from pdhg_kernels.cpu.sweep import (
     sweep,
 )
 from pdhg_kernels.csr import never_stop
+from pdhg_kernels.fields import Fields
 from pdhg_kernels.jit import Longs, LongTable, inline, kernel
 from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.program import Product, Program
@@ -56,8 +57,9 @@ _GRACE, _WORKER_SPINS, _LEADER_SPINS, _YIELDS = 50, 400, 20_000, 20_000
 
 
 @functools.lru_cache(maxsize=256)
-def encode(program: Program, long_rows: bool) -> LongTable:
-    """Compile a program's passes and list them as the team reads them."""
+def encode(program: Program, fields: Fields, long_rows: bool) -> LongTable:
+    """Compile a program's passes for axes with those fields, and list them for the team."""
+    program.require_fields(fields)
     table = np.zeros((len(program.calls), _WIDTH), np.int64)
     for row, (kernel_, axis, source, k, into) in zip(table, program.placed, strict=True):
         sparse = long_rows and kernel_.product not in (Product.NONE, Product.SCALAR, Product.OWN)
@@ -158,13 +160,6 @@ class _Mailbox:
 _ALONE = _Mailbox(1)  # nothing is ever posted to it, so all teams may share it
 
 
-def _take(jobs: collections.deque[Callable[[], object]]) -> Callable[[], object] | None:
-    try:
-        return jobs.popleft()
-    except IndexError:
-        return None
-
-
 class Team:
     """Threads that start when first needed and end at `rest`. One caller at a time."""
 
@@ -183,31 +178,26 @@ class Team:
             self._start(threads)
         return _lead(self._shared.address, table, *memory)
 
-    def outcomes(self, entries: int, *jobs: Callable[[], Any]) -> list[Any]:
-        """Run independent jobs and return their results. Threads help if `entries` is large."""
-        if self.size == 1 or entries < WORTH_SHARING:
-            return [job() for job in jobs]
-        found: list[Any] = [None] * len(jobs)
+    def outcomes(
+        self, entries: int, *jobs: Callable[[], Any], watch: Callable[[], None] = never_stop
+    ) -> list[Any]:
+        """The results of independent jobs that spend their time in kernels, on so many entries.
 
-        def do(place: int) -> None:
-            found[place] = jobs[place]()
-
-        self.share([functools.partial(do, place) for place in range(len(jobs))])
-        return found
-
-    def share(
-        self, jobs: Iterable[Callable[[], object]], watch: Callable[[], None] = never_stop
-    ) -> None:
-        """Do independent jobs that spend their time in kernels, and take a millisecond or so.
-
-        The caller calls `watch` between its own jobs, which may raise to abandon the rest.
+        If those are many, threads help, and `watch` may raise between jobs to abandon the rest.
         """
-        waiting, helpers = collections.deque(jobs), []
+        if entries < WORTH_SHARING:
+            return [job() for job in jobs]
+        waiting, helpers = collections.deque(enumerate(jobs)), []
+        found: list[Any] = [None] * len(jobs)
         failures: list[Exception] = []
 
         def work(between: Callable[[], None]) -> None:
-            while job := _take(waiting):
-                job()
+            while waiting:
+                try:
+                    place, job = waiting.popleft()
+                except IndexError:  # another thread has taken the last
+                    return
+                found[place] = job()
                 if waiting:
                     between()
 
@@ -230,6 +220,7 @@ class Team:
                 helper.join()
         if failures:
             raise failures[0]
+        return found
 
     def rest(self) -> None:
         if self._shared is not _ALONE:

@@ -162,16 +162,12 @@ def _file_name(kernel: Kernel, capability: int, suffix: str) -> str:
 def _store(path: Path, data: bytes) -> None:
     """Write a file to the cache, with a checksum beside it."""
     cache.replace(path, data)
-    cache.replace(_checksum(path), hashlib.sha256(data).digest())
-
-
-def _checksum(path: Path) -> Path:
-    return path.with_name(path.name + ".sha256")
+    cache.replace(Path(f"{path}.sha256"), hashlib.sha256(data).digest())
 
 
 def _is_whole(path: Path) -> bool:
     try:
-        return hashlib.sha256(path.read_bytes()).digest() == _checksum(path).read_bytes()
+        return hashlib.sha256(path.read_bytes()).digest() == Path(f"{path}.sha256").read_bytes()
     except OSError:
         return False
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba_cuda_mlir import cuda
 
-from pdhg_kernels.cuda.device import Array, across_warps, at, group_sum, read_only
+from pdhg_kernels.cuda.device import Array, across_warps, at, group_total, read_only
 from pdhg_kernels.cuda.rows import BLOCK, WARP
 from pdhg_kernels.cuda.sweep import STAGED, application, launch_bounds
 from pdhg_kernels.program import Pass
@@ -34,7 +34,7 @@ def row_product(
         while entry < end:
             product += read_only(data, entry) * read_only(vector, read_only(indices, entry))
             entry += width
-    product = group_sum(product, min(width, WARP))
+    product = group_total(product, min(width, WARP), False)
     if block < 0:
         product = across_warps(product, staged, False)
     return (row if owned and lane == 0 else -1), product

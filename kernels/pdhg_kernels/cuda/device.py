@@ -83,13 +83,3 @@ def across_warps(value: float, staged: Array, maximum: bool) -> float:
 @cuda.jit(device=True)
 def block_total(value: float, staged: Array, maximum: bool) -> float:
     return across_warps(group_total(value, WARP, maximum), staged, maximum)
-
-
-@cuda.jit(device=True)
-def group_sum(value: float, width: int) -> float:
-    return group_total(value, width, False)
-
-
-@cuda.jit(device=True)
-def block_sum(value: float, staged: Array) -> float:
-    return block_total(value, staged, False)

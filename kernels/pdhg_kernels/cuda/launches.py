@@ -10,7 +10,8 @@ import numpy as np
 from pdhg_kernels.csr import Csr
 from pdhg_kernels.cuda import build, rows
 from pdhg_kernels.cuda.rows import BLOCK, WARP, Classes, SlicedRows
-from pdhg_kernels.layout import MAX_SUMS, SINGLE_FIELDS
+from pdhg_kernels.fields import Fields
+from pdhg_kernels.layout import MAX_SUMS
 from pdhg_kernels.program import Placed, Product, Program
 
 DeviceArray = Any
@@ -50,13 +51,13 @@ class DeviceAxis(abc.ABC):
         classes: Which slot each element has.
     """
 
-    def __init__(self, classes: Classes, grid: int, fields: int, zeros: Zeros) -> None:
+    def __init__(self, classes: Classes, grid: int, fields: Fields, zeros: Zeros) -> None:
         self.classes, self.count, self.grid = classes, len(classes.rows), max(grid, 1)
         self.partial_sums = zeros((MAX_SUMS, self.grid))
         # Whole cache lines, so that every field starts on one.
         stride = 32 * (self.count // 32 + 1)
-        self.fields = zeros((fields, stride))
-        self.singles = zeros((SINGLE_FIELDS, stride), np.float32)
+        self.fields = zeros((len(fields.doubles), stride))
+        self.singles = zeros((len(fields.singles), stride), np.float32)
 
     def copy(self) -> Self:
         """A copy that shares the matrix, and nothing that a kernel writes."""
@@ -65,9 +66,12 @@ class DeviceAxis(abc.ABC):
         other.partial_sums = self.partial_sums.copy()
         return other
 
+    def elements(self, field: int) -> DeviceArray:
+        return self.fields[field, : self.count]
+
     def filling(self, field: int, value: float) -> Launch:
-        target = self.fields[field, : self.count]
-        return Launch(build.FILL, self.count // BLOCK + 1, BLOCK, (target, float(value)))
+        arguments = self.elements(field), float(value)
+        return Launch(build.FILL, self.count // BLOCK + 1, BLOCK, arguments)
 
     def launches(self, call: Placed, other: "DeviceAxis", scalars: DeviceArray) -> Iterator[Launch]:
         """The launches of a pass. The last leaves its blocks' sums in `partial_sums`."""
@@ -88,7 +92,7 @@ class DeviceAxis(abc.ABC):
 class SlicedAxis(DeviceAxis):
     """An axis in slices."""
 
-    def __init__(self, own: SlicedRows, fields: int, upload: Upload, zeros: Zeros) -> None:
+    def __init__(self, own: SlicedRows, fields: Fields, upload: Upload, zeros: Zeros) -> None:
         super().__init__(own.classes, rows.product_blocks(own.classes), fields, zeros)
         self.starts, self.first_pieces = upload(own.starts), upload(own.first_pieces)
         self.piece_starts, self.pieces = upload(own.piece_starts), len(own.piece_starts) - 1
@@ -117,7 +121,7 @@ class SlicedAxis(DeviceAxis):
 class CsrAxis(DeviceAxis):
     """Plain CSR, with each element in the slot of its own number."""
 
-    def __init__(self, matrix: Csr, fields: int, upload: Upload, zeros: Zeros) -> None:
+    def __init__(self, matrix: Csr, fields: Fields, upload: Upload, zeros: Zeros) -> None:
         count = len(lengths := np.diff(matrix.starts))
         threads = len(matrix.values) / max(count, 1) / ENTRIES_PER_THREAD[0]
         bits = int(np.clip(threads, 1, WARP)).bit_length() - 1

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdhg_kernels.cpu.product import DOUBLES, SPLIT
-from pdhg_kernels.cpu.team import WORTH_SHARING, Team
-from pdhg_kernels.csr import Csr, never_stop, runs_of_rows
+from pdhg_kernels.cpu.team import Team
+from pdhg_kernels.csr import Csr, Matrices, never_stop, runs_of_rows
 from pdhg_kernels.jit import (
     ConstFloats,
     ConstInts,
@@ -165,13 +165,13 @@ def _filling(matrix: Csr, own: SlicedRows, other: Classes) -> Iterator[Callable[
 
 
 def lay_out(
-    matrices: tuple[Csr, Csr], kind: int, team: Team, watch: Callable[[], None] = never_stop
+    matrices: Matrices, kind: int, team: Team, watch: Callable[[], None] = never_stop
 ) -> list[SlicedRows]:
     """Both axes in slices, from the rows of Aᵀ and of A. `kind` is the values' format."""
     size = len(matrices[0].values)
     axes = team.outcomes(size, *(partial(_planned, matrix, kind) for matrix in matrices))
     jobs = [job for k in (0, 1) for job in _filling(matrices[k], axes[k], axes[1 - k].classes)]
-    (team if size >= WORTH_SHARING else Team(1)).share(jobs, watch)
+    team.outcomes(size, *jobs, watch=watch)
     return axes
 
 

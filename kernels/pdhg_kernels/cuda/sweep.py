@@ -16,10 +16,8 @@ from numba_cuda_mlir import cuda
 from pdhg_kernels.cuda.device import (
     Array,
     at,
-    block_sum,
     block_total,
     combine,
-    group_sum,
     group_total,
     on_device,
     read_only,
@@ -96,7 +94,7 @@ def _staging(count: int) -> Any:
     earlier, term = _staging(count - 1) if count > 1 else None, count - 1
 
     def stage_last(terms: Any, staged: Array) -> None:
-        thread, total = cuda.threadIdx.x, group_sum(terms[term], WARP)
+        thread, total = cuda.threadIdx.x, group_total(terms[term], WARP, False)
         if thread % WARP == 0:
             staged[at(term * WARPS + thread // WARP)] = total
 
@@ -249,7 +247,7 @@ def _finish_sum(partial: Array, s: Array, blocks: int, into: int, staged: Array)
     while block < blocks:
         share += partial[at(which), at(block)]
         block += BLOCK
-    total = block_sum(share, staged)
+    total = block_total(share, staged, False)
     if cuda.threadIdx.x == 0:
         s[at(into + which)] = total
 

@@ -2,37 +2,36 @@
 
 A node is a column or a row's slack. Its shape S is its step on the scaled problem. That is long if
 the node moves or is far from its bounds, and short if its multiplier changes or is large.
-
-A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
-axis, the scalars `s` and an integer `k`, which is the axis. `layout` describes the fields.
+`k` is the axis.
 """
 
-from pdhg_kernels.layout import (
+from pdhg_kernels.factored.steps import (
     ABOVE,
-    ANCHOR,
     BELOW,
-    CHANGE,
-    COLUMNS,
-    COST,
-    CURRENT,
     FLOOR,
     GRADIENT,
     KEPT,
-    LOWER,
     MEAN_MOVE,
-    MOVE,
     NODE_SIZE,
-    POINT,
     PRICE,
-    PRODUCT,
     RAW,
     RAW_ANCHOR,
     REACH,
-    SCALE,
-    SCRATCH,
-    SHAPE,
     SLACK,
     SLACK_ANCHOR,
+)
+from pdhg_kernels.layout import (
+    ANCHOR,
+    COLUMNS,
+    COST,
+    CURRENT,
+    LOWER,
+    MOVE,
+    POINT,
+    PRODUCT,
+    SCALE,
+    SCRATCH,
+    STEP,
     UPPER,
 )
 from pdhg_kernels.passes.arithmetic import (
@@ -44,7 +43,8 @@ from pdhg_kernels.passes.arithmetic import (
     sqrt,
     where,
 )
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.passes.resting import CHANGE, EARLIER
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
 
 WIDEST = 1e8  # the range of S either way, which keeps the factor accurate
 DISTANCE = 0.03  # the share of a node's room, and of its multiplier, that counts as movement
@@ -60,33 +60,33 @@ COARSE = 3e-15
 LEARNED = "moved size priced price_size logarithms log_squares"
 
 
-def node(v: Fields, i: int, k: int) -> tuple[Real, Real, Real]:
+def node(v: Table, i: int, k: int) -> tuple[Real, Real, Real]:
     """A column's or a slack's value and gradient at POINT, and the unit that scales them."""
     if k == COLUMNS:
         return v[POINT, i], v[COST, i] - v[PRODUCT, i], v[SCALE, i]
     return v[SLACK, i], v[POINT, i], 1.0 / v[SCALE, i]
 
 
-def multiplier(v: Fields, i: int, value: Real, gradient: Real) -> Real:
+def multiplier(v: Table, i: int, value: Real, gradient: Real) -> Real:
     held = value == where(gradient > 0.0, v[LOWER, i], v[UPPER, i])
     return where(held & (v[LOWER, i] < v[UPPER, i]), gradient, 0.0)
 
 
-def room(v: Fields, i: int, s: Scalars, value: Real, unit: Real) -> Real:
+def room(v: Table, i: int, s: Scalars, value: Real, unit: Real) -> Real:
     nearest = smaller(value - v[LOWER, i], v[UPPER, i] - value) / unit
     return smaller(nearest, FARTHEST * (abs(value) / unit + s[NODE_SIZE]))
 
 
-def movement(v: Fields, i: int, k: int) -> tuple[Real, Real]:
+def movement(v: Table, i: int, k: int) -> tuple[Real, Real]:
     """How far a node and its multiplier moved over the epoch, scaled."""
     value, gradient, unit = node(v, i, k)
     moved = abs(value - v[ANCHOR if k == COLUMNS else SLACK_ANCHOR, i]) / unit
     return moved, abs(multiplier(v, i, value, gradient) - v[PRICE, i]) * unit
 
 
-def store_shape(v: Fields, i: int, k: int, shape: Real, unit: Real) -> Real:
+def store_shape(v: Table, i: int, k: int, shape: Real, unit: Real) -> Real:
     shape = where(v[LOWER, i] < v[UPPER, i], clip(shape, 1.0 / WIDEST, WIDEST), 1.0 / WIDEST)
-    v[SHAPE, i] = shape * unit * unit if k == COLUMNS else 1.0 / (shape * unit * unit)
+    v[STEP, i] = shape * unit * unit if k == COLUMNS else 1.0 / (shape * unit * unit)
     return shape
 
 
@@ -95,20 +95,20 @@ def product_move(s: Scalars, k: int, unit: Real) -> Real:
     return s[MEAN_MOVE + 1] / unit if k == COLUMNS else s[MEAN_MOVE] * unit
 
 
-def slack_of(v: Fields, i: int) -> Real:
+def slack_of(v: Table, i: int) -> Real:
     """The bound that y selects, or else the nearest value to Ax."""
     y, lower, upper = v[POINT, i], v[LOWER, i], v[UPPER, i]
     return where(y == 0.0, clip(v[PRODUCT, i], lower, upper), paired_bound(y, lower, upper))
 
 
 @fused()
-def guess_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def guess_slacks(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Set the slacks for a point that the diagonal steps have reached."""
     v[SLACK, i], v[RAW, i] = slack_of(v, i), v[POINT, i]
 
 
 @fused()
-def settle_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def settle_slacks(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Set the slacks at an epoch's end. Rows outside the working set have a RAW of zero.
 
     Also leaves |y| in SCRATCH.
@@ -122,7 +122,7 @@ def settle_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 
 @fused(sums="values gradients errors")
-def measure_start(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+def measure_start(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Sums the scaled squares of the nodes, of their gradients and of the axis's residual."""
     value, gradient, unit = node(v, i, k)
     error = (v[PRODUCT, i] - value) / unit
@@ -134,23 +134,23 @@ def measure_start(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple
 
 
 @fused()
-def start_shape(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def start_shape(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """S = (room/εₓ + 1)/(|multiplier|/ε_z + 1). MEAN_MOVE has the ε: how far the point is off."""
     value, gradient, unit = node(v, i, k)
     up = room(v, i, s, value, unit) / s[MEAN_MOVE] + 1.0
     down = abs(multiplier(v, i, value, gradient)) * unit / s[MEAN_MOVE + 1] + 1.0
     store_shape(v, i, k, up / down, unit)
-    v[CHANGE, i] = FIRST_CHANGE * product_move(s, k, unit)
+    v[EARLIER, i], v[CHANGE, i] = v[PRODUCT, i], FIRST_CHANGE * product_move(s, k, unit)
 
 
 @fused(sums="moved priced values")
-def measure_nodes(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+def measure_nodes(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     value, _, unit = node(v, i, k)
     moved, priced = movement(v, i, k)
     return moved, priced, (value / unit) * (value / unit)
 
 
-def learn(v: Fields, i: int, s: Scalars, k: int, terms: Real) -> tuple[Real, ...]:
+def learn(v: Table, i: int, s: Scalars, k: int, terms: Real) -> tuple[Real, ...]:
     """S ← √(S · the node's share of the movement / its multiplier's), with the means in MEAN_MOVE.
 
     Sums, in the new metric, the squares of both movements and of the sizes whose rounding they
@@ -158,7 +158,7 @@ def learn(v: Fields, i: int, s: Scalars, k: int, terms: Real) -> tuple[Real, ...
     """
     value, gradient, unit = node(v, i, k)
     moved, priced = movement(v, i, k)
-    shape = v[SHAPE, i] / (unit * unit) if k == COLUMNS else 1.0 / (v[SHAPE, i] * unit * unit)
+    shape = v[STEP, i] / (unit * unit) if k == COLUMNS else 1.0 / (v[STEP, i] * unit * unit)
     if s[MEAN_MOVE] > 0.0 and s[MEAN_MOVE + 1] > 0.0:
         price = abs(multiplier(v, i, value, gradient)) * unit
         distance = smaller(room(v, i, s, value, unit) / s[MEAN_MOVE], MOST_MOVES)
@@ -181,29 +181,29 @@ def learn(v: Fields, i: int, s: Scalars, k: int, terms: Real) -> tuple[Real, ...
 
 
 @fused(Product.ABS, sums=LEARNED)
-def learn_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+def learn_columns(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Update the columns' metric. The product is with |y|."""
     return learn(v, i, s, k, product)
 
 
 @fused(sums=LEARNED)
-def learn_slacks(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+def learn_slacks(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     return learn(v, i, s, k, v[POINT, i])
 
 
-def anchor(v: Fields, i: int, k: int) -> None:
+def anchor(v: Table, i: int, k: int) -> None:
     value, gradient, _ = node(v, i, k)
     v[PRICE, i] = multiplier(v, i, value, gradient)
     v[ANCHOR, i], v[CURRENT, i], v[MOVE, i] = v[POINT, i], v[POINT, i], 0.0
 
 
 @fused()
-def anchor_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def anchor_columns(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     anchor(v, i, k)
 
 
 @fused(Product.SQUARE)
-def anchor_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def anchor_rows(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     anchor(v, i, k)
     v[SLACK_ANCHOR, i] = slack = v[SLACK, i]
     v[BELOW, i], v[ABOVE, i] = v[LOWER, i] - slack, v[UPPER, i] - slack

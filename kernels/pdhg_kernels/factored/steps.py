@@ -4,74 +4,81 @@ A row l ≤ aᵀx ≤ u becomes aᵀx − s = 0, with a slack s. Columns and sla
 y takes the step that a solve with the factor gives. All three are offsets from the anchor, so the
 iteration loses no digits to a large solution.
 
-A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
-axis, the scalars `s` and an integer `k`. `layout` describes the fields. CURRENT holds the columns'
-reflection and the rows' y, and s[BLENDS + k] is Halpern's k/(k + 1).
+CURRENT holds the columns' reflection and the rows' y, and s[BLENDS + k] is Halpern's k/(k + 1).
 """
 
+from pdhg_kernels.fields import Fields
 from pdhg_kernels.layout import (
-    ABOVE,
     ANCHOR,
-    BELOW,
     BLENDS,
     COLUMNS,
     COST,
     CURRENT,
-    DAMPING,
-    GRADIENT,
-    KEPT,
     LOWER,
     MOVE,
     POINT,
     PRODUCT,
-    RAW,
-    RAW_ANCHOR,
-    REACH,
-    RIDGE,
     ROWS,
-    SHAPE,
-    SLACK_CURRENT,
-    SLACK_STEP,
-    SOLVED,
+    STEP,
     STEP_SIZE,
     UPPER,
 )
 from pdhg_kernels.passes.arithmetic import clip, larger, where
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.passes.resting import RESTING
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
 
-
-def shape_of(v: Fields, i: int) -> Real:
-    return where(v[SHAPE, i] > 0.0, v[SHAPE, i], 1.0)  # padding has none
+# A node is a column or a row's slack. A row's STEP is 1 over its slack's.
+FACTORED = Fields(RESTING)
+GRADIENT = FACTORED.vector("at ANCHOR: c − Aᵀy for columns, Ax less the slack for rows")
+BELOW = FACTORED.vector("the node's lower bound, as an offset")
+ABOVE = FACTORED.vector("its upper bound, as an offset")
+KEPT = FACTORED.vector("its offset after a block")
+PRICE = FACTORED.vector("the multiplier of its bound, at ANCHOR")
+SOLVED = FACTORED.vector(
+    "the diagonal to factorise; a solve's right-hand side, and then its solution"
+)
+SLACK = FACTORED.vector("the slack at POINT")
+SLACK_ANCHOR = FACTORED.vector("the slack at ANCHOR")
+SLACK_CURRENT = FACTORED.vector("the slack's reflection, as an offset")
+SLACK_STEP = FACTORED.vector("the slack's step, with the primal weight")
+RAW = FACTORED.vector("y as the iteration has it; POINT has zero unless the slack is on a bound")
+RAW_ANCHOR = FACTORED.vector("RAW at ANCHOR")
+REACH = FACTORED.vector("Σ Tⱼaⱼ² over all the columns of a row")
+DAMPING = FACTORED.vector("what the columns left out and the ridge add to a row's diagonal")
+RIDGE = FACTORED.scalar("the share of REACH that every row is damped by")
+MEAN_MOVE = FACTORED.scalar("the mean scaled movement of nodes, and of multipliers", by_axis=True)
+NODE_SIZE = FACTORED.scalar("the root mean square of the scaled nodes")
+FLOOR = FACTORED.scalar("under a node's share of the movement")
 
 
 @fused(Product.DOT)
-def begin_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def begin_columns(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Begin an epoch, and leave the factor's diagonal in SOLVED."""
     v[GRADIENT, i], v[CURRENT, i] = v[COST, i] - product, 0.0
     v[BELOW, i], v[ABOVE, i] = v[LOWER, i] - v[ANCHOR, i], v[UPPER, i] - v[ANCHOR, i]
-    v[SOLVED, i] = -s[STEP_SIZE + ROWS] / shape_of(v, i)
+    v[SOLVED, i] = -s[STEP_SIZE + ROWS] / v[STEP, i]
 
 
 @fused(Product.SQUARE)
-def begin_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def begin_rows(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Begin an epoch for the rows. Columns that are left out damp y, lest it run off."""
     reach, scale = v[REACH, i], s[STEP_SIZE + COLUMNS]
-    v[SLACK_STEP, i] = step = scale / shape_of(v, i)
+    v[SLACK_STEP, i] = step = scale / v[STEP, i]
     damping = scale * (larger(reach - product, 0.0) + s[RIDGE] * reach)
     v[DAMPING, i] = damping = where(damping > 0.0, damping, step * s[RIDGE])
     v[SOLVED, i] = damping + where(v[BELOW, i] < v[ABOVE, i], step, 0.0)
     v[CURRENT, i] = v[SLACK_CURRENT, i] = 0.0
 
 
-def column_step(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+def column_step(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     x = s[BLENDS + k] * v[CURRENT, i]
-    step = s[STEP_SIZE + COLUMNS] * v[SHAPE, i]
+    step = s[STEP_SIZE + COLUMNS] * v[STEP, i]
     new = clip(x - step * (v[GRADIENT, i] - product), v[BELOW, i], v[ABOVE, i])
     v[CURRENT, i] = new + (new - x)
     return new, new - x
 
 
-def slack_step(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+def slack_step(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """Leaves the right-hand side of the solve in SOLVED."""
     slack = s[BLENDS + k] * v[SLACK_CURRENT, i]
     y = v[RAW_ANCHOR, i] + v[CURRENT, i]
@@ -82,33 +89,33 @@ def slack_step(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Re
 
 
 @fused(Product.DOT)
-def factored_primal(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def factored_primal(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     column_step(v, i, product, s, k)
 
 
 @fused(Product.DOT)
-def factored_slack(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def factored_slack(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     slack_step(v, i, product, s, k)
 
 
 @fused()
-def factored_dual(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def factored_dual(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[CURRENT, i] = s[BLENDS + k + 1] * (v[CURRENT, i] + 2.0 * v[SOLVED, i])
 
 
 @fused(Product.DOT)
-def factored_primal_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def factored_primal_kept(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[KEPT, i], v[MOVE, i] = column_step(v, i, product, s, k)
     v[PRODUCT, i] = product
 
 
 @fused(Product.DOT)
-def factored_slack_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def factored_slack_kept(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[KEPT, i], v[MOVE, i] = slack_step(v, i, product, s, k)
 
 
 @fused(sums="dual_move ridge_move")
-def factored_dual_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+def factored_dual_kept(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """The dual step of a check. It also steps the slacks again, which gives y its signs.
 
     Sums the rows' share of the squared fixed-point error, and the ridge's share of that.
@@ -125,9 +132,9 @@ def factored_dual_kept(v: Fields, i: int, product: Real, s: Scalars, k: int) -> 
 
 
 @fused(Product.DOT, sums="primal_move")
-def factored_point(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+def factored_point(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     """Takes x a step further with the new y, which nearly meets the rows. Sums the other share."""
-    step = s[STEP_SIZE + COLUMNS] * shape_of(v, i)
+    step = s[STEP_SIZE + COLUMNS] * v[STEP, i]
     error = v[MOVE, i] + step * product
     new = v[KEPT, i] - step * (v[GRADIENT, i] - v[PRODUCT, i] - product)
     point = where(new <= v[BELOW, i], v[LOWER, i], v[ANCHOR, i] + new)

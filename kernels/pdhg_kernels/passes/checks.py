@@ -1,22 +1,19 @@
 """Residuals and objectives at POINT. They only screen: the driver verifies on the host.
 
-A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
-axis, the scalars `s` and an integer `k`. A check reads the bounds LOWER and UPPER, the columns'
-COST and the static SCALE, and leaves Aᵀy or Ax in PRODUCT. MOVE is the last step. In the sums, v is
-a row's violation and s a column's dual residual.
+In the sums, v is a row's violation and s a column's dual residual.
 """
 
 from pdhg_kernels.layout import COST, LOWER, MOVE, POINT, PRODUCT, SCALE, UPPER
 from pdhg_kernels.passes.arithmetic import paired_bound, where, within_reach
 from pdhg_kernels.passes.criterion import far_side, is_nearby, violation_of
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
 
 
 @fused(
     Product.DOT,
     sums="violation_squares scaled_violation_squares row_objective far_squares coupling",
 )
-def check_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+def check_rows(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Sums v², scaled v², the dual objective, far bounds in use squared, and ΔyᵀAΔx."""
     y, lower, upper = v[POINT, i], v[LOWER, i], v[UPPER, i]
     violation = violation_of(product, lower, upper)
@@ -39,7 +36,7 @@ def check_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Re
     sums="residual_squares scaled_residual_squares column_objective cost "
     "price_squares near_objective",
 )
-def check_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+def check_columns(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Sums s², scaled s², the dual objective and the primal objective.
 
     Then the scaled s² and the dual objective again, with distant bounds taken for infinite, as the

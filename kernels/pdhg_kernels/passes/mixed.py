@@ -1,16 +1,10 @@
 """The Halpern iteration on float32 offsets from the epoch's float64 anchor.
 
 Rounding is then relative to the epoch's movement, which shrinks with the error.
-
-A body gets the fields `v` of its axis and its float32 fields `w`, an element `i`, that element's
-`product` with the other axis, the scalars `s` and an integer `k`. In `w`, OFFSET is the iterate
-less ANCHOR, and the SHIFTED fields are the step, the bounds, the gradient and y = 0 as seen from
-the anchor. s[GENERAL + axis] is 0 where a cheaper formula serves.
 """
 
 from pdhg_kernels.layout import (
     ANCHOR,
-    ANCHOR_ACTIVITY,
     BLENDS,
     COLUMNS,
     COST,
@@ -18,21 +12,24 @@ from pdhg_kernels.layout import (
     GENERAL,
     LOWER,
     MOVE,
-    OFFSET,
     POINT,
     PRODUCT,
     ROWS,
-    SHIFTED_COST,
-    SHIFTED_LOWER,
-    SHIFTED_STEP,
-    SHIFTED_UPPER,
-    SHIFTED_ZERO,
     STEP,
     STEP_SIZE,
     UPPER,
 )
 from pdhg_kernels.passes.arithmetic import INFINITY, clip, double, dual_step, single, where
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.passes.halpern import (
+    ANCHOR_ACTIVITY,
+    OFFSET,
+    SHIFTED_COST,
+    SHIFTED_LOWER,
+    SHIFTED_STEP,
+    SHIFTED_UPPER,
+    SHIFTED_ZERO,
+)
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
 
 # A coordinate moves by about √step times the fixed-point error. With both of these within this
 # factor of 1, its movement and its gradient lie well within float32's range.
@@ -40,7 +37,7 @@ RANGE = 1e14
 _LEAST_STEP, _MOST_STEP = RANGE**-2, RANGE**2
 
 
-def shift(v: Fields, w: Fields, i: int, origin: Real, step_size: Real) -> Real:
+def shift(v: Table, w: Table, i: int, origin: Real, step_size: Real) -> Real:
     """Store an element's offsets from its anchor. Returns 1 if its step is out of range."""
     step = step_size * v[STEP, i]
     w[OFFSET, i] = single(v[CURRENT, i] - v[ANCHOR, i])
@@ -52,7 +49,7 @@ def shift(v: Fields, w: Fields, i: int, origin: Real, step_size: Real) -> Real:
 
 @fused(Product.DOT, sums="unfit general", singles=True)
 def shift_columns(
-    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+    v: Table, w: Table, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, Real]:
     """Shift the columns. Counts the steps that are out of range, and the upper bounds."""
     w[SHIFTED_COST, i] = single(v[COST, i] - product)
@@ -61,9 +58,7 @@ def shift_columns(
 
 
 @fused(Product.DOT, sums="unfit general", singles=True)
-def shift_rows(
-    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
-) -> tuple[Real, Real]:
+def shift_rows(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """Shift the rows. Counts the steps that are out of range, and the inequalities."""
     w[SHIFTED_ZERO, i] = single(-v[ANCHOR, i])
     v[ANCHOR_ACTIVITY, i] = product
@@ -71,7 +66,7 @@ def shift_rows(
     return shift(v, w, i, product, s[STEP_SIZE + ROWS]), general
 
 
-def primal_offset(w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+def primal_offset(w: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     x, upper = single(s[BLENDS + k]) * w[OFFSET, i], single(INFINITY)
     if s[GENERAL + COLUMNS] > 0.0:
         upper = w[SHIFTED_UPPER, i]
@@ -80,7 +75,7 @@ def primal_offset(w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple
     return new, new - x
 
 
-def dual_offset(w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+def dual_offset(w: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     y, step, lower = w[OFFSET, i], w[SHIFTED_STEP, i], w[SHIFTED_LOWER, i]
     new = y + step * (lower - product)
     if s[GENERAL + ROWS] > 0.0:
@@ -89,26 +84,24 @@ def dual_offset(w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[R
     return new, new - y
 
 
-def keep(v: Fields, w: Fields, i: int, point: Real, move: Real) -> Real:
+def keep(v: Table, w: Table, i: int, point: Real, move: Real) -> Real:
     v[POINT, i], v[MOVE, i] = point, move
     v[CURRENT, i] = v[ANCHOR, i] + double(w[OFFSET, i])
     return move * move / v[STEP, i]
 
 
 @fused(Product.SINGLE)
-def mixed_primal(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def mixed_primal(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     primal_offset(w, i, product, s, k)
 
 
 @fused(Product.SINGLE)
-def mixed_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def mixed_dual(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     dual_offset(w, i, product, s, k)
 
 
 @fused(Product.SINGLE, sums="primal_move")
-def mixed_primal_kept(
-    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
-) -> tuple[Real]:
+def mixed_primal_kept(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     """The primal step of a check. An offset on its shifted bound stands for the exact bound."""
     new, move = primal_offset(w, i, product, s, k)
     point = where(new <= w[SHIFTED_LOWER, i], v[LOWER, i], v[ANCHOR, i] + double(new))
@@ -117,7 +110,7 @@ def mixed_primal_kept(
 
 
 @fused(Product.SINGLE, sums="dual_move")
-def mixed_dual_kept(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+def mixed_dual_kept(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     new, move = dual_offset(w, i, product, s, k)
     v[PRODUCT, i] = v[ANCHOR_ACTIVITY, i] + double(product)
     point = where(new == w[SHIFTED_ZERO, i], 0.0, v[ANCHOR, i] + double(new))

@@ -12,18 +12,25 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pdhg_kernels.fields import Fields
 from pdhg_kernels.jit import specialise, substituted
-from pdhg_kernels.layout import FIRST_MEMORY, SECOND_MEMORY, STEP
-from pdhg_kernels.passes.arithmetic import (
-    anywhere,
-    clip,
-    double,
-    paired_bound,
-    single,
-    sqrt,
-    where,
-)
-from pdhg_kernels.program import Fields, Pass, Real
+from pdhg_kernels.layout import COMMON, STEP
+from pdhg_kernels.passes.arithmetic import anywhere, clip, double, paired_bound, single, sqrt, where
+from pdhg_kernels.program import Pass, Real, Table
+
+ONLINE = Fields(COMMON)
+HELD = ONLINE.vector("at CURRENT: c − Aᵀy for columns, Ax for rows")
+TOTAL = ONLINE.vector("the weighted sum of the epoch's iterates")
+FIRST_MEMORY = ONLINE.vector("of the rule; for AdaGrad, the sum of squared gradients", single=True)
+SECOND_MEMORY = ONLINE.vector("the rule's other number of memory", single=True)
+PENDING = ONLINE.vector("a negative gradient that waits for its norm", single=True)
+# A trial's halves share the first of each of these two.
+RECORD = ONLINE.scalar("1 if the next step must leave a gradient in PENDING", by_axis=True)
+LEARN = ONLINE.scalar("1 if PENDING is to be applied", by_axis=True)
+GRADIENT_FACTOR = ONLINE.scalar("what PENDING is multiplied by", by_axis=True)
+LEARNING_RATE = ONLINE.scalar("α")
+UPDATE_EVERY = ONLINE.scalar("φ; 0 turns learning off")
+NORMALIZE = ONLINE.scalar("1 if the gradients are normalised")
 
 EPSILON = 2.220446049250313e-16
 # The floor under T and Σ, and a ceiling that keeps a step finite where its gradient is zero.
@@ -71,7 +78,7 @@ single_adagrad = specialise(adagrad, "single_adagrad", {"EPSILON": np.float32(EP
 
 
 def update(
-    v: Fields, w: Fields, i: int, pending: Real, factor: float, rate: float, scale: Real
+    v: Table, w: Table, i: int, pending: Real, factor: float, rate: float, scale: Real
 ) -> None:
     """Apply AdaGrad to element `i`, whose STEP holds T or Σ times `scale`².
 
@@ -93,7 +100,7 @@ def update_by(rule: Callable[..., Real], memories: int, rests: bool) -> Callable
     """
 
     def update(
-        v: Fields, w: Fields, i: int, pending: Real, factor: float, rate: float, scale: Real
+        v: Table, w: Table, i: int, pending: Real, factor: float, rate: float, scale: Real
     ) -> None:
         if not rests or anywhere(abs(pending) > single(0.0)):
             descent, unit = clip(factor * double(pending), -STEEPEST, STEEPEST), scale * scale

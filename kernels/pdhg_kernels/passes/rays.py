@@ -1,19 +1,14 @@
-"""Screens candidates for a certificate. The driver verifies the promising ones on the host.
-
-A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
-axis, the scalars `s` and an integer `k`. The candidates come from MOVE (the last step), ANCHOR (the
-epoch's start) and POINT. SCRATCH carries one from `form_ray` to the product of `test_ray`.
-"""
+"""Screens candidates for a certificate. The driver verifies the promising ones on the host."""
 
 from pdhg_kernels.layout import ANCHOR, COST, LOWER, MOVE, POINT, SCALE, SCRATCH, UPPER
 from pdhg_kernels.passes.arithmetic import INFINITY, paired_bound, where
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
 
 LAST_STEP, EPOCH_MOVEMENT, ITERATE = CANDIDATES = range(3)
 
 
 @fused(sums="objective terms squares")
-def form_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
+def form_ray(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, ...]:
     """Put candidate `k // 2` of axis `k % 2` in SCRATCH, with the signs that a ray may have.
 
     Sums its objective, the magnitudes of that objective's terms, and its scaled square.
@@ -36,7 +31,7 @@ def form_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real
 
 
 @fused(Product.DOT, sums="share leftover")
-def test_ray(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+def test_ray(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """Sums this axis's share of the other axis's ray's objective, and its scaled leftover²."""
     bound = paired_bound(-product, v[LOWER, i], v[UPPER, i])
     finite = abs(bound) < INFINITY

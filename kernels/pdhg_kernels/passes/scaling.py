@@ -1,13 +1,11 @@
 """Static scaling and the norm of the scaled matrix. The stored matrix is never changed.
 
-A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
-axis, the scalars `s` and an integer `k`. SCALE is C or R, and the product is with the other axis's.
 A pass leaves the new scale in SCRATCH, so that both axes measure the same matrix.
 """
 
-from pdhg_kernels.layout import EARLIER_WEIGHT, MOVEMENT, PRODUCT_WEIGHT, SCALE, SCRATCH, STEP
+from pdhg_kernels.layout import EARLIER_WEIGHT, PRODUCT_WEIGHT, SCALE, SCRATCH, STEP
 from pdhg_kernels.passes.arithmetic import INFINITY, power, sqrt, where
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
 
 
 def equilibrated(scale: Real, norm: Real) -> Real:
@@ -16,34 +14,33 @@ def equilibrated(scale: Real, norm: Real) -> Real:
 
 
 @fused(Product.MAX)
-def scale_by_maximum(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def scale_by_maximum(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[SCRATCH, i] = equilibrated(v[SCALE, i], v[SCALE, i] * product)
 
 
 @fused(Product.ABS)
-def scale_by_sum(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def scale_by_sum(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[SCRATCH, i] = equilibrated(v[SCALE, i], v[SCALE, i] * product)
 
 
 @fused(Product.POWER)
-def scale_by_power(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def scale_by_power(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[SCRATCH, i] = equilibrated(v[SCALE, i], power(v[SCALE, i], s[k]) * product)
 
 
 @fused(Product.MAX)
-def largest_entry(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def largest_entry(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[SCRATCH, i] = v[SCALE, i] * product
 
 
 @fused()
-def uniform_metric(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def uniform_metric(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """T = Σ = 1 on the scaled problem."""
     v[STEP, i] = v[SCALE, i] * v[SCALE, i]
-    v[MOVEMENT, i] = v[SCALE, i]
 
 
 @fused(Product.DOT, sums="square magnitude")
-def lanczos_step(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+def lanczos_step(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """The next Lanczos vector, from the other axis's and this one's. SCRATCH has it times SCALE."""
     scale = v[SCALE, i]
     new = s[PRODUCT_WEIGHT] * (scale * product) - s[EARLIER_WEIGHT] * (v[SCRATCH, i] / scale)

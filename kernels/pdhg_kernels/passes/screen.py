@@ -1,10 +1,6 @@
 """The test of every row and column on an engine, right after a check.
 
 A sum of 32nd powers stands in for a maximum, which it exceeds by a few per cent.
-
-A body gets the fields `v` of its axis, an element `i`, that element's `product` with the other
-axis, the scalars `s` and an integer `k`. PRODUCT is Aᵀy or Ax at POINT. SCRATCH carries each pass's
-vector to the next, and s[SIZE + axis] is the model's size on that axis.
 """
 
 from pdhg_kernels.layout import (
@@ -22,7 +18,7 @@ from pdhg_kernels.layout import (
 )
 from pdhg_kernels.passes.arithmetic import clip, larger, smaller
 from pdhg_kernels.passes.criterion import FLOOR, column_error, move_of, price_of, row_errors
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
 
 POWER = 32
 
@@ -36,20 +32,20 @@ def raised(share: Real, s: Scalars) -> Real:
 
 
 @fused()
-def keep_magnitudes(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def keep_magnitudes(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Leaves |x| or |y| in SCRATCH; or if `k` is 1, |x − x⁰|."""
     point = v[POINT, i]
     v[SCRATCH, i] = abs(move_of(point, v[LOWER, i], v[UPPER, i])) if k else abs(point)
 
 
 @fused(Product.ABS, sums="terms")
-def keep_terms(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+def keep_terms(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     v[SCRATCH, i] = product
     return (product * v[SCALE, i],)
 
 
 @fused(sums="worst_column")
-def screen_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+def screen_columns(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     """Takes |A|ᵀ|y| from SCRATCH, and leaves there what a dual's share of these terms needs."""
     terms, size = abs(v[COST, i]) + v[SCRATCH, i], s[SIZE + COLUMNS] / v[SCALE, i]
     reduced_cost, x_size = v[COST, i] - v[PRODUCT, i], s[SIZE + ROWS] * v[SCALE, i]
@@ -60,7 +56,7 @@ def screen_columns(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tupl
 
 
 @fused(Product.ABS, sums="worst_row worst_violation")
-def screen_rows(v: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
+def screen_rows(v: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real, Real]:
     """Gets |A||x − x⁰|, and from SCRATCH the share that a dual of 1 has in its columns' terms."""
     activity, y, size = v[PRODUCT, i], v[POINT, i], s[SIZE + ROWS] / v[SCALE, i]
     magnitude = larger(product, abs(activity))  # in the place of |A||x|

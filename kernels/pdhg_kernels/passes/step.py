@@ -7,37 +7,20 @@ times SCALE², HELD is the rows' Ax, and TOTAL the sum for the average. The form
 Every parameter and count is among the scalars, so one graph serves whatever they are set to.
 """
 
+from pdhg_kernels.fields import Fields
 from pdhg_kernels.layout import (
-    AVERAGED,
-    AVERAGING,
     COLUMNS,
     COST,
     CURRENT,
-    DUAL_NORM,
-    FIRST_MEMORY,
     GENERAL,
-    GRADIENT_FACTOR,
-    HALVES,
-    HELD,
-    LEARN,
-    LEARNING_RATE,
     LOWER,
-    NORMALIZE,
-    PENDING,
-    PENDING_RATE,
     POINT,
-    PRIMAL_NORM,
     PRODUCT,
-    RECORD,
     ROWS,
     SCALE,
-    SCALED,
     SCRATCH,
-    SECOND_MEMORY,
     STEP,
     STEP_SIZE,
-    TOTAL,
-    UPDATE_EVERY,
     UPPER,
 )
 from pdhg_kernels.passes.arithmetic import (
@@ -51,15 +34,34 @@ from pdhg_kernels.passes.arithmetic import (
 )
 from pdhg_kernels.passes.criterion import violation_of
 from pdhg_kernels.passes.online import (
+    FIRST_MEMORY,
+    GRADIENT_FACTOR,
+    HELD,
     LARGEST_METRIC,
+    LEARN,
+    LEARNING_RATE,
+    NORMALIZE,
+    ONLINE,
+    PENDING,
+    RECORD,
+    SECOND_MEMORY,
     SMALLEST_METRIC,
+    TOTAL,
+    UPDATE_EVERY,
     descent_factor,
     dual_descent,
     primal_descent,
     project,
     update,
 )
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
+
+STEPPING = Fields(ONLINE)
+PENDING_RATE = STEPPING.scalar("the learning rate when PENDING was left", by_axis=True)
+HALVES = STEPPING.scalar("how many halves have been finished", by_axis=True)
+AVERAGED = STEPPING.scalar("how many of those are in TOTAL", by_axis=True)
+AVERAGING = STEPPING.scalar("1 if TOTAL is kept")
+SCALED = STEPPING.scalar("0 if SCALE is 1 throughout")
 
 # The kinds of bounds that the columns have, in s[GENERAL + COLUMNS].
 NONNEGATIVE, ANY_BOUNDS = 0.0, 1.0
@@ -67,23 +69,23 @@ NONNEGATIVE, ANY_BOUNDS = 0.0, 1.0
 ITERATE, METRIC, AVERAGE, CANDIDATE, VIOLATION, SCALES = range(0, 12, 2)
 
 
-def scale_of(v: Fields, i: int, s: Scalars) -> Real:
+def scale_of(v: Table, i: int, s: Scalars) -> Real:
     return v[SCALE, i] if s[SCALED] > 0.0 else double(1.0)
 
 
-def apply_pending(v: Fields, w: Fields, i: int, s: Scalars, axis: int) -> None:
+def apply_pending(v: Table, w: Table, i: int, s: Scalars, axis: int) -> None:
     if s[LEARN + axis] > 0.0:
         factor, rate = s[GRADIENT_FACTOR + axis], s[PENDING_RATE + axis]
         update(v, w, i, w[PENDING, i], factor, rate, scale_of(v, i, s))
 
 
-def add_to_average(v: Fields, i: int, s: Scalars, axis: int, value: Real) -> None:
+def add_to_average(v: Table, i: int, s: Scalars, axis: int, value: Real) -> None:
     if s[AVERAGING] > 0.0:
         v[TOTAL, i] = v[TOTAL, i] + value if s[AVERAGED + axis] > 0.0 else value
 
 
 @fused(Product.DOT, sums="primal_norm", singles=True)
-def online_primal(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+def online_primal(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     apply_pending(v, w, i, s, COLUMNS)  # first, while a GPU has registers to spare for the rule
     x, gradient = v[CURRENT, i], v[COST, i] - product
     lower, upper, square = double(0.0), double(INFINITY), double(0.0)
@@ -98,7 +100,7 @@ def online_primal(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: in
 
 
 @fused(Product.DOT, sums="dual_norm", singles=True)
-def online_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
+def online_dual(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> tuple[Real]:
     apply_pending(v, w, i, s, ROWS)
     y, before, lower, upper = v[CURRENT, i], v[HELD, i], v[LOWER, i], v[UPPER, i]
     reflected, square = product + (product - before), double(0.0)  # A(2x̂ − x)
@@ -121,15 +123,18 @@ def decide_on_update(s: Scalars, axis: int) -> None:
 
 @fused(Product.SCALAR)
 def end_half(s: Scalars, k: int) -> None:
-    """Count a half on axis `k`. Its update keeps these parameters, whatever is set afterwards."""
-    s[LEARN + k] = s[RECORD + k]
-    if s[RECORD + k] > 0.0:
-        norm = s[PRIMAL_NORM] if k == COLUMNS else s[DUAL_NORM]
-        s[GRADIENT_FACTOR + k] = descent_factor(s[STEP_SIZE + k], norm, s[NORMALIZE] > 0.0)
-        s[PENDING_RATE + k] = s[LEARNING_RATE]
-    s[HALVES + k] += 1.0
-    s[AVERAGED + k] += 1.0
-    decide_on_update(s, k)
+    """Count a half. `k` is its axis, plus twice the place of its norm among the scalars.
+
+    Its update keeps these parameters, whatever is set afterwards.
+    """
+    axis, norm = k & 1, s[k >> 1]
+    s[LEARN + axis] = s[RECORD + axis]
+    if s[RECORD + axis] > 0.0:
+        s[GRADIENT_FACTOR + axis] = descent_factor(s[STEP_SIZE + axis], norm, s[NORMALIZE] > 0.0)
+        s[PENDING_RATE + axis] = s[LEARNING_RATE]
+    s[HALVES + axis] += 1.0
+    s[AVERAGED + axis] += 1.0
+    decide_on_update(s, axis)
 
 
 @fused(Product.SCALAR)
@@ -140,13 +145,13 @@ def reschedule(s: Scalars, k: int) -> None:
 
 
 @fused(singles=True)
-def online_update(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def online_update(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Apply what is pending on axis `k` now, for one who reads or sets T or Σ."""
     apply_pending(v, w, i, s, k)
 
 
 @fused()
-def show(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def show(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Leave a vector in SCRATCH, as the user sees it."""
     axis, kind, value = k & 1, k & ~1, v[CURRENT, i]
     if kind == METRIC:
@@ -163,7 +168,7 @@ def show(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 
 @fused(singles=True)
-def take(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def take(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Make SCRATCH the iterate, the metric, or the candidate that a check reads from POINT."""
     axis, kind, value = k & 1, k & ~1, v[SCRATCH, i]
     if kind == METRIC:

@@ -10,73 +10,66 @@ c − Aᵀy or Ax, TOTAL the weighted sum for the average, and STEP is T or Σ t
 the rule's memory. The formulas are in `online`.
 """
 
+from pdhg_kernels.fields import Fields
 from pdhg_kernels.layout import (
-    ACCEPTED,
-    ACCEPTED_STEPS,
-    ADAPTIVE,
     ANCHOR,
     COLUMNS,
     COST,
     CURRENT,
-    DUAL_DISTANCE,
-    DUAL_NORM,
-    ETA,
-    FIRST_ETA,
+    LOWER,
+    MOVE,
+    POINT,
+    ROWS,
+    SCALE,
+    STEP,
+    STEP_SIZE,
+    SUMS,
+    UPPER,
+)
+from pdhg_kernels.passes.arithmetic import INFINITY, clip, double, dual_step, power, single
+from pdhg_kernels.passes.online import (
     FIRST_MEMORY,
     GRADIENT_FACTOR,
     HELD,
     LEARN,
     LEARNING_RATE,
-    LOWER,
-    MOVE,
     NORMALIZE,
-    OMEGA,
+    ONLINE,
     PENDING,
-    POINT,
-    PRIMAL_DISTANCE,
-    PRIMAL_NORM,
     RECORD,
-    ROWS,
-    SCALE,
     SECOND_MEMORY,
-    SINGLE_SCALE,
-    STEP,
-    STEP_SIZE,
-    TOTAL,
-    TOTAL_WEIGHT,
-    TRIAL,
-    TRIAL_COUPLING,
-    TRIAL_PRODUCT,
-    TRIAL_WEIGHT,
-    TRIALS,
-    UPDATE_EVERY,
-    UPPER,
-)
-from pdhg_kernels.passes.arithmetic import (
-    INFINITY,
-    clip,
-    double,
-    dual_step,
-    power,
-    single,
-)
-from pdhg_kernels.passes.online import (
     SINGLE_RANGE,
+    TOTAL,
+    UPDATE_EVERY,
     descent_factor,
     dual_descent,
     primal_descent,
     project,
     update,
 )
-from pdhg_kernels.program import Fields, Product, Real, Scalars, fused
+from pdhg_kernels.program import Product, Real, Scalars, Table, fused
+
+TRYING = Fields(ONLINE)
+TRIAL = TRYING.vector("the step that waits to be accepted")
+TRIAL_PRODUCT = TRYING.vector("A times the trial x")
+SINGLE_SCALE = TRYING.vector("SCALE", single=True)
+ETA, OMEGA = TRYING.scalar("η"), TRYING.scalar("ω")
+FIRST_ETA = TRYING.scalar("η at the first trial of this iteration")
+ADAPTIVE = TRYING.scalar("0 accepts every step and keeps η")
+TRIALS, ACCEPTED_STEPS = TRYING.scalar("trials so far"), TRYING.scalar("those that were accepted")
+ACCEPTED = TRYING.scalar("1 if TRIAL waits to become CURRENT")
+TRIAL_WEIGHT = TRYING.scalar("its weight in the average")
+TOTAL_WEIGHT = TRYING.scalar("the weight of TOTAL")
+# A trial's program begins with its halves, so these are the places of their sums.
+PRIMAL_DISTANCE, PRIMAL_NORM, DUAL_DISTANCE, DUAL_NORM, TRIAL_COUPLING = range(SUMS, SUMS + 5)
 
 
-def learn(v: Fields, w: Fields, i: int, s: Scalars, axis: int, pending: Real) -> None:
+def learn(v: Table, w: Table, i: int, s: Scalars, axis: int, pending: Real) -> None:
     scale = double(w[SINGLE_SCALE, i])
     update(v, w, i, pending, s[GRADIENT_FACTOR + axis], s[LEARNING_RATE], scale)
 
 
-def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
+def commit(v: Table, i: int, s: Scalars, held: Real) -> None:
     """Make the accepted trial the iterate, and add it to the average."""
     value = v[TRIAL, i]
     v[CURRENT, i] = value
@@ -84,7 +77,7 @@ def commit(v: Fields, i: int, s: Scalars, held: Real) -> None:
     v[TOTAL, i] = v[TOTAL, i] + s[TRIAL_WEIGHT] * value
 
 
-def try_primal(v: Fields, i: int, s: Scalars) -> tuple[Real, Real]:
+def try_primal(v: Table, i: int, s: Scalars) -> tuple[Real, Real]:
     """Returns Δx²/T and the indicator mask: whether the clip left the step alone."""
     x, step = v[CURRENT, i], v[STEP, i]
     new, mask = project(x, s[STEP_SIZE + COLUMNS] * step, v[HELD, i], v[LOWER, i], v[UPPER, i])
@@ -92,7 +85,7 @@ def try_primal(v: Fields, i: int, s: Scalars) -> tuple[Real, Real]:
     return (new - x) * (new - x) / step, mask
 
 
-def try_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars) -> tuple[Real, Real, Real]:
+def try_dual(v: Table, w: Table, i: int, product: Real, s: Scalars) -> tuple[Real, Real, Real]:
     """Returns ŷ, Δy²/Σ and Δy·AΔx. `product` is A times the trial x."""
     if s[ACCEPTED] > 0.0:
         commit(v, i, s, v[TRIAL_PRODUCT, i])
@@ -105,7 +98,7 @@ def try_dual(v: Fields, w: Fields, i: int, product: Real, s: Scalars) -> tuple[R
     return new, (new - y) * (new - y) / step, (new - y) * change
 
 
-def record_dual(v: Fields, w: Fields, i: int, y: Real, first: Real, product: Real) -> Real:
+def record_dual(v: Table, w: Table, i: int, y: Real, first: Real, product: Real) -> Real:
     """Leave (b − first)(b − A(2x̂ − x)) in PENDING and return (b − Ax)², both scaled."""
     scale, before = double(w[SINGLE_SCALE, i]), v[HELD, i]
     residual, ahead = dual_descent(
@@ -118,7 +111,7 @@ def record_dual(v: Fields, w: Fields, i: int, y: Real, first: Real, product: Rea
 
 @fused(Product.DOT, sums="primal_distance primal_norm", singles=True)
 def gradient_primal(
-    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+    v: Table, w: Table, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, Real]:
     """Product, preconditioner update, projection, mask and average. −∇T ∝ g∘g∘𝕀."""
     if s[ACCEPTED] > 0.0:
@@ -134,7 +127,7 @@ def gradient_primal(
 
 @fused(Product.DOT, sums="dual_distance dual_norm trial_coupling", singles=True)
 def gradient_dual(
-    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+    v: Table, w: Table, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, ...]:
     """The dual step with its update and average. −∇Σ ∝ (b − Ax)∘(b − A(2x̂ − x))."""
     y, distance, coupling = try_dual(v, w, i, product, s)
@@ -146,7 +139,7 @@ def gradient_dual(
 
 @fused(Product.DOT, sums="primal_distance primal_norm", singles=True)
 def hypergradient_primal(
-    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+    v: Table, w: Table, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, Real]:
     """The primal step, learning from the product of consecutive gradients. None is rejected."""
     scale, gradient = double(w[SINGLE_SCALE, i]), v[COST, i] - product
@@ -159,7 +152,7 @@ def hypergradient_primal(
 
 @fused(Product.DOT, sums="dual_distance dual_norm trial_coupling", singles=True)
 def hypergradient_dual(
-    v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int
+    v: Table, w: Table, i: int, product: Real, s: Scalars, k: int
 ) -> tuple[Real, ...]:
     """−∇Σ ∝ (b − Ax̂)∘(b − A(2x̂ − x))."""
     y, distance, coupling = try_dual(v, w, i, product, s)
@@ -200,13 +193,13 @@ def accept_or_reject(s: Scalars, k: int) -> None:
 
 
 @fused()
-def pick_latest(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def pick_latest(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[MOVE, i] = v[TRIAL, i] - v[CURRENT, i]
     v[POINT, i] = v[TRIAL, i] if s[ACCEPTED] > 0.0 else v[CURRENT, i]
 
 
 @fused()
-def pick_average(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def pick_average(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Choose the average of axis `k`, or POINT while the epoch has no accepted step."""
     if s[TOTAL_WEIGHT] > 0.0:
         total = v[TOTAL, i]
@@ -218,7 +211,7 @@ def pick_average(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 
 @fused()
-def begin_epoch(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def begin_epoch(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     """Start again from POINT, as an accepted trial of no weight."""
     point = v[POINT, i]
     v[ANCHOR, i] = point
@@ -228,6 +221,6 @@ def begin_epoch(v: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
 
 
 @fused(singles=True)
-def forget_gradients(v: Fields, w: Fields, i: int, product: Real, s: Scalars, k: int) -> None:
+def forget_gradients(v: Table, w: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     w[FIRST_MEMORY, i] = w[SECOND_MEMORY, i] = single(0.0)
     w[SINGLE_SCALE, i] = single(clip(v[SCALE, i], 1.0 / SINGLE_RANGE, SINGLE_RANGE))

@@ -122,13 +122,7 @@ def sweep_columns(
 
 @kernel
 def dot(a: ConstFloats, b: ConstFloats) -> float:
-    """The dot product, in four running sums, so that none waits for another."""
-    first = second = third = fourth = 0.0
-    for i in range(len(a) // 4):
-        first += a[4 * i] * b[4 * i]
-        second += a[4 * i + 1] * b[4 * i + 1]
-        third += a[4 * i + 2] * b[4 * i + 2]
-        fourth += a[4 * i + 3] * b[4 * i + 3]
-    for i in range(len(a) // 4 * 4, len(a)):
-        first += a[i] * b[i]
-    return (first + second) + (third + fourth)
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

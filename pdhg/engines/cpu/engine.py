@@ -1,35 +1,39 @@
 """The engine for one process's CPU cores."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Self
 
 import numpy as np
-import scipy.sparse as sp
 
 from pdhg.engines import work
-from pdhg.engines.base import AXES, Engine, InParts
+from pdhg.engines.base import Engine, Marks
+from pdhg.engines.cpu.cutting import cut
 from pdhg.model.limits import usable_cores
-from pdhg.model.matrix import as_csr
+from pdhg.model.pausing import Pausable
 from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.packing import PackedAxis, order_rows
 from pdhg_kernels.cpu.product import DOUBLES
 from pdhg_kernels.cpu.storage import kind_of_values
-from pdhg_kernels.cpu.team import WORTH_SHARING, Team, encode
-from pdhg_kernels.csr import Csr, never_stop
+from pdhg_kernels.cpu.team import Team, encode
+from pdhg_kernels.csr import Matrices, never_stop
+from pdhg_kernels.fields import Field, Fields
 from pdhg_kernels.jit import LongTable
-from pdhg_kernels.layout import COLUMNS, MOVEMENT, POINT, PRODUCT, ROWS, SCALE, STEP, UPPER
+from pdhg_kernels.layout import AXES, COLUMNS, ROWS, UPPER
 from pdhg_kernels.program import Program, Sums
+
+Axes = tuple[PackedAxis, PackedAxis]
 
 
 class CpuEngine(Engine):
     device = "cpu"
-    may_factor = True
 
-    def __init__(self, axes: tuple[PackedAxis, PackedAxis], team: Team) -> None:
-        super().__init__((len(axes[COLUMNS].order.slots), len(axes[ROWS].order.slots)))
-        self.axes, self.team = axes, team
+    def __init__(self, axes: Axes, fields: Fields, team: Team, matrices: Matrices | None) -> None:
+        counts = len(axes[COLUMNS].order.slots), len(axes[ROWS].order.slots)
+        super().__init__(counts, fields, team)
+        self.axes, self.matrices = axes, matrices
         self.cost = axes[COLUMNS].cost + axes[ROWS].cost
+        self.work = self.cost + work.PYTHON_PER_ITERATION
         self.expect(self.cost)
         if self.cost < work.CHEAPER_THAN_A_CHECK:
             self.shortest_block *= 2
@@ -38,9 +42,25 @@ class CpuEngine(Engine):
         self._memory = axes[COLUMNS].address, axes[ROWS].address, self.scalars.ctypes.data
 
     @classmethod
-    def of(cls, matrix: sp.csr_array, fields: int, threads: int | None = None) -> Self:
-        team = team_for(threads)
-        return cls(pack((as_csr(matrix.tocsc()), as_csr(matrix)), fields, team), team)
+    def of(
+        cls, matrices: Matrices, fields: Fields, team: Team, watch: Callable[[], None] = never_stop
+    ) -> Self:
+        return cls(pack(matrices, fields, team, watch), fields, team, matrices)
+
+    def with_fields(self, fields: Fields, matrices: Matrices | None) -> Self:
+        """An engine that shares the packed matrix, and nothing else."""
+        axes = self.axes[COLUMNS].sharing_matrix(), self.axes[ROWS].sharing_matrix()
+        for axis in AXES:
+            _give_fields(axes[axis], axis, fields, 0)
+        return type(self)(axes, fields, self.team, matrices)
+
+    def restrict(self, marks: tuple[Marks, Marks]) -> Self:
+        assert self.matrices is not None
+        matrices, members = cut(self.axes, self.matrices, marks, self.team)
+        axes = pack(matrices, self.fields, self.team, kind=self.axes[ROWS].kind)
+        for own, whole, listed in zip(axes, self.axes, members, strict=True):
+            own.link(whole, listed)
+        return type(self)(axes, self.fields, self.team, matrices)
 
     def expect(self, load: int) -> None:
         """Size the team, and the parts of a long program, for iterations of that much work."""
@@ -48,21 +68,18 @@ class CpuEngine(Engine):
         self._calls_in_a_part = max(1, 2 * work.BETWEEN_LOOKS // (load + 1))
 
     def execute(self, program: Program) -> None:
-        table = encode(program, self.has_long_rows)
+        table = encode(program, self.fields, self.has_long_rows)
         if len(table) <= self._calls_in_a_part:
             return self.team.run(table, self._memory, self.threads)
         for _ in self._parts(program):
             self.watch()
 
-    def run_in_parts(self, program: Program) -> InParts[Sums]:
-        if len(program.calls) <= self._calls_in_a_part:
-            self.execute(program)
-        else:
-            yield from self._parts(program)
+    def run_in_parts(self, program: Program) -> Pausable[Sums]:
+        yield from self._parts(program)
         return Sums(program, self.scalars)
 
     def _parts(self, program: Program) -> Iterator[None]:
-        table, calls = encode(program, self.has_long_rows), self._calls_in_a_part
+        table, calls = encode(program, self.fields, self.has_long_rows), self._calls_in_a_part
         for first in range(0, len(table), calls):
             if first:
                 yield
@@ -72,27 +89,14 @@ class CpuEngine(Engine):
         """Run calls that are encoded already, in one compiled call."""
         self.team.run(table, self._memory, self.threads)
 
-    def put(self, axis: int, field: int, values: Vector) -> None:
+    def put(self, axis: int, field: Field, values: Vector) -> None:
         self.axes[axis].fields[field][self.axes[axis].order.slots] = values
 
-    def fill(self, axis: int, field: int, value: float) -> None:
+    def fill(self, axis: int, field: Field, value: float) -> None:
         self.axes[axis].fields[field] = value
 
-    def get(self, axis: int, field: int) -> Vector:
+    def get(self, axis: int, field: Field) -> Vector:
         return self.axes[axis].fields[field].take(self.axes[axis].order.slots)
-
-    def snapshot(self, fields: Sequence[int] = (POINT, PRODUCT)) -> Callable[[], None]:
-        """Save those fields, and return a function that puts them back."""
-        copies = [(axis.fields, axis.fields[list(fields)]) for axis in self.axes]
-
-        def restore() -> None:
-            for target, copy in copies:
-                target[list(fields)] = copy
-
-        return restore
-
-    def rest(self) -> None:
-        self.team.rest()
 
 
 def team_for(threads: int | None) -> Team:
@@ -100,13 +104,13 @@ def team_for(threads: int | None) -> Team:
 
 
 def pack(
-    matrices: tuple[Csr, Csr],
-    fields: int,
+    matrices: Matrices,
+    fields: Fields,
     team: Team,
     watch: Callable[[], None] = never_stop,
     ghosts: tuple[int, int] = (0, 0),
     kind: int | None = None,
-) -> tuple[PackedAxis, PackedAxis]:
+) -> Axes:
     """Pack both axes for the CPU's sweeps, from the rows of Aᵀ and of A.
 
     `ghosts` counts, for each axis, further elements that the other axis reads but that live in
@@ -127,17 +131,11 @@ def pack(
         axes.append(packed := PackedAxis(matrices[axis].starts, orders[axis], other_size, kind))
         jobs.append(partial(_give_fields, packed, axis, fields, ghosts[axis]))
         jobs += packed.filling(matrices[axis], slots)
-    if size < WORTH_SHARING:
-        team.outcomes(size, *jobs)
-    else:
-        team.share(jobs, watch)
-    team.outcomes(size, axes[COLUMNS].finish, axes[ROWS].finish)
+    team.outcomes(size, *jobs, watch=watch)
     return axes[COLUMNS], axes[ROWS]
 
 
-def _give_fields(packed: PackedAxis, axis: int, fields: int, ghosts: int) -> None:
+def _give_fields(packed: PackedAxis, axis: int, fields: Fields, ghosts: int) -> None:
     packed.allocate(fields, packed.order.size + ghosts)
-    for field in SCALE, STEP, MOVEMENT:  # padding stays at zero, but passes divide by these
-        packed.fields[field : field + 1] = 1.0
-    if axis == COLUMNS:
+    if axis == COLUMNS:  # or the padding would count as having upper bounds
         packed.fields[UPPER] = np.inf

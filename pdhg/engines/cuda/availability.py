@@ -5,26 +5,26 @@ import functools
 import importlib
 import os
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pdhg.engines.base import DeviceFailure, Engine
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.engines.cuda import FORKED
-from pdhg.errors import InputError
+from pdhg.engines.cuda import FORKED, require_unforked, used_in
 from pdhg.model import memory
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
 from pdhg.problem import Problem
 from pdhg_kernels.cpu.team import Team
-from pdhg_kernels.csr import Csr
+from pdhg_kernels.csr import Matrices
 from pdhg_kernels.cuda.rows import PIECE
+from pdhg_kernels.fields import Fields
 from pdhg_kernels.jit import compiling
-from pdhg_kernels.layout import ALL_FIELDS, PRODUCT
+from pdhg_kernels.layout import COMMON, POINT, PRODUCT
 
 _NOT_INITIALISED, _NO_DEVICE = 3, 100  # CUDA's status codes
-_used_in: list[int] = []  # the process that first used CUDA
 
 
 @functools.cache
@@ -45,7 +45,7 @@ def why_unusable() -> str | None:
                 f"the NVIDIA driver is missing, too old or failing ({error}). "
                 "Install one that matches the extra (nvidia-smi shows its CUDA version)"
             )
-        _used_in.append(os.getpid())
+        used_in.append(os.getpid())
         try:
             importlib.import_module("pdhg.engines.cuda.engine")
         except ImportError as error:
@@ -62,26 +62,19 @@ def _missing_extra(error: ImportError) -> str:
     )
 
 
-def refusal(reason: object) -> InputError:
-    return InputError(f"device='cuda' cannot be used: {reason}. Or use device='cpu'")
-
-
 def require_gpu() -> None:
-    if reason := FORKED if _inherited() else why_unusable():
-        raise refusal(reason)
+    require_unforked()
+    if reason := why_unusable():
+        raise DeviceFailure(reason)
 
 
 def describe_gpu() -> str:
-    if reason := why_unusable():
-        return f"not usable: {reason}"
-    from pdhg.engines.cuda import engine as cuda
-
     try:
-        try_out()
+        cuda = tried_out()
         with cuda.reporting_failures():
             return f"{cuda.device_name()}, {memory.show(cuda.free_bytes())} free"
     except DeviceFailure as failure:
-        return f"not usable: {failure}"
+        return f"not usable: {failure.args[0]}"
 
 
 def capabilities_present() -> tuple[int, ...]:
@@ -94,10 +87,6 @@ def capabilities_present() -> tuple[int, ...]:
     return tuple(sorted({int(device.compute_capability) for device in devices}))
 
 
-def _inherited() -> bool:
-    return bool(_used_in) and _used_in[0] != os.getpid()
-
-
 @functools.cache
 def agrees_with_the_cpu() -> bool:
     """Whether the GPU gives the CPU's sums on a small LP that has every class of row."""
@@ -106,42 +95,37 @@ def agrees_with_the_cpu() -> bool:
     rng, columns = np.random.default_rng(0), PIECE + 50
     matrix = rng.random((4, columns)) * (np.arange(columns) < [[3], [90], [900], [columns]])
     model = Model.of(Problem(-rng.random(columns), matrix, 0, matrix.sum(axis=1) / 3, upper=1))
-    matrices = model.matrix.by_column(), model.matrix.rows
-    point = rng.random(columns), rng.random(4)
+    given, point = (model.matrix.by_axis(), COMMON, Team(1)), (rng.random(columns), rng.random(4))
 
     def outcome(engine: Engine) -> Vector:
         engine.load(model)
-        engine.start_from(*point)
+        engine.put_pair(POINT, *point)
         return np.concatenate([engine.run(CHECK).gather(Check), *engine.pair(PRODUCT)])
 
     with compiling():
-        there = outcome(CudaEngine(matrices, ALL_FIELDS))
-        return np.allclose(outcome(CpuEngine.of(model.A, ALL_FIELDS, 1)), there, 1e-9, 1e-9)
+        return np.allclose(outcome(CpuEngine.of(*given)), outcome(CudaEngine(*given)), 1e-9, 1e-9)
 
 
-def try_out() -> None:
-    """Raises DeviceFailure if the GPU cannot be trusted."""
+def tried_out() -> Any:
+    """The module `engine`. Raises DeviceFailure if there is no GPU that can be trusted."""
+    require_gpu()
     from pdhg.engines.cuda import engine as cuda
 
-    if _inherited():
-        raise DeviceFailure(FORKED)
     with cuda.reporting_failures():
         if reason := cuda.why_too_old():
             raise DeviceFailure(reason)
     if not agrees_with_the_cpu():
         raise DeviceFailure("a test on the GPU disagrees with the CPU")
+    return cuda
 
 
 def gpu_engine(
-    matrices: tuple[Csr, Csr], fields: int, team: Team, watch: Callable[[], None]
+    matrices: Matrices, fields: Fields, team: Team, watch: Callable[[], None]
 ) -> Engine | None:
     """An engine on the GPU, or None if there is none. An unfit GPU raises DeviceFailure."""
     if why_unusable():
         return None
-    from pdhg.engines.cuda import engine as cuda
-
-    try_out()
-    with cuda.reporting_failures():
+    with (cuda := tried_out()).reporting_failures():
         needed, free = cuda.bytes_needed(matrices, fields), cuda.free_bytes()
     if needed > free:
         raise DeviceFailure(

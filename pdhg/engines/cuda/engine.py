@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-import os
+import itertools
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,33 +11,24 @@ import cupy
 from cuda.bindings import nvjitlink
 from cupy.cuda.compiler import CompileException
 
-from pdhg.engines.base import AXES, DeviceFailure, Engine
-from pdhg.engines.cuda import FORKED
+from pdhg.engines import work
+from pdhg.engines.base import DeviceFailure, Engine
+from pdhg.engines.cuda import require_unforked
 from pdhg.model.validation import Vector
 from pdhg.report import notices
 from pdhg.report.tracing import traced
 from pdhg_kernels.cpu.product import DOUBLES, SINGLE_VALUES, SMALL_INTEGERS
 from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cpu.team import Team
-from pdhg_kernels.csr import ROW_COST, Csr, never_stop
+from pdhg_kernels.csr import Matrices, iteration_cost, never_stop
 from pdhg_kernels.cuda import build, rows
-from pdhg_kernels.cuda.launches import Launch, SlicedAxis, launches_of
+from pdhg_kernels.cuda.launches import CsrAxis, DeviceAxis, Launch, SlicedAxis, launches_of
+from pdhg_kernels.fields import Field, Fields
 from pdhg_kernels.jit import compiling
-from pdhg_kernels.layout import (
-    COLUMNS,
-    LONGEST_BLOCK,
-    MOVEMENT,
-    ROWS,
-    SCALARS,
-    SCALE,
-    SINGLE_FIELDS,
-    STEP,
-)
+from pdhg_kernels.layout import AXES, COLUMNS, LONGEST_BLOCK, ROWS, SCALARS
 from pdhg_kernels.program import Product, Program
 
-_MOST_GRAPHS = 64
-# A block should outlast the host's turn several times over: 10 ms, at 100 entries to the ns.
-WORK_IN_A_BLOCK = 1_000_000_000
+MOST_GRAPHS = 64
 _idle_streams: dict[int, list[Any]] = {}  # by device; CuPy's pool reuses memory within a stream
 
 
@@ -61,18 +52,17 @@ def free_bytes() -> int:
     return cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
 
 
-def bytes_needed(matrices: tuple[Csr, Csr], fields: int) -> int:
-    elements = sum(len(matrix.starts) for matrix in matrices)
+def bytes_needed(matrices: Matrices, fields: Fields) -> int:
     entry = 8 if kind_of_values(matrices[ROWS].values) in (SINGLE_VALUES, SMALL_INTEGERS) else 16
-    return 2 * entry * len(matrices[ROWS].values) + (8 * fields + 4 * SINGLE_FIELDS + 8) * elements
-
-
-def iteration_cost(matrices: tuple[Csr, Csr]) -> int:
-    return sum(len(matrix.values) + ROW_COST * (len(matrix.starts) - 1) for matrix in matrices)
+    element = 8 * len(fields.doubles) + 4 * len(fields.singles) + 8
+    return sum(entry * len(matrix.values) + element * len(matrix.starts) for matrix in matrices)
 
 
 def block_length(cost: int) -> int:
-    return 40 * min(max(WORK_IN_A_BLOCK // (40 * cost + 1), 1), LONGEST_BLOCK // 40)
+    """A block should outlast the host's turn several times over."""
+    least = Engine.shortest_block
+    blocks = work.BETWEEN_LOOKS * work.GPU_SPEED // (least * cost + 1)
+    return least * min(max(blocks, 1), LONGEST_BLOCK // least)
 
 
 @contextlib.contextmanager
@@ -85,89 +75,106 @@ def reporting_failures() -> Iterator[None]:
 
 
 class CudaEngine(Engine):
+    """The matrix, fields and scalars on a GPU, in either layout, with a stream of their own."""
+
     device = "cuda"
     is_remote = True
 
     def __init__(
         self,
-        matrices: tuple[Csr, Csr],
-        fields: int,
-        team: Team | None = None,
+        matrices: Matrices,
+        fields: Fields,
+        team: Team,
         watch: Callable[[], None] = never_stop,
+        layout: str = "sliced",
     ) -> None:
-        super().__init__((len(matrices[COLUMNS].starts) - 1, len(matrices[ROWS].starts) - 1))
-        self.cost = iteration_cost(matrices)
-        self.shortest_block, self._process = block_length(self.cost), os.getpid()
-        self._graphs: dict[Program, Any] = {}
-        self._in_flight: list[Vector] = []  # an upload returns before it has read its source
-        kind = kind_of_values(matrices[ROWS].values)
+        counts = len(matrices[COLUMNS].starts) - 1, len(matrices[ROWS].starts) - 1
+        super().__init__(counts, fields, team)
+        self.cost = iteration_cost(len(matrices[ROWS].values), sum(counts))
+        self.work = self.cost / work.GPU_SPEED + work.GPU_LAUNCHES
+        self.shortest_block, kind = block_length(self.cost), kind_of_values(matrices[ROWS].values)
         self.fits_single = kind != DOUBLES
-        sliced = rows.lay_out(matrices, kind, team or Team(1), watch)
+        self._in_flight: list[Vector] = []  # an upload returns before it has read its source
+        self._scalars_there = self.scalars.tobytes()
+        stored: Any = matrices if layout == "csr" else rows.lay_out(matrices, kind, team, watch)
         with reporting_failures():
             self._device = cupy.cuda.Device()
-            idle = _idle_streams.setdefault(self._device.id, [])
-            try:
-                self.stream = idle.pop()
-            except IndexError:
-                self.stream = cupy.cuda.Stream(non_blocking=True)
-            weakref.finalize(self, idle.append, self.stream)
+            self._take_stream()
         with self._on_device():
-            self.axes = [SlicedAxis(own, fields, upload, cupy.zeros) for own in sliced]
+            make = CsrAxis if layout == "csr" else SlicedAxis
+            self.axes: list[DeviceAxis] = [make(own, fields, upload, cupy.zeros) for own in stored]
             self.device_scalars = cupy.zeros(SCALARS)
-        self._scalars_there = self.scalars.tobytes()
-        for axis in AXES:
-            for field in SCALE, STEP, MOVEMENT:
-                self.fill(axis, field, 1.0)
+        for axis, field in itertools.product(AXES, fields.doubles):
+            if field.initial:
+                self.fill(axis, field, field.initial)
 
     def execute(self, program: Program) -> None:
         """Launch the program's graph. The scalars are copied over and back only if need be."""
         if not program.calls:
             return
         with self._on_device():
-            if program not in self._graphs:
-                if len(self._graphs) == _MOST_GRAPHS:
-                    del self._graphs[next(iter(self._graphs))]
-                launches = launches_of(program, self.axes, self.device_scalars)
-                graph = capture(list(map(bound, launches)), self.stream)
-                self._graphs[program] = graph, _writes_scalars(program)
-            graph, writes_scalars = self._graphs[program]
+            graph = self._graph(program, 1)
             with traced("graph"):
                 if self.scalars.tobytes() != self._scalars_there:
                     self._in_flight.append(self.scalars.copy())
                     self.device_scalars.set(self._in_flight[-1])
                 graph.launch(self.stream)
-                if writes_scalars:
+                if _writes_scalars(program):
                     self.device_scalars.get(out=self.scalars)
                     self._in_flight.clear()
             self._scalars_there = self.scalars.tobytes()
 
-    @contextlib.contextmanager
-    def _on_device(self) -> Iterator[None]:
-        if os.getpid() != self._process:
-            raise DeviceFailure(FORKED)
-        with reporting_failures(), self._device, self.stream:
-            yield
-
-    def put(self, axis: int, field: int, values: Vector) -> None:
+    def put(self, axis: int, field: Field, values: Vector) -> None:
         ordered = values[self.axes[axis].classes.rows]
         with self._on_device():
-            self._field(axis, field).set(ordered)
+            self.axes[axis].elements(field).set(ordered)
             self.stream.synchronize()
 
-    def fill(self, axis: int, field: int, value: float) -> None:
+    def fill(self, axis: int, field: Field, value: float) -> None:
         with self._on_device():
             bound(self.axes[axis].filling(field, value))()
 
-    def get(self, axis: int, field: int) -> Vector:
+    def get(self, axis: int, field: Field) -> Vector:
         with self._on_device():
-            return self._field(axis, field).get()[self.axes[axis].classes.slots]
+            return self.axes[axis].elements(field).get()[self.axes[axis].classes.slots]
 
     def rest(self) -> None:
-        with contextlib.suppress(DeviceFailure), self._on_device():  # the next use will tell
-            self.stream.synchronize()
+        super().rest()
+        with contextlib.suppress(DeviceFailure), self._on_device() as stream:
+            stream.synchronize()  # of a failure, the next use will tell
 
-    def _field(self, axis: int, field: int) -> Any:
-        return self.axes[axis].fields[field, : self.counts[axis]]
+    def _take_stream(self) -> None:
+        """Get a stream of its own, and begin with no graphs."""
+        idle = _idle_streams.setdefault(self._device.id, [])
+        try:
+            self.stream = idle.pop()
+        except IndexError:
+            self.stream = cupy.cuda.Stream(non_blocking=True)
+        weakref.finalize(self, idle.append, self.stream)
+        self._graphs: dict[tuple[Program, int], Any] = {}
+
+    def _working_stream(self) -> Any:
+        return self.stream
+
+    @contextlib.contextmanager
+    def _on_device(self) -> Iterator[Any]:
+        require_unforked()
+        with reporting_failures(), self._device, self._working_stream() as stream:
+            yield stream
+
+    def _launches(self, program: Program) -> list[Callable[[], None]]:
+        program.require_fields(self.fields)
+        return list(map(bound, launches_of(program, self.axes, self.device_scalars)))
+
+    def _graph(self, program: Program, times: int) -> Any:
+        if (graph := self._graphs.pop((program, times), None)) is None:
+            if len(self._graphs) == MOST_GRAPHS:
+                del self._graphs[next(iter(self._graphs))]  # the one that was used longest ago
+            launches = self._launches(program) * times
+            with self.stream:
+                graph = capture(launches, self.stream)
+        self._graphs[program, times] = graph
+        return graph
 
 
 def upload(host: Any) -> Any:
@@ -198,6 +205,7 @@ def capture(launches: list[Callable[[], None]], stream: Any) -> Any:
     return graph
 
 
+@functools.lru_cache(maxsize=256)
 def _writes_scalars(program: Program) -> bool:
     return any(call.kernel.sums or call.kernel.product == Product.SCALAR for call in program.calls)
 

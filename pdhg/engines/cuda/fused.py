@@ -1,39 +1,25 @@
-"""`FusedStep` on a GPU, in either layout. All its work goes on CuPy's current stream."""
+"""The GPU's engine as `FusedStep` needs it: on CuPy's current stream, and seldom waiting."""
 
 import contextlib
 import copy
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
-from pdhg.engines import fused, work
-from pdhg.engines.base import DeviceFailure
-from pdhg.engines.cuda import FORKED, availability
+from pdhg.engines import fused
 from pdhg.engines.cuda import engine as cuda
 from pdhg.errors import InputError
-from pdhg.model.matrix import Matrix
-from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cpu.team import Team
-from pdhg_kernels.csr import Csr
+from pdhg_kernels.csr import Matrices
 from pdhg_kernels.cuda import build
-from pdhg_kernels.cuda.launches import CsrAxis, DeviceAxis, Launch, SlicedAxis, launches_of
-from pdhg_kernels.cuda.rows import BLOCK, lay_out
-from pdhg_kernels.layout import ALL_FIELDS, COLUMNS, ROWS, SCALARS
+from pdhg_kernels.cuda.launches import Launch
+from pdhg_kernels.cuda.rows import BLOCK
+from pdhg_kernels.fields import Field
+from pdhg_kernels.layout import COLUMNS
 from pdhg_kernels.passes import step
+from pdhg_kernels.passes.step import STEPPING
 from pdhg_kernels.program import Program, Sums
-
-MOST_GRAPHS = 16
-
-
-@contextlib.contextmanager
-def _refusing() -> Iterator[None]:
-    try:
-        with cuda.reporting_failures():
-            yield
-    except DeviceFailure as failure:
-        raise availability.refusal(failure) from failure
 
 
 def _outside_the_pool() -> Any:
@@ -44,129 +30,93 @@ def _outside_the_pool() -> Any:
     return cuda.cupy.cuda.using_allocator(None)
 
 
-def _upload(matrices: tuple[Csr, Csr], layout: str, team: Team) -> list[DeviceAxis]:
-    rest = ALL_FIELDS, cuda.upload, cuda.cupy.zeros
-    if layout == "csr":
-        return [CsrAxis(own, *rest) for own in matrices]
-    sliced = lay_out(matrices, kind_of_values(matrices[ROWS].values), team)
-    return [SlicedAxis(own, *rest) for own in sliced]
+class CudaStepEngine(cuda.CudaEngine):
+    """Its scalars stay on the device, and its vectors are CuPy's. Only `run` and `rest` wait.
 
+    Its own stream only records graphs, as the default one cannot.
+    """
 
-class DeviceState:
-    def __init__(self, matrix: Matrix, layout: str, programs: fused.Programs, team: Team) -> None:
-        matrices, self._process = (matrix.by_column(), matrix.rows), os.getpid()
-        self.work: float = cuda.iteration_cost(matrices) + work.PYTHON_PER_ITERATION
-        with _refusing():
-            availability.try_out()
-        with _refusing(), _outside_the_pool():
-            self._device = cuda.cupy.cuda.Device()
-            self._recorder = cuda.cupy.cuda.Stream(non_blocking=True)  # the default cannot capture
-            self._scalars = cuda.cupy.zeros(SCALARS)
-            self._axes = _upload(matrices, layout, team)
-            self._rows = [cuda.upload(axis.classes.rows.view(np.uint32)) for axis in self._axes]
-            self._slots = [cuda.upload(axis.classes.slots.view(np.uint32)) for axis in self._axes]
-            self._forget_addresses()
+    def __init__(
+        self, matrices: Matrices, team: Team, layout: str, programs: fused.Programs
+    ) -> None:
+        with _outside_the_pool():
+            super().__init__(matrices, STEPPING, team, layout=layout)
+        with self._on_device(), _outside_the_pool():
+            self._rows = [cuda.upload(axis.classes.rows.view(np.uint32)) for axis in self.axes]
+            self._slots = [cuda.upload(axis.classes.slots.view(np.uint32)) for axis in self.axes]
             # Every kernel is loaded here, so that no later call waits for one, or fails to build.
             others = fused.RESCHEDULE, fused.RESIDUALS, fused.taking(step.ITERATE, COLUMNS)
             for program in programs.iteration, *programs.updates, *others:
                 self._launches(program)
 
-    def run(self, program: Program) -> None:
+    def execute(self, program: Program, times: int = 1) -> None:
         with self._on_device():
-            for launch in self._launches(program):
+            for launch in self._launches(program) * times:
                 launch()
+
+    def run(self, program: Program) -> Sums:
+        with self._on_device() as stream:
+            _refuse_in_a_capture(stream, "residuals cannot be brought to the host")
+            self.execute(program)
+            return Sums(program, self.device_scalars.get())
 
     def repeat(self, program: Program, times: int) -> None:
         with self._on_device() as stream:
             if stream.is_capturing():  # the user's own graph, in which ours cannot be launched
-                for launch in self._launches(program) * times:
-                    launch()
-                return
+                return self.execute(program, times)
             for done in range(0, times, fused.LONGEST_RUN):
                 self._graph(program, min(times - done, fused.LONGEST_RUN)).launch(stream)
 
     def set_scalars(self, values: dict[int, float]) -> None:
         with self._on_device():
             for index, value in values.items():
-                cuda.bound(Launch(build.SET_SCALAR, 1, 1, (self._scalars, index, float(value))))()
+                arguments = self.device_scalars, index, float(value)
+                cuda.bound(Launch(build.SET_SCALAR, 1, 1, arguments))()
 
-    def holds(self, value: Any) -> bool:
-        return hasattr(value, "__cuda_array_interface__")
-
-    def put(self, axis: int, field: int, values: Any) -> None:
+    def put(self, axis: int, field: Field, values: Any) -> None:
         with self._on_device() as stream:
-            if not self.holds(values):
+            if not fused.is_on_a_gpu(values):
                 _refuse_in_a_capture(stream, "an array of the host cannot be uploaded")
             there = cuda.cupy.asarray(values, np.float64, "C")  # through pinned memory, not waiting
-            self._gather(there, self._rows[axis], self._axes[axis].fields[field])
+            self._gather(there, self._rows[axis], self.axes[axis].fields[field])
 
-    def fill(self, axis: int, field: int, value: float) -> None:
+    def get(self, axis: int, field: Field) -> Any:
         with self._on_device():
-            cuda.bound(self._axes[axis].filling(field, value))()
-
-    def get(self, axis: int, field: int) -> Any:
-        with self._on_device():
-            found = cuda.cupy.empty(self._axes[axis].count)
-            self._gather(self._axes[axis].fields[field], self._slots[axis], found)
+            found = cuda.cupy.empty(self.counts[axis])
+            self._gather(self.axes[axis].fields[field], self._slots[axis], found)
             return found
 
-    def measure(self, program: Program, scalars: dict[int, float]) -> Sums:
-        with self._on_device() as stream:
-            _refuse_in_a_capture(stream, "residuals cannot be brought to the host")
-            self.set_scalars(scalars)
-            self.run(program)
-            return Sums(program, self._scalars.get())
-
-    def largest(self, axis: int, field: int) -> float:
+    def largest(self, axis: int, field: Field) -> float:
         with self._on_device():
-            return float(self._axes[axis].fields[field].max().get())
+            return float(self.axes[axis].fields[field].max().get())
 
     def copy(self) -> Self:
         with self._on_device() as stream, _outside_the_pool():
             _refuse_in_a_capture(stream, "a step cannot be copied")
             other = copy.copy(self)
-            other._axes, other._scalars = [axis.copy() for axis in self._axes], self._scalars.copy()
-            other._recorder = cuda.cupy.cuda.Stream(non_blocking=True)
-            other._forget_addresses()
+            other.axes = [axis.copy() for axis in self.axes]
+            other.device_scalars = self.device_scalars.copy()
+            other._take_stream()
             return other
 
-    def wait(self) -> None:
-        with self._on_device() as stream:
-            stream.synchronize()
-
-    @contextlib.contextmanager
-    def _on_device(self) -> Iterator[Any]:
-        if os.getpid() != self._process:
-            raise availability.refusal(FORKED)
-        with _refusing(), self._device:
-            yield cuda.cupy.cuda.get_current_stream()
-
-    def _forget_addresses(self) -> None:
+    def _take_stream(self) -> None:
+        super()._take_stream()
         self._bound: dict[Program, list[Callable[[], None]]] = {}
-        self._graphs: dict[tuple[Program, int], Any] = {}
         self._in_graphs: list[Any] = []  # arrays that a graph of the user's reads or writes
+
+    def _working_stream(self) -> Any:
+        return contextlib.nullcontext(cuda.cupy.cuda.get_current_stream())
+
+    def _launches(self, program: Program) -> list[Callable[[], None]]:
+        if program not in self._bound:
+            self._bound[program] = super()._launches(program)
+        return self._bound[program]
 
     def _gather(self, source: Any, indices: Any, target: Any) -> None:
         grid = indices.shape[0] // BLOCK + 1
         cuda.bound(Launch(build.GATHER, grid, BLOCK, (source, indices, target)))()
         if cuda.cupy.cuda.get_current_stream().is_capturing():
             self._in_graphs += source, target  # the pool must not give them away
-
-    def _launches(self, program: Program) -> list[Callable[[], None]]:
-        if program not in self._bound:
-            launches = launches_of(program, self._axes, self._scalars)
-            self._bound[program] = list(map(cuda.bound, launches))
-        return self._bound[program]
-
-    def _graph(self, program: Program, times: int) -> Any:
-        if (graph := self._graphs.pop((program, times), None)) is None:
-            if len(self._graphs) == MOST_GRAPHS:
-                del self._graphs[next(iter(self._graphs))]  # the one that was used longest ago
-            launches = self._launches(program) * times
-            with self._recorder:
-                graph = cuda.capture(launches, self._recorder)
-        self._graphs[program, times] = graph
-        return graph
 
 
 def _refuse_in_a_capture(stream: Any, what: str) -> None:

@@ -4,7 +4,6 @@ A rank owns its rows of A and a share of the rows of Aᵀ. To the driver, a vect
 is whole, and one over the rows is this rank's part.
 """
 
-import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,9 +11,10 @@ import numpy as np
 from pdhg.engines import work
 from pdhg.engines.base import Engine
 from pdhg.engines.cpu.engine import CpuEngine, pack, team_for
+from pdhg.engines.factor.tree import ranks_of
 from pdhg.engines.mpi.group import Group
 from pdhg.engines.mpi.partition import localise, share_columns
-from pdhg.model.minimisation import Model
+from pdhg.model.matrix import Matrix
 from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg_kernels.cpu.packing import PackedAxis
@@ -22,7 +22,8 @@ from pdhg_kernels.cpu.storage import FROM_WIDEST, kind_of_values
 from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.cpu.team import encode
 from pdhg_kernels.csr import Csr
-from pdhg_kernels.jit import Ints, Longs
+from pdhg_kernels.fields import Field, Fields
+from pdhg_kernels.jit import Longs
 from pdhg_kernels.layout import COLUMNS
 from pdhg_kernels.program import Product, Program
 
@@ -61,19 +62,16 @@ def _own_columns(group: Group, rows: Csr, first_row: int, cuts: Longs) -> tuple[
     return transpose(arrived, cuts[group.rank + 1] - cuts[group.rank]), row_of_entry[starts]
 
 
-def _places(order: Ints) -> Ints:
-    places = np.empty_like(order)
-    places[order] = np.arange(len(order), dtype=np.int32)
-    return places
-
-
 class MpiEngine(CpuEngine):
-    may_factor = False
-
     def __init__(
-        self, group: Group, model: Model, fields: int, options: Options, watch: Callable[[], None]
+        self,
+        group: Group,
+        matrix: Matrix,
+        fields: Fields,
+        options: Options,
+        watch: Callable[[], None],
     ) -> None:
-        self._group, A, rank = group, model.A, group.rank
+        self._group, A, rank = group, matrix.scipy, group.rank
         row_cuts = np.cumsum([0, *group.gather(A.shape[0])])
         lengths = np.bincount(A.indices, minlength=A.shape[1])
         self._order, cuts = share_columns(
@@ -82,7 +80,7 @@ class MpiEngine(CpuEngine):
         self._own, self._shares = self._order[cuts[rank] : cuts[rank + 1]], np.diff(cuts)
         del lengths
         watch()
-        rows = Csr(A.indptr.astype(np.int64), _places(self._order)[A.indices], A.data)
+        rows = Csr(A.indptr.astype(np.int64), ranks_of(self._order)[A.indices], A.data)
         columns, reached = _own_columns(group, rows, row_cuts[rank], cuts)
         numbers, ghost_rows = localise(reached, *row_cuts[rank : rank + 2])
         columns = columns._replace(indices=numbers[columns.indices])
@@ -94,25 +92,22 @@ class MpiEngine(CpuEngine):
         ghosts = len(ghost_columns), len(ghost_rows)
         team = team_for(min(options.threads or 2**31, group.own_cores()))
         axes = pack((columns, rows), fields, team, ghosts=ghosts, kind=kind)
-        super().__init__(axes, team)
+        super().__init__(axes, fields, team, None)
         self.counts = A.shape[1], int(row_cuts[-1])
         self._halos = [
             Halo(group, *parts)
             for parts in zip(axes, (ghost_columns, ghost_rows), (cuts, row_cuts), strict=True)
         ]
-        self._whole_cost = group.total(self.cost)
         self.shortest_block = Engine.shortest_block  # the same on every rank
         self._calls_in_a_part = 0  # every call goes through `_parts`, for the exchanges
         self._calls_between_looks = max(
             1, 2 * work.BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
         )
-
-    @functools.cached_property
-    def work(self) -> float:
-        return self._whole_cost + work.PYTHON_PER_ITERATION
+        self.cost = group.total(self.cost)
+        self.work = self.cost + work.PYTHON_PER_ITERATION
 
     def _parts(self, program: Program) -> Iterator[None]:
-        table = encode(program, self.has_long_rows)
+        table = encode(program, self.fields, self.has_long_rows)
         for index, call in enumerate(program.placed):
             if index and index % self._calls_between_looks == 0:
                 yield
@@ -125,10 +120,10 @@ class MpiEngine(CpuEngine):
                 sums = self.scalars[call.into : call.into + len(call.kernel.sums)]
                 sums[:] = self._group.total(sums)
 
-    def put(self, axis: int, field: int, values: Vector) -> None:
+    def put(self, axis: int, field: Field, values: Vector) -> None:
         super().put(axis, field, values[self._own] if axis == COLUMNS else values)
 
-    def get(self, axis: int, field: int) -> Vector:
+    def get(self, axis: int, field: Field) -> Vector:
         own = super().get(axis, field)
         if axis != COLUMNS:
             return own

@@ -56,10 +56,6 @@ class Peeled(NamedTuple):
         core = np.flatnonzero(degrees >= 0).astype(np.int32)
         return cls(order[len(long) : end], core, long, degrees)
 
-    def around(self, core: Ints) -> Ints:
-        """The order of all nodes, given the order of the core."""
-        return np.concatenate([self.trees, core, self.long])
-
 
 def minimum_degree(graph: Csr, columns: int, peeled: Peeled, order: Ints) -> Portions:
     """Fills in the order of the core, a portion at a time."""

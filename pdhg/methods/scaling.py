@@ -3,10 +3,10 @@
 import functools
 from collections.abc import Callable
 
-from pdhg.engines.base import AXES, Engine
+from pdhg.engines.base import Engine
 from pdhg.model.scales import Scales
 from pdhg.model.scaling_passes import parse_scaling
-from pdhg_kernels.layout import EXPONENT, SCALE, SCRATCH
+from pdhg_kernels.layout import AXES, EXPONENT, SCALE, SCRATCH
 from pdhg_kernels.passes import scaling
 from pdhg_kernels.passes.vectors import copy
 from pdhg_kernels.program import Call, Pass, Program

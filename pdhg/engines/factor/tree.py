@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.engines.base import InParts
+from pdhg.engines import work
 from pdhg.engines.work import Cost
+from pdhg.model.pausing import Pausable
 from pdhg_kernels.csr import Csr
 from pdhg_kernels.factored import pattern, tree
 from pdhg_kernels.jit import Bytes, Ints
 
 TASKS = 48  # at most, for threads to share; with more, the top would grow
-LEAST_TASK = 20_000  # entries
 
 
 class Tree(NamedTuple):
@@ -30,7 +30,7 @@ def ranks_of(order: Ints) -> Ints:
     return ranks
 
 
-def grow_tree(graph: Csr, columns: int, order: Ints) -> InParts[Tree]:
+def grow_tree(graph: Csr, columns: int, order: Ints) -> Pausable[Tree]:
     """The elimination tree of an order, which is rearranged without changing its fill."""
     count, ranks = len(order), ranks_of(order)
     table, counts = np.empty((5, count + 1), np.int32), np.zeros(count + 1, np.int32)
@@ -41,7 +41,7 @@ def grow_tree(graph: Csr, columns: int, order: Ints) -> InParts[Tree]:
     counts, weights = counts[:count], np.zeros(count + 1, np.int64)
     weights[:count] = solved = (order >= columns) | (table[1, :count] != np.arange(count))
     entries = float(counts.sum(where=solved))
-    most = max(int(entries + pattern.NODE_WEIGHT * solved.sum()) // TASKS, LEAST_TASK)
+    most = max(int(entries + pattern.NODE_WEIGHT * solved.sum()) // TASKS, work.PER_THREAD)
     widths, keys = np.empty(count, np.uint8), np.empty(count, np.int64)
     pattern.arrange(table, counts, weights, most, widths, keys)
     narrow = float(counts.sum(where=solved & (widths == 1)))

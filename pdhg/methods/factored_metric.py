@@ -3,16 +3,17 @@
 import math
 
 from pdhg.engines import measures
-from pdhg.engines.base import AXES, Engine
+from pdhg.engines.base import Engine
 from pdhg.engines.measures import Distance
 from pdhg.model.scales import Typical
 from pdhg.result import Spread
 from pdhg_kernels.factored import metric
-from pdhg_kernels.layout import COLUMNS, FLOOR, MEAN_MOVE, NODE_SIZE, ROWS, SCRATCH
+from pdhg_kernels.factored.steps import FLOOR, MEAN_MOVE, NODE_SIZE
+from pdhg_kernels.layout import AXES, COLUMNS, ROWS, SCRATCH
+from pdhg_kernels.passes.movement import LEAST_SHARE
 from pdhg_kernels.program import Call, Pass, Program, Sums
 
 START_SHARE = 10.0  # times the relative residual: how far off the first point is taken to be
-LEAST_SHARE = 0.03  # over the epoch's length, the floor under a share of movement
 
 
 def _on_both(kernel: Pass) -> list[Call]:

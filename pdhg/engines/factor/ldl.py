@@ -6,21 +6,21 @@ from itertools import pairwise
 import numpy as np
 
 from pdhg.engines import work
-from pdhg.engines.base import InParts
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.engines.factored.tree import Tree, ranks_of
+from pdhg.engines.factor.tree import Tree, ranks_of
+from pdhg.model.pausing import Pausable
 from pdhg_kernels.cpu.lanes import LANES
 from pdhg_kernels.cpu.packing import aligned_zeros
 from pdhg_kernels.csr import Csr
 from pdhg_kernels.factored import layout as f
 from pdhg_kernels.factored import pattern
 from pdhg_kernels.factored.factorisation import factorise
+from pdhg_kernels.factored.steps import SOLVED
 from pdhg_kernels.jit import Longs
-from pdhg_kernels.layout import ROWS, SOLVED
+from pdhg_kernels.layout import ROWS
 from pdhg_kernels.program import Call, Program
 
 MOST_ENTRIES = 2**30  # they are numbered in 32 bits
-LEAVES_PER_JOB = 50_000
 _FACTORISE = Program(Call(factorise, ROWS))
 
 
@@ -37,7 +37,7 @@ class Ldl:
         self._engine, self._words = engine, aligned_zeros(f.WORDS, np.int64)
         self._arrays: dict[int, np.ndarray] = {}
 
-    def lay_out(self, graph: Csr, tree: Tree) -> InParts[None]:
+    def lay_out(self, graph: Csr, tree: Tree) -> Pausable[None]:
         order, ranks, count = tree.order, ranks_of(tree.order), len(tree.order)
         leaves, top = tree.task_starts[[0, -1]].tolist()
         heads, shifts = np.empty((2, count), np.int32)
@@ -69,7 +69,7 @@ class Ldl:
         latest = np.full(count - top, -1, np.int32)
         pattern.find_ghosts(starts, tree.task_starts, targets, latest, ghost_starts, ghosts)
         panels = top + (heads[top:] == np.arange(top, count)).nonzero()[0]
-        firsts = np.arange(0, leaves, LEAVES_PER_JOB), tree.task_starts[:-1], panels, [count]
+        firsts = np.arange(0, leaves, work.PER_THREAD), tree.task_starts[:-1], panels, [count]
         jobs = np.concatenate(firsts)
         self._words[[f.LEAVES, f.TOP, f.NODES, f.TASKS]] = leaves, top, count, tasks
         self._hold({
@@ -88,7 +88,7 @@ class Ldl:
         if self._engine.threads > 1 or tree.cost.factorisation > work.BETWEEN_LOOKS:
             self._runs = self._plan_runs(tree, jobs, np.diff(update_starts[jobs]))
 
-    def refactor(self) -> InParts[bool]:
+    def refactor(self) -> Pausable[bool]:
         """Factorise with the diagonal in SOLVED, and say whether the pivots are sound."""
         self._words[f.FAILED] = self._arrays[f.DONE][:] = 0
         for first, end in pairwise(self._runs):
@@ -121,4 +121,4 @@ class Ldl:
         self._arrays = arrays
         for word, array in arrays.items():
             self._words[word] = array.ctypes.data
-        self.address = self._words.ctypes.data
+        self._engine.axes[ROWS].attach(self._words.ctypes.data)

@@ -5,25 +5,25 @@ import math
 from pdhg.engines.check import Check
 from pdhg.engines.measures import Distance
 from pdhg.model.scales import Typical
+from pdhg_kernels.layout import ROUNDING
 
 GAIN = 0.8  # of the proportional controller on log ω
-LARGEST_IMBALANCE = 10.0  # a brief rest of x or y would otherwise throw ω far off
-ROUNDING = 1e-14  # of the point: movement this small is noise
+# While x or y rests, ω runs off. So it takes at most this factor from an epoch, or from a run.
+LARGEST_IMBALANCE = 10.0
 RUNAWAY = 10.0  # one residual over both the data and the other
 WIDE_GAP = 0.1  # of ‖b‖‖c‖
 PATIENCE = 10  # epochs: a gap that stays negative comes from broken rows, for which y has to grow
 RANGE = 1e18  # either way from the first weight; along a ray ω would overflow
-# Once x or y has come to rest, ω runs off. So the next run keeps at most this factor, either way.
-CARRIED = 10.0
 
 
 def carried(factor: float) -> float:
-    return min(max(factor, 1 / CARRIED), CARRIED)
+    return min(max(factor, 1 / LARGEST_IMBALANCE), LARGEST_IMBALANCE)
 
 
 class PrimalWeight:
-    def __init__(self, factor: float = 1.0) -> None:
-        self.value, self._first = factor, 1.0
+    def __init__(self, factor: float = 1.0, lopsided: float = math.inf) -> None:
+        """ω does not move in favour of an error that is `lopsided` times below the other."""
+        self.value, self._first, self._lopsided = factor, 1.0, lopsided
         self._typical: Typical | None = None
         self._negative_gaps = 0  # in a row
 
@@ -63,5 +63,7 @@ class PrimalWeight:
         is_wide = abs(gap) > max(primal, WIDE_GAP) and self._negative_gaps <= PATIENCE
         x_runs_off = primal > RUNAWAY * max(dual, 1)
         y_runs_off = dual > RUNAWAY * max(primal, 1) or is_wide
+        x_runs_off |= primal / self._lopsided > max(dual, abs(gap))
+        y_runs_off |= max(dual, abs(gap)) / self._lopsided > primal
         least = 1.0 if x_runs_off else 1 / LARGEST_IMBALANCE
         return least, 1.0 if y_runs_off else LARGEST_IMBALANCE

@@ -1,1 +1,0 @@
-"""The vectors and the factor of the factored preconditioner, beside a CPU engine."""

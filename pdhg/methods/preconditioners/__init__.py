@@ -1,1 +1,0 @@
-"""Step sizes: static scaling, and the rules that learn online."""
