@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from pdhg.engines import work
@@ -62,7 +63,7 @@ class Factored(Steps):
     def start(self, other: Steps, most: float, driver: Driver) -> Pausable[work.Cost]:
         """Begin at the other steps' POINT, on any device. Returns the first factor's cost.
 
-        From here on, a factor whose price is above `most` raises TooDear.
+        A first factor whose price is above half of `most` raises TooDear, as the set may grow.
         """
         self.policy, self.most, self.spread, given = other.policy, most, no_spread, other.engine
         self.begin_tally(driver.effort, other.typical)
@@ -84,7 +85,7 @@ class Factored(Steps):
         self._set.reset(knows_changes=True)
         self.weight.resume(self.typical)
         self.weight.value = metric.start(self.engine, self.typical)
-        return (yield from self._anchor(most / 2))  # the set may grow
+        return (yield from self._anchor(lambda cost: cost.price(self.engine.cost) <= most / 2))
 
     def leave(self) -> None:
         """Let go of the set and its factor. The whole's is kept for the next start."""
@@ -127,9 +128,9 @@ class Factored(Steps):
             self._ridge = max(self._ridge / 10, self._least_ridge)  # as it holds y back
         primal, dual, self.spread = metric.learn(self.engine, epoch.length)
         self.weight.balance(primal, dual, epoch.check)
-        yield from self._anchor(self.most)
+        yield from self._anchor(lambda cost: cost.ordering + cost.epoch <= self.most)
 
-    def _anchor(self, most: float) -> Pausable[work.Cost]:
+    def _anchor(self, affords: Callable[[work.Cost], bool]) -> Pausable[work.Cost]:
         """Begin an epoch at POINT, and choose its set. Returns the cost of that set's factor."""
         assert self._set is not None
         (whole := self.engine).execute(_ANCHOR)
@@ -140,9 +141,7 @@ class Factored(Steps):
         part = self._set.choose(self.weight.value, restarted=True)
         if self._factor is None or self._factor.engine is not part:
             self._factor = None  # to make room
-            self._factor = yield from analyse(
-                part, self.effort, lambda c: c.price(whole.cost) <= most
-            )
+            self._factor = yield from analyse(part, self.effort, affords)
         return self._factor.cost
 
     def _factorise(self, factor: Factor) -> Pausable[None]:

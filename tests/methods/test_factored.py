@@ -10,7 +10,9 @@ import pdhg
 from bench.shared import highs
 from pdhg.driver.monitor import Monitor
 from pdhg.engines.factor import factor, ldl
+from pdhg.engines.work import Cost
 from pdhg.methods.factored import FIRST_RIDGE, Factored
+from pdhg.methods.switch import Switch
 from pdhg.model import memory
 from pdhg.policy import Policy
 from pdhg_kernels.program import Program
@@ -101,6 +103,16 @@ def test_a_factor_that_gets_nowhere_takes_a_bounded_share(full_size, share, monk
     assert pdhg.solve(storage(), tol=1e-8).status == "optimal"
     turn = np.split(spent, np.flatnonzero(np.diff(spent) > spent[0]) + 1)[0]
     assert 5 * turn[0] < turn[-1] < (1 + Policy().turn / share) * turn[0]
+
+
+def test_a_set_that_grows_dear_does_not_end_a_try(monkeypatch, policy):
+    policy(first_try=200, full_size=1, turn=1000.0)
+    p, _ = models.generated(1000, 20_000, 60, resting_columns=0.97)
+    made = spy_on(monkeypatch, factor.Factor, "refactor")
+    monkeypatch.setattr(Cost, "price", lambda *_: INF if made.called else 0.0)
+    failed = spy_on(monkeypatch, Switch, "after_failure")
+    assert pdhg.solve(p, tol=1e-9).status == "optimal"
+    assert len({call.args[0] for call in made.call_args_list}) > 1 and not failed.called
 
 
 def test_an_inaccurate_factor_is_made_again_with_a_larger_ridge(monkeypatch, capsys, at_tolerance):
