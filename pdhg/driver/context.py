@@ -103,7 +103,8 @@ class Context:
         monitor, verifier, reduction = self.monitor, self.verifier, Reduction(self.model)
         if self.presolves:
             with traced("presolve"):
-                reduction = presolve(self.model, verifier.balance(monitor.watch), monitor.watch)
+                scales = verifier.balance(monitor.watch)
+                reduction = presolve(self.model, scales, monitor.watch, self.start.point)
         if reduction.witness is not None:
             axis, candidate = reduction.witness
             ray = verifier.prove(axis, reduction.restore_ray(axis, candidate), monitor.watch)

@@ -63,6 +63,6 @@ class PrimalWeight:
         is_wide = abs(gap) > max(primal, WIDE_GAP) and self._negative_gaps <= PATIENCE
         x_runs_off = primal > RUNAWAY * max(dual, 1)
         y_runs_off = dual > RUNAWAY * max(primal, 1) or is_wide
-        y_runs_off |= max(dual, abs(gap)) / self._lopsided > primal
+        y_runs_off |= gap / self._lopsided > primal
         least = 1.0 if x_runs_off else 1 / LARGEST_IMBALANCE
         return least, 1.0 if y_runs_off else LARGEST_IMBALANCE

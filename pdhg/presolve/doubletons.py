@@ -4,11 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.presolve.reduction import Reduction, Stage, StageLimits, kept_and_numbers, size, tightest
-from pdhg_kernels.csr import Csr, iteration_cost
+from pdhg.presolve.reduction import (
+    Reduction,
+    Stage,
+    StageLimits,
+    kept_and_numbers,
+    merged_columns,
+    size,
+    tightest,
+)
+from pdhg_kernels.csr import iteration_cost
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import FAR
 from pdhg_kernels.presolve import merging
@@ -105,19 +112,13 @@ def substitute(model: Model, limits: StageLimits) -> Reduction:
         p.factors,
         p.constants,
     )
-    new = (
-        np.empty(len(rows) + 1, np.int64),
-        np.empty(model.matrix.nnz, np.int32),
-        np.empty(model.matrix.nnz),
-    )
-    count = merging.merge_columns(*model.matrix.rows, rows, targets, factors, np.full(n, -1), *new)
     shares = model.matrix.times(constants) if p.constants.any() else 0.0
     c, sizes = (
         np.bincount(targets, costs) for costs in (model.c * factors, abs(model.c * factors))
     )
     reduced = Model(
         np.where(abs(c) <= 1e-13 * sizes, 0.0, c),
-        Matrix(Csr(new[0], new[1][:count], new[2][:count]), len(columns)),
+        merged_columns(model, rows, targets, factors),
         _less(model.row_lower, shares)[rows],
         _less(model.row_upper, shares)[rows],
         lower[columns],

@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, largest_ordinary_cost
+from pdhg.model.validation import Point
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
+from pdhg.presolve.folding import fold
 from pdhg.presolve.parallel_rows import merge_parallel_rows
 from pdhg.presolve.reduction import Reduction, StageLimits, size
 from pdhg.presolve.shear import shear_columns
@@ -16,20 +18,28 @@ LEAST_GAIN = 0.01
 # A stage's Python costs what a thousand iterations spend on so many entries. So on a small model
 # a later stage must save those, or else this share.
 LEAST_SAVING, AMPLE_GAIN = 400, 0.15
+# Folding must save this share of the columns, and so many entries, as looking for it costs more.
+FOLDING_GAIN, FOLDING_SAVING = 0.1, 20_000
 
 
 def _least_gain(model: Model) -> float:
     return max(LEAST_GAIN, min(LEAST_SAVING / (size(model) + 1), AMPLE_GAIN))
 
 
-def presolve(model: Model, scales: Scales, watch: Callable[[], None]) -> Reduction:
+def presolve(model: Model, scales: Scales, watch: Callable[[], None], start: Point | None = None) -> Reduction:
     dearest = largest_ordinary_cost(model, scales.columns) / scales.columns
     reduction = shear_columns(model, StageLimits(LEAST_GAIN, dearest, watch))
     if reduction.stages:
         model.matrix.forget_columns()
+
+    def folding(model: Model, limits: StageLimits) -> Reduction:
+        gain = max(FOLDING_GAIN, FOLDING_SAVING / (size(model) + 1))
+        return fold(model, limits._replace(least_gain=gain), start and reduction.reduce(*start))
+
     for round_ in range(MOST_ROUNDS):
         before = size(reduction.model)
-        for stage in (eliminate, substitute, merge_parallel_rows)[: 2 if round_ else 3]:
+        first = eliminate, folding, substitute, merge_parallel_rows
+        for stage in (eliminate, substitute) if round_ else first:
             watch()
             gain = LEAST_GAIN if stage is eliminate and not round_ else _least_gain(reduction.model)
             step = stage(reduction.model, StageLimits(gain, dearest, watch))
