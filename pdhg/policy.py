@@ -49,7 +49,6 @@ class Policy:
     # epochs are short. But a drift that has overshot, to a setback, needs longer to settle.
     factored_block: int = 10  # iterations between two checks
     setback: float = 3.0  # times the least error
-    lopsided: float = 1e5  # errors over the primal residual, from which ω would drive it to noise
     # A solve with the factor has more rounding than a diagonal step. That shows as so many epochs
     # with no gain, below that error.
     idle_epochs: int = 10

@@ -48,6 +48,11 @@ class Cost(NamedTuple):
     products: float = 0.0  # that one factorisation takes
 
     @property
+    def peeling(self) -> float:
+        """The work to make the graph, and to take its trees off."""
+        return 40.0 * self.nonzeros + 30 * self.nodes
+
+    @property
     def analysis(self) -> float:
         """The work to pack a set, and to get from its order to the factor's arrays."""
         arrays = 400 * self.nodes + 70 * self.nonzeros + 22 * self.narrow + 3 * self.entries

@@ -2,14 +2,13 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from pdhg.engines import work
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.choice import on_the_cpu
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.engines.factor.factor import SOLVE, Factor, TooDear, analyse
+from pdhg.engines.factor.factor import SOLVE, Affords, Analyser, Factor, TooDear
 from pdhg.engines.measures import no_spread
 from pdhg.engines.working_set import Exchange, WorkingSet
 from pdhg.methods import factored_metric as metric
@@ -21,9 +20,20 @@ from pdhg.model import memory
 from pdhg.model.pausing import Pausable
 from pdhg.options import Options
 from pdhg_kernels.factored import steps
-from pdhg_kernels.factored.metric import anchor_columns, anchor_rows
+from pdhg_kernels.factored.metric import anchor_columns, anchor_rows, drop_rounding, note_magnitudes
 from pdhg_kernels.factored.steps import FACTORED, RAW_ANCHOR, RIDGE, SOLVED
-from pdhg_kernels.layout import ANCHOR, COLUMNS, CURRENT, MOVE, POINT, ROWS, SCALE, STEP, STEP_SIZE
+from pdhg_kernels.layout import (
+    ANCHOR,
+    COLUMNS,
+    CURRENT,
+    MOVE,
+    POINT,
+    ROWS,
+    SCALE,
+    SCRATCH,
+    STEP,
+    STEP_SIZE,
+)
 from pdhg_kernels.program import Call, Program, Sums
 
 BLOW_UP = 100.0  # of an epoch's first error, which only an inaccurate factor can exceed
@@ -31,6 +41,7 @@ BLOW_UP = 100.0  # of an epoch's first error, which only an inaccurate factor ca
 FIRST_RIDGE, LEAST_RIDGE, LARGEST_RIDGE = 1e-10, 1e-15, 1e-4
 
 _ANCHOR = Program(Call(anchor_columns, COLUMNS, k=COLUMNS), Call(anchor_rows, ROWS, STEP, ROWS))
+_DENOISE = Program(Call(note_magnitudes, COLUMNS), Call(drop_rounding, ROWS, SCRATCH))
 _BEGIN = Program(Call(steps.begin_columns, COLUMNS, RAW_ANCHOR), Call(steps.begin_rows, ROWS, STEP))
 _EXCHANGE = Exchange(
     [(STEP, ANCHOR), (STEP, RAW_ANCHOR, steps.BELOW, steps.ABOVE, steps.GRADIENT, steps.REACH)],
@@ -67,7 +78,7 @@ class Factored(Steps):
         """
         self.policy, self.most, self.spread, given = other.policy, most, no_spread, other.engine
         self.begin_tally(driver.effort, other.typical)
-        self.weight, self.least_error = PrimalWeight(1.0, self.policy.lopsided), math.inf
+        self.weight, self.least_error = PrimalWeight(), math.inf
         self._least_errors: list[float] = []  # at the end of each epoch
         self._ridge, self._least_ridge = FIRST_RIDGE, LEAST_RIDGE
         assert given.model is not None
@@ -76,6 +87,7 @@ class Factored(Steps):
             self.engine = on_the_cpu(given, FACTORED, driver.watch)
             self.engine.put_pair(SCALE, *given.pair(SCALE))
         self.engine.load(given.model)
+        self._analyser = Analyser(self.engine)
         self.engine.put_pair(POINT, *given.pair(POINT))
         self.engine.execute(CHECK)
         rule = self.policy.factored_set
@@ -130,10 +142,12 @@ class Factored(Steps):
         self.weight.balance(primal, dual, epoch.check)
         yield from self._anchor(lambda cost: cost.ordering + cost.epoch <= self.most)
 
-    def _anchor(self, affords: Callable[[work.Cost], bool]) -> Pausable[work.Cost]:
+    def _anchor(self, affords: Affords) -> Pausable[work.Cost]:
         """Begin an epoch at POINT, and choose its set. Returns the cost of that set's factor."""
         assert self._set is not None
         (whole := self.engine).execute(_ANCHOR)
+        if self._last and self._last.typical_residuals(self.typical)[0] < self.policy.near_rounding:
+            whole.execute(_DENOISE)
         self.effort.work += work.RESTART * whole.cost + work.PYTHON_PER_EPOCH
         yield
         if self._factor is not None and self._factor.engine is whole:  # it needs no further order
@@ -141,7 +155,7 @@ class Factored(Steps):
         part = self._set.choose(self.weight.value, restarted=True)
         if self._factor is None or self._factor.engine is not part:
             self._factor = None  # to make room
-            self._factor = yield from analyse(part, self.effort, affords)
+            self._factor = yield from self._analyser.factor(part, self.effort, affords)
         return self._factor.cost
 
     def _factorise(self, factor: Factor) -> Pausable[None]:

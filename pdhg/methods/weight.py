@@ -21,9 +21,8 @@ def carried(factor: float) -> float:
 
 
 class PrimalWeight:
-    def __init__(self, factor: float = 1.0, lopsided: float = math.inf) -> None:
-        """ω does not rise while the primal residual is `lopsided` times below the other errors."""
-        self.value, self._first, self._lopsided = factor, 1.0, lopsided
+    def __init__(self, factor: float = 1.0) -> None:
+        self.value, self._first = factor, 1.0
         self._typical: Typical | None = None
         self._negative_gaps = 0  # in a row
 
@@ -63,6 +62,5 @@ class PrimalWeight:
         is_wide = abs(gap) > max(primal, WIDE_GAP) and self._negative_gaps <= PATIENCE
         x_runs_off = primal > RUNAWAY * max(dual, 1)
         y_runs_off = dual > RUNAWAY * max(primal, 1) or is_wide
-        y_runs_off |= gap / self._lopsided > primal
         least = 1.0 if x_runs_off else 1 / LARGEST_IMBALANCE
         return least, 1.0 if y_runs_off else LARGEST_IMBALANCE

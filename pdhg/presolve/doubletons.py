@@ -11,10 +11,10 @@ from pdhg.presolve.reduction import (
     Stage,
     StageLimits,
     kept_and_numbers,
-    merged_columns,
     size,
     tightest,
 )
+from pdhg.presolve.substitution import one_term_each, substituted
 from pdhg_kernels.csr import iteration_cost
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import FAR
@@ -81,11 +81,6 @@ def _merged_bounds(model: Model, p: Pairs) -> tuple[Vector, Vector, tuple[Longs,
     return tightest(model.lower, model.upper, p.staying, np.minimum(*ends), np.maximum(*ends))
 
 
-def _less(sides: Vector, shares: Vector | float) -> Vector:
-    """A difference, snapped to zero if it is only rounding."""
-    return np.where(abs(sides - shares) <= 1e-13 * np.abs(shares), 0.0, sides - shares)
-
-
 def substitute(model: Model, limits: StageLimits) -> Reduction:
     least_gain, dearest, watch = limits
     starts, sides = model.matrix.rows.starts, model.row_lower
@@ -112,17 +107,6 @@ def substitute(model: Model, limits: StageLimits) -> Reduction:
         p.factors,
         p.constants,
     )
-    shares = model.matrix.times(constants) if p.constants.any() else 0.0
-    c, sizes = (
-        np.bincount(targets, costs) for costs in (model.c * factors, abs(model.c * factors))
-    )
-    reduced = Model(
-        np.where(abs(c) <= 1e-13 * sizes, 0.0, c),
-        merged_columns(model, rows, targets, factors),
-        _less(model.row_lower, shares)[rows],
-        _less(model.row_upper, shares)[rows],
-        lower[columns],
-        upper[columns],
-        model.offset + float((model.c[p.going] * p.constants).sum()),
-    )
+    terms = one_term_each(targets, factors, len(columns))
+    reduced = substituted(model, rows, terms, constants, lower[columns], upper[columns])
     return Reduction(reduced, (Substitution(model, (rows, columns), p, owners),))

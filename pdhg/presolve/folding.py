@@ -11,7 +11,8 @@ import numpy as np
 
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Point, Vector
-from pdhg.presolve.reduction import Reduction, Stage, StageLimits, merged_columns
+from pdhg.presolve.reduction import Reduction, Stage, StageLimits
+from pdhg.presolve.substitution import one_term_each, substituted
 from pdhg_kernels.csr import runs_of_rows
 from pdhg_kernels.jit import Ints, Longs
 from pdhg_kernels.presolve.colours import refine, tint
@@ -88,13 +89,7 @@ def _folded(model: Model, by_row: Longs, by_column: Longs, watch: Callable[[], N
     watch()
     columns = Classes.by(by_column)
     watch()
-    reduced = Model(
-        model.c[columns.leaders] * np.bincount(columns.of),
-        merged_columns(model, rows.leaders, columns.of, np.ones(len(model.c))),
-        model.row_lower[rows.leaders],
-        model.row_upper[rows.leaders],
-        model.lower[columns.leaders],
-        model.upper[columns.leaders],
-        model.offset,
-    )
+    n, leaders = len(model.c), columns.leaders
+    terms, bounds = one_term_each(columns.of, np.ones(n), len(leaders)), (model.lower, model.upper)
+    reduced = substituted(model, rows.leaders, terms, np.zeros(n), *(b[leaders] for b in bounds))
     return Reduction(reduced, (Folding(model, rows, columns),))

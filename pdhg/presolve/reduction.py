@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdhg.model.matrix import Matrix
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg_kernels.csr import Csr, iteration_cost
+from pdhg_kernels.csr import iteration_cost
 from pdhg_kernels.jit import Flags, Ints, Longs
 from pdhg_kernels.layout import COLUMNS
-from pdhg_kernels.presolve.merging import merge_columns
 
 
 def _random_pairs(count: int) -> Vector:
@@ -135,15 +133,6 @@ def kept_and_numbers(keep: Flags) -> tuple[Ints, Ints]:
     numbers.fill(-1)
     numbers[kept] = np.arange(len(kept), dtype=np.int32)
     return kept.astype(np.int32), numbers
-
-
-def merged_columns(model: Model, rows: Ints, targets: Ints, factors: Vector) -> Matrix:
-    """Those rows, with each column, times its factor, added to its target."""
-    starts, columns = model.matrix.rows.starts, int(targets.max()) + 1
-    most = int((starts[rows + 1] - starts[rows]).sum())
-    new = np.empty(len(rows) + 1, np.int64), np.empty(most, np.int32), np.empty(most)
-    count = merge_columns(*model.matrix.rows, rows, targets, factors, np.full(columns, -1), *new)
-    return Matrix(Csr(new[0], new[1][:count], new[2][:count]), columns)
 
 
 def unit_ray(axis: int, size: int, index: int, sign: float) -> tuple[int, Vector]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pdhg.model.minimisation import Model
 from pdhg.model.scales import Scales, largest_ordinary_cost
 from pdhg.model.validation import Point
+from pdhg.presolve.aggregation import aggregate
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.folding import fold
@@ -26,7 +27,9 @@ def _least_gain(model: Model) -> float:
     return max(LEAST_GAIN, min(LEAST_SAVING / (size(model) + 1), AMPLE_GAIN))
 
 
-def presolve(model: Model, scales: Scales, watch: Callable[[], None], start: Point | None = None) -> Reduction:
+def presolve(
+    model: Model, scales: Scales, watch: Callable[[], None], start: Point | None = None
+) -> Reduction:
     dearest = largest_ordinary_cost(model, scales.columns) / scales.columns
     reduction = shear_columns(model, StageLimits(LEAST_GAIN, dearest, watch))
     if reduction.stages:
@@ -38,8 +41,8 @@ def presolve(model: Model, scales: Scales, watch: Callable[[], None], start: Poi
 
     for round_ in range(MOST_ROUNDS):
         before = size(reduction.model)
-        first = eliminate, folding, substitute, merge_parallel_rows
-        for stage in (eliminate, substitute) if round_ else first:
+        first = eliminate, folding, substitute, merge_parallel_rows, aggregate
+        for stage in (eliminate, substitute, aggregate) if round_ else first:
             watch()
             gain = LEAST_GAIN if stage is eliminate and not round_ else _least_gain(reduction.model)
             step = stage(reduction.model, StageLimits(gain, dearest, watch))

@@ -5,13 +5,10 @@ import pytest
 
 import pdhg
 from pdhg.driver import rays
-from pdhg.engines.check import Check
 from pdhg.engines.measures import Distance
 from pdhg.methods.weight import PrimalWeight
 from pdhg.model.communicator import Communicator
 from pdhg.model.minimisation import Model
-from pdhg.model.scales import Typical
-from pdhg.policy import Policy
 from pdhg.verify.verifier import Verifier
 from pdhg_kernels.layout import ROWS
 from tests import models, reference
@@ -47,12 +44,3 @@ def test_the_primal_weight_neither_leaps_nor_overflows():
     for _ in range(500):
         weight.balance(rests, moves)
     assert weight.value == 1e18
-
-
-def test_the_primal_weight_does_not_drive_a_residual_that_is_far_ahead_into_rounding():
-    check = Check(*[1e-30] * len(Check._fields))._replace(price_squares=1e-12)
-    distances = Distance(1, 1, 1), Distance(1, 1e6, 1)
-    for lopsided in Policy().lopsided, INF:
-        (weight := PrimalWeight(1.0, lopsided)).resume(Typical(1.0, 1.0, 0.0))
-        weight.balance(*distances, check)
-        assert (weight.value == 1) == (lopsided < INF)

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pdhg.engines import work
-from pdhg.engines.factor.factor import SOLVE, TooDear, analyse
+from pdhg.engines.factor.factor import SOLVE, Analyser, TooDear
 from pdhg.model.pausing import finished
 from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.factored.steps import FACTORED, SOLVED
@@ -36,7 +36,7 @@ PATTERNS = {
 def analysed(matrix, threads=1, affords=lambda _: True):
     engine = make(sp.csr_array(matrix), FACTORED)
     engine.team = Team(threads)
-    return finished(analyse(engine, work.Effort(0), affords))
+    return finished(Analyser(engine).factor(engine, work.Effort(0), affords))
 
 
 def solution(factor, diagonal, sides):

@@ -114,7 +114,7 @@ def test_a_reduction_that_misleads_is_abandoned(monkeypatch):
         def restore_y(self, y, ray):
             pass
 
-    def faulty(model, scales, watch):
+    def faulty(model, *_):
         return Reduction(model, (Shifted(model, *map(np.arange, model.A.shape)),))
 
     monkeypatch.setattr("pdhg.driver.context.presolve", faulty)

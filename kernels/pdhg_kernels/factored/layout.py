@@ -25,7 +25,8 @@ too; a wider one has eight lanes for each entry in BLOCKS.
     BLOCKS,
     SHIFTS,  # from a wide panel's entries to its lanes in BLOCKS
     HOMES,  # the address of each node's element, among the engine's vectors
-    IS_ROW,
+    SLOTS,  # of each node that is a row, in SIDES; or -1
+    SIDES,  # the rows' right-hand side, and then their solution
     # The factorisation's own.
     MATRIX_STARTS,  # the matrix below its diagonal, by column
     MATRIX_ROWS,
@@ -44,6 +45,6 @@ too; a wider one has eight lanes for each entry in BLOCKS.
     GHOSTS,  # the node that each stands for
     TARGETS,  # ROW_NUMBERS, with ghosts in the place of such nodes
     VECTOR,  # nodes, then ghosts
-) = range(27)
+) = range(28)
 NEXT_JOB = 48  # on a cache line of its own
 WORDS = 64

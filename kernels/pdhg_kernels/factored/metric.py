@@ -57,6 +57,7 @@ FARTHEST, MOST_MOVES = 3.0, 1e6
 # Once the mean move is below this share of a node's value, rounding would swallow its moves. Its
 # step then shrinks, so that smaller nodes make up for its last digit.
 COARSE = 3e-15
+NOISE = 1e-15  # of a row's terms
 LEARNED = "moved size priced price_size logarithms log_squares"
 
 
@@ -209,3 +210,14 @@ def anchor_rows(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
     v[BELOW, i], v[ABOVE, i] = v[LOWER, i] - slack, v[UPPER, i] - slack
     v[GRADIENT, i], v[REACH, i] = v[PRODUCT, i] - slack, product
     v[RAW_ANCHOR, i], v[RAW, i] = v[RAW, i], 0.0
+
+
+@fused()
+def note_magnitudes(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
+    v[SCRATCH, i] = abs(v[POINT, i])
+
+
+@fused(Product.ABS)
+def drop_rounding(v: Table, i: int, product: Real, s: Scalars, k: int) -> None:
+    """Take a row that is met but for its rounding as met, or long dual steps would chase that."""
+    v[GRADIENT, i] = where(abs(v[GRADIENT, i]) <= NOISE * product, 0.0, v[GRADIENT, i])

@@ -20,9 +20,17 @@ _DOT = int(Product.DOT)
 
 @inline
 def _read(d: Any, first: int, end: int) -> None:
-    b, homes, is_row = floats_at(d[f.VECTOR]), longs_at(d[f.HOMES]), bytes_at(d[f.IS_ROW])
+    b, slots, rows = floats_at(d[f.VECTOR]), ints_at(d[f.SLOTS]), floats_at(d[f.SIDES])
     for j in range(first, end):
-        b[j] = floats_at(homes[j])[0] * is_row[j]
+        b[j] = rows[at(max(slots[j], 0))] * (slots[j] >= 0)
+
+
+@inline
+def _write(d: Any, first: int, end: int) -> None:
+    b, slots, rows = floats_at(d[f.VECTOR]), ints_at(d[f.SLOTS]), floats_at(d[f.SIDES])
+    for j in range(first, end):
+        if slots[j] >= 0:
+            rows[at(slots[j])] = b[j]
 
 
 @inline
@@ -51,7 +59,7 @@ def _forward(d: Any, j: int, end: int) -> None:
 @inline
 def _backward(d: Any, first: int, j: int) -> None:
     starts, targets, values = ints_at(d[f.STARTS]), ints_at(d[f.TARGETS]), floats_at(d[f.VALUES])
-    b, widths, homes = floats_at(d[f.VECTOR]), bytes_at(d[f.WIDTHS]), longs_at(d[f.HOMES])
+    b, widths = floats_at(d[f.VECTOR]), bytes_at(d[f.WIDTHS])
     while j > first:
         width = signed(widths[at(j - 1)])
         if width == 1:
@@ -59,7 +67,7 @@ def _backward(d: Any, first: int, j: int) -> None:
             total, start = b[at(j)], starts[at(j)]
             for e in range(starts[at(j + 1)] - 1, start, -1):  # the newest unknown comes last
                 total -= values[at(e)] * b[at(targets[at(e)])]
-            b[at(j)] = floats_at(homes[at(j)])[0] = total * values[at(start)]
+            b[at(j)] = total * values[at(start)]
             continue
         j -= width
         start, stop = starts[at(j)], starts[at(j + 1)]
@@ -69,7 +77,7 @@ def _backward(d: Any, first: int, j: int) -> None:
         totals = totals + others
         for lane in range(width - 1, -1, -1):
             known = (b[j + lane] - lane_of(totals, lane)) * values[start + lane]
-            b[j + lane] = floats_at(homes[j + lane])[0] = known
+            b[j + lane] = known
             totals = totals + P[start + lane, 0] * known
 
 
@@ -95,6 +103,7 @@ def solve_top(axis: int, source: int, scalars: int, k: int, thread: int, threads
             b[at(ghosts[ghost])] += b[d[f.NODES] + ghost]
         _forward(d, d[f.TOP], d[f.NODES])
         _backward(d, d[f.TOP], d[f.NODES])
+        _write(d, d[f.TOP], d[f.NODES])
     return 0
 
 
@@ -108,4 +117,5 @@ def solve_down(axis: int, source: int, scalars: int, k: int, thread: int, thread
         for ghost in range(ghost_starts[task], ghost_starts[task + 1]):
             b[d[f.NODES] + ghost] = b[at(ghosts[ghost])]
         _backward(d, starts[task], signed(starts[task + 1]))
+        _write(d, starts[task], starts[task + 1])
     return 0

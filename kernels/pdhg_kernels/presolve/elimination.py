@@ -33,13 +33,14 @@ FORCING_ROW = 1  # first: the sign that its dual may have
 SLACK = 2  # the row's sides, FOLDED added back, and the column's bounds
 KEPT = 2**31 - 1
 
-_ROUNDING, _CONFLICT = 1e-13, 1e-11
+CANCELLED = 1e-13  # of its terms: a sum that is only rounding
+_CONFLICT = 1e-11
 
 
 @inline
 def less(side: float, amount: float) -> float:
     """A difference, snapped to zero if it is only rounding."""
-    return 0.0 if abs(side - amount) <= _ROUNDING * abs(amount) else side - amount
+    return 0.0 if abs(side - amount) <= CANCELLED * abs(amount) else side - amount
 
 
 @inline

@@ -31,6 +31,7 @@ def merge_columns(
     indices: ConstInts,
     values: ConstFloats,
     rows: ConstInts,
+    term_starts: ConstLongs,
     targets: ConstInts,
     factors: ConstFloats,
     places: Longs,
@@ -38,21 +39,22 @@ def merge_columns(
     new_indices: Ints,
     new_values: Floats,
 ) -> int:
-    """Add each column of those rows, times its factor, to its target. `places` starts at -1."""
+    """Add each column of those rows, times each factor, to its target. `places` starts at -1."""
     count = new_starts[0] = 0
     for r in range(len(rows)):
         first, cancelled = count, False
         for k in range(starts[rows[r]], starts[rows[r] + 1]):
             j = at(indices[at(k)])
-            target, value = at(targets[j]), values[at(k)] * factors[j]
-            place = places[target]
-            if first <= place < count and new_indices[at(place)] == targets[j]:
-                new_values[place] = less(new_values[place], -value)
-                cancelled |= new_values[place] == 0.0
-            else:
-                places[target] = count
-                new_indices[at(count)], new_values[at(count)] = targets[j], value
-                count += 1
+            for t in range(term_starts[j], term_starts[j + at(1)]):
+                target, value = targets[at(t)], values[at(k)] * factors[at(t)]
+                place = places[at(target)]
+                if first <= place < count and new_indices[at(place)] == target:
+                    new_values[place] = less(new_values[place], -value)
+                    cancelled |= new_values[place] == 0.0
+                else:
+                    places[at(target)] = count
+                    new_indices[at(count)], new_values[at(count)] = target, value
+                    count += 1
         if cancelled:
             last, count = count, first
             for k in range(first, last):

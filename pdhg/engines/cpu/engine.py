@@ -18,7 +18,7 @@ from pdhg_kernels.cpu.storage import kind_of_values
 from pdhg_kernels.cpu.team import Team, encode
 from pdhg_kernels.csr import Matrices, never_stop
 from pdhg_kernels.fields import Field, Fields
-from pdhg_kernels.jit import LongTable
+from pdhg_kernels.jit import Ints, LongTable
 from pdhg_kernels.layout import AXES, COLUMNS, ROWS, UPPER
 from pdhg_kernels.program import Program, Sums
 
@@ -27,6 +27,7 @@ Axes = tuple[PackedAxis, PackedAxis]
 
 class CpuEngine(Engine):
     device = "cpu"
+    members: tuple[Ints, Ints]  # of a restriction: its columns and rows, as the whole numbers them
 
     def __init__(self, axes: Axes, fields: Fields, team: Team, matrices: Matrices | None) -> None:
         counts = len(axes[COLUMNS].order.slots), len(axes[ROWS].order.slots)
@@ -60,7 +61,9 @@ class CpuEngine(Engine):
         axes = pack(matrices, self.fields, self.team, kind=self.axes[ROWS].kind)
         for own, whole, listed in zip(axes, self.axes, members, strict=True):
             own.link(whole, listed)
-        return type(self)(axes, self.fields, self.team, matrices)
+        part = type(self)(axes, self.fields, self.team, matrices)
+        part.members = members
+        return part
 
     def expect(self, load: int) -> None:
         """Size the team, and the parts of a long program, for iterations of that much work."""

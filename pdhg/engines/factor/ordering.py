@@ -39,35 +39,41 @@ def long_nodes(lengths: Ints) -> Ints:
     return nodes[lengths[nodes] >= as_long].astype(np.int32)
 
 
-class Peeled(NamedTuple):
-    """The nodes that go first, those whose order is still open, and those that go last."""
+class Graph(NamedTuple):
+    """With the nodes that go first, those whose order is still open, and those that go last."""
 
+    matrix: Csr
+    columns: int
     trees: Ints
     core: Ints
     long: Ints
     degrees: Ints  # within the core; negative outside it
 
     @classmethod
-    def of(cls, graph: Csr) -> "Peeled":
+    def of(cls, graph: Csr, columns: int) -> "Graph":
         degrees = np.diff(graph.starts).astype(np.int32)
         long, order = long_nodes(degrees), np.empty_like(degrees)
         order[: len(long)], degrees[long] = long, -1
         end = ordering.peel(*graph[:2], degrees, order, len(long))
         core = np.flatnonzero(degrees >= 0).astype(np.int32)
-        return cls(order[len(long) : end], core, long, degrees)
+        return cls(graph, columns, order[len(long) : end], core, long, degrees)
+
+    def around(self, core: Ints) -> Ints:
+        """The order of all the nodes, given the core's."""
+        return np.concatenate([self.trees, core, self.long])
 
 
-def minimum_degree(graph: Csr, columns: int, peeled: Peeled, order: Ints) -> Portions:
+def minimum_degree(graph: Graph, order: Ints) -> Portions:
     """Fills in the order of the core, a portion at a time."""
-    core, count, numbers = peeled.core, len(peeled.core), np.full_like(peeled.degrees, -1)
+    core, count, numbers = graph.core, len(graph.core), np.full_like(graph.degrees, -1)
     if not count:
         return
     numbers[core] = np.arange(count, dtype=np.int32)
-    size = int(peeled.degrees[core].sum(dtype=np.int64))
-    starts, lists, _ = extract(graph, core, numbers, size)
+    size = int(graph.degrees[core].sum(dtype=np.int64))
+    starts, lists, _ = extract(graph.matrix, core, numbers, size)
     lists = np.append(lists, np.empty(size // 2 + count, np.int32))
     nodes, state = np.empty((count, ordering.NODE_COLUMNS), np.int32), np.zeros(ordering.STATE_SIZE)
-    ordering.begin(starts, int(np.searchsorted(core, columns)), lists, nodes, state)
+    ordering.begin(starts, int(np.searchsorted(core, graph.columns)), lists, nodes, state)
     spent = 30.0 * size + 300 * count
     while True:
         # The variables that are left have about the least degree among themselves.
