@@ -11,7 +11,7 @@ from pdhg.model.validation import Vector
 from pdhg_kernels.cpu.submatrix import transpose
 from pdhg_kernels.csr import Csr, Matrices, never_stop
 from pdhg_kernels.jit import Longs
-from pdhg_kernels.model.products import multiply
+from pdhg_kernels.model.products import add_terms, multiply
 
 
 def as_csr(matrix: sp.csr_array | sp.csc_array) -> Csr:
@@ -73,6 +73,11 @@ class Matrix:
     def times(self, x: Vector) -> Vector:
         multiply(*self.rows, x, False, product := np.zeros(self.shape[0]))
         return product
+
+    def terms(self, x: Vector) -> Vector:
+        """|A||x|."""
+        add_terms(*self.rows, x, terms := np.empty(self.shape[0]))
+        return terms
 
     def transposed_times(self, y: Vector) -> Vector:
         multiply(*self.rows, y, True, product := np.zeros(self.shape[1]))

@@ -10,6 +10,7 @@ from pdhg.presolve.substitution import less, substituted
 from pdhg_kernels.cpu.submatrix import extract
 from pdhg_kernels.csr import Csr, iteration_cost, runs_of_rows
 from pdhg_kernels.jit import Ints
+from pdhg_kernels.presolve.elimination import CANCELLED
 from pdhg_kernels.presolve.pivots import LONGEST, choose_pivots
 
 MOST_FILL = 4  # the entries that one may add, as a row and a column cost about as much
@@ -17,16 +18,28 @@ LARGEST_RATIO = 100.0  # of an entry of the equality to the pivot
 
 
 class Aggregation(Stage):
+    """`rest` has the equalities that have gone, without their pivots, in the columns that stay."""
+
     def __init__(
-        self, before: Model, kept: tuple[Ints, Ints], gone: tuple[Ints, Ints], pivots: Vector
+        self,
+        before: Model,
+        kept: tuple[Ints, Ints],
+        gone: tuple[Ints, Ints],
+        pivots: Vector,
+        rest: Csr,
     ) -> None:
         super().__init__(before, *kept)
-        self._gone, self._pivots = gone, pivots
+        self._gone, self._pivots, self._rest = gone, pivots, Matrix(rest, len(self.columns))
 
     def restore_x(self, x: Vector, ray: bool) -> None:
-        (rows, columns), model = self._gone, self.before
+        """A value that only rounding keeps off a bound is put on it, as other rows magnify that."""
+        (rows, columns), model, rest, kept = self._gone, self.before, self._rest, x[self.columns]
         sides = 0.0 if ray else model.row_lower[rows]
-        x[columns] = less(sides, model.matrix.times(x)[rows]) / self._pivots
+        values = (sides - rest.times(kept)) / self._pivots
+        noise = CANCELLED * rest.terms(kept) / abs(self._pivots)
+        for bound in (0.0,) if ray else (model.lower[columns], model.upper[columns]):
+            values = np.where(abs(values - bound) <= noise, bound, values)
+        x[columns] = values
 
     def restore_y(self, y: Vector, ray: bool) -> None:
         (rows, columns), model = self._gone, self.before
@@ -40,12 +53,25 @@ def aggregate(model: Model, limits: StageLimits) -> Reduction:
     if np.count_nonzero(model.row_lower == model.row_upper) <= fewest:
         return Reduction(model)
     by_row, by_column = model.matrix.rows, model.matrix.by_column(watch)
-    ends = np.array([model.row_lower, model.row_upper]), np.array([model.lower, model.upper])
-    entries = np.empty(n, np.int64)
-    state = *ends, np.zeros(m, bool), abs(model.c) > dearest, entries
+    sides, bounds = (
+        np.array([model.row_lower, model.row_upper]),
+        np.array([model.lower, model.upper]),
+    )
+    closed, staying, entries = np.zeros(m, bool), abs(model.c) > dearest, np.empty(n, np.int64)
     for run in runs_of_rows(by_column.starts):
         watch()
-        choose_pivots(*by_row, *by_column, *state, MOST_FILL, LARGEST_RATIO, *run)
+        choose_pivots(
+            *by_row,
+            *by_column,
+            sides,
+            bounds,
+            closed,
+            staying,
+            entries,
+            MOST_FILL,
+            LARGEST_RATIO,
+            *run,
+        )
     if len(going := np.flatnonzero(entries >= 0).astype(np.int32)) <= fewest:
         return Reduction(model)
     watch()
@@ -61,4 +87,4 @@ def aggregate(model: Model, limits: StageLimits) -> Reduction:
     targets[solved], factors[solved] = rest.indices, -rest.values / pivots.repeat(lengths[going])
     terms = Matrix(Csr(np.append(0, lengths.cumsum()), targets, factors), len(columns))
     reduced = substituted(model, rows, terms, constants, model.lower[columns], model.upper[columns])
-    return Reduction(reduced, (Aggregation(model, (rows, columns), (used, going), pivots),))
+    return Reduction(reduced, (Aggregation(model, (rows, columns), (used, going), pivots, rest),))

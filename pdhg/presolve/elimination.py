@@ -48,9 +48,8 @@ class Elimination(Stage):
         else:
             np.copyto(x, self._values, where=self._gone != KEPT)
         if len(log):
-            replay.restore_slacks(
-                *self._slack_columns, log, numbers, self.before.matrix.times(x), x
-            )
+            activities, terms = self.before.matrix.times(x), self.before.matrix.terms(x)
+            replay.restore_slacks(*self._slack_columns, log, numbers, terms, activities, x)
 
     def restore_y(self, y: Vector, ray: bool) -> None:
         if not ray:

@@ -48,7 +48,7 @@ class Folding(Stage):
         return leading + np.bincount(classes, x - leading[classes]) / np.bincount(classes)
 
     def reduce_y(self, y: Vector) -> Vector:
-        return np.bincount(self._row_classes, y)
+        return np.bincount(self._row_classes, y).astype(float)
 
 
 def _colours(*vectors: Vector) -> Longs:

@@ -13,7 +13,7 @@ from pdhg_kernels.presolve.merging import merge_columns
 
 def less(sides: Vector | float, shares: Vector | float) -> Vector:
     """A difference, snapped to zero if it is only rounding."""
-    return np.where(abs(sides - shares) <= CANCELLED * np.abs(shares), 0.0, sides - shares)
+    return np.where(np.abs(rest := sides - shares) <= CANCELLED * np.abs(shares), 0.0, rest)
 
 
 def one_term_each(targets: Ints, factors: Vector, columns: int) -> Matrix:

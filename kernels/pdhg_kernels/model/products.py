@@ -22,3 +22,14 @@ def multiply(
         elif vector[i] != 0.0:
             for k in range(starts[i], starts[i + 1]):
                 product[at(indices[at(k)])] += values[at(k)] * vector[i]
+
+
+@kernel
+def add_terms(
+    starts: ConstLongs, indices: ConstInts, values: ConstFloats, vector: ConstFloats, terms: Floats
+) -> None:
+    for i in range(len(terms)):
+        total = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            total += abs(values[at(k)] * vector[at(indices[at(k)])])
+        terms[i] = total

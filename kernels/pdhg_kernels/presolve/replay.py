@@ -16,6 +16,8 @@ from pdhg_kernels.presolve.elimination import FORCING_ROW, SINGLETON_ROW
 # Along a chain of rows the duals can grow vast. Each then overshoots, so that the rounding of its
 # terms cannot give a reduced cost the wrong sign, and with it a vast share of the gap.
 _OVERSHOOT = 1 + 2.0**-44
+# Of a row's terms. So small an error stays in the row, as it would be a large one in its slack.
+_NOISE = 1e-11
 
 
 @kernel
@@ -25,6 +27,7 @@ def restore_slacks(
     values: ConstFloats,
     log: LongTable,
     numbers: FloatTable,
+    terms: ConstFloats,
     activities: Floats,
     x: Floats,
 ) -> None:
@@ -39,8 +42,9 @@ def restore_slacks(
         )
         low, high = (first, second) if a > 0 else (second, first)
         value = low if low > 0 else high if high < 0 else 0.0
-        value = numbers[entry, 3] if value < numbers[entry, 3] else value
-        value = numbers[entry, 4] if value > numbers[entry, 4] else value
+        noise = _NOISE * terms[row] / abs(a)
+        value = numbers[entry, 3] if value < numbers[entry, 3] + noise else value
+        value = numbers[entry, 4] if value > numbers[entry, 4] - noise else value
         x[log[entry, 2]] = value
         for k in range(starts[entry], starts[entry + 1]):
             activities[indices[k]] += values[k] * value

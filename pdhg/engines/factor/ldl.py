@@ -17,7 +17,7 @@ from pdhg_kernels.factored import pattern
 from pdhg_kernels.factored.factorisation import factorise
 from pdhg_kernels.factored.steps import SOLVED
 from pdhg_kernels.jit import Longs
-from pdhg_kernels.layout import ROWS
+from pdhg_kernels.layout import COLUMNS, ROWS
 from pdhg_kernels.program import Call, Program
 
 MOST_ENTRIES = 2**30  # they are numbered in 32 bits
@@ -72,12 +72,13 @@ class Ldl:
         firsts = np.arange(0, leaves, work.PER_THREAD), tree.task_starts[:-1], panels, [count]
         jobs = np.concatenate(firsts)
         self._words[[f.LEAVES, f.TOP, f.NODES, f.TASKS]] = leaves, top, count, tasks
+        of_rows = self._engine.axes[ROWS]
+        slots = np.append(np.full(self._engine.counts[COLUMNS], -1, np.int32), of_rows.order.slots)
         self._hold({
             f.STARTS: starts, f.WIDTHS: tree.widths, f.ROW_NUMBERS: rows, f.VALUES: values,
             f.BLOCKS: aligned_zeros(LANES * wide, np.float64), f.SHIFTS: shifts,
-            f.HOMES: self._homes().take(order),
-            f.SLOTS: np.append(np.full(self._engine.counts[0], -1, np.int32), self._engine.axes[ROWS].order.slots).take(order),
-            f.SIDES: self._engine.axes[ROWS].fields[SOLVED],
+            f.HOMES: self._homes().take(order), f.SLOTS: slots.take(order),
+            f.SIDES: of_rows.fields[SOLVED],
             f.MATRIX_STARTS: matrix[0], f.MATRIX_ROWS: matrix[1], f.MATRIX_VALUES: matrix[2],
             f.UPDATE_STARTS: update_starts, f.UPDATES: updates, f.JOBS: jobs.astype(np.int32),
             f.PLACES: np.empty((self._engine.team.size, count), np.int32),
