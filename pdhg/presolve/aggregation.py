@@ -14,7 +14,7 @@ from pdhg_kernels.presolve.elimination import CANCELLED
 from pdhg_kernels.presolve.pivots import LONGEST, choose_pivots
 
 MOST_FILL = 4  # the entries that one may add, as a row and a column cost about as much
-LARGEST_RATIO = 100.0  # of an entry of the equality to the pivot
+LARGEST_RATIO = 1.5  # of an entry of the equality to the pivot; more can slow the iteration
 
 
 class Aggregation(Stage):
