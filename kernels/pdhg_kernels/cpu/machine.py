@@ -35,6 +35,17 @@ def bits_of(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def short_loops(typing: Any) -> Any:
+    """Keep the caller's loops rolled. For a handful of turns, an unrolled one is all prologue."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@intrinsic
 def call_address(typing: Any, address: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> Any:
     """Call a compiled pass, which takes six integers."""
 

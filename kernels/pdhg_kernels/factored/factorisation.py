@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pdhg_kernels.cpu.lanes import LANES, fields_at, lane_numbers, where
-from pdhg_kernels.cpu.machine import bytes_at, fetch_add, floats_at, ints_at, longs_at
+from pdhg_kernels.cpu.machine import bytes_at, fetch_add, floats_at, ints_at, longs_at, short_loops
 from pdhg_kernels.cpu.product import fold_lanes, zero_sums
 from pdhg_kernels.cpu.sweep import FACTOR
 from pdhg_kernels.cpu.team import wait_for
@@ -30,6 +30,7 @@ def lanes_of(d: Any, panel: int) -> int:
 
 @inline
 def _update_node(d: Any, places: Any, source: int, entry: int) -> None:
+    short_loops()
     starts, rows, values = ints_at(d[f.STARTS]), ints_at(d[f.ROW_NUMBERS]), floats_at(d[f.VALUES])
     start, end = starts[at(source)], starts[at(source + 1)]
     if bytes_at(d[f.WIDTHS])[at(source)] == 1:
@@ -77,6 +78,7 @@ def _update_panel(d: Any, places: Any, source: int, entry: int, j: int, width: i
 @inline
 def _load(d: Any, places: Any, j: int, width: int) -> None:
     """Fill a panel with the matrix's own entries."""
+    short_loops()
     starts, rows, values = ints_at(d[f.STARTS]), ints_at(d[f.ROW_NUMBERS]), floats_at(d[f.VALUES])
     start, P, stride = starts[at(j)], fields_at(lanes_of(d, j), LANES), 1
     for e in range(start, starts[at(j + 1)]):
@@ -120,6 +122,7 @@ def _finish_panel(d: Any, j: int, width: int) -> None:
 
 @inline
 def _factorise(d: Any, places: Any, j: int, width: int) -> None:
+    short_loops()
     _load(d, places, j, width)
     update_starts, updates, top = ints_at(d[f.UPDATE_STARTS]), ints_at(d[f.UPDATES]), d[f.TOP]
     for k in range(update_starts[at(j)], update_starts[at(j + 1)]):
@@ -142,6 +145,7 @@ def _factorise(d: Any, places: Any, j: int, width: int) -> None:
 @fused(Product.OWN)
 def factorise(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
     """Do the jobs from NEXT_JOB to LAST_JOB. The diagonal is read from the nodes' HOMES."""
+    short_loops()
     d = longs_at(longs_at(axis)[FACTOR])
     places, jobs = ints_at(d[f.PLACES] + 4 * thread * d[f.NODES]), ints_at(d[f.JOBS])
     starts, values, homes = ints_at(d[f.STARTS]), floats_at(d[f.VALUES]), longs_at(d[f.HOMES])

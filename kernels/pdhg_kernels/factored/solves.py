@@ -7,7 +7,7 @@ it. Tasks do not depend on the number of threads, so neither do the bits.
 from typing import Any
 
 from pdhg_kernels.cpu.lanes import LANES, fields_at, lane_of
-from pdhg_kernels.cpu.machine import bytes_at, floats_at, ints_at, longs_at
+from pdhg_kernels.cpu.machine import bytes_at, floats_at, ints_at, longs_at, short_loops
 from pdhg_kernels.cpu.product import fold_lanes, zero_sums
 from pdhg_kernels.cpu.sweep import FACTOR
 from pdhg_kernels.factored import layout as f
@@ -35,6 +35,7 @@ def _write(d: Any, first: int, end: int) -> None:
 
 @inline
 def _forward(d: Any, j: int, end: int) -> None:
+    short_loops()
     starts, targets, values = ints_at(d[f.STARTS]), ints_at(d[f.TARGETS]), floats_at(d[f.VALUES])
     b, widths = floats_at(d[f.VECTOR]), bytes_at(d[f.WIDTHS])
     while j < end:
@@ -58,6 +59,7 @@ def _forward(d: Any, j: int, end: int) -> None:
 
 @inline
 def _backward(d: Any, first: int, j: int) -> None:
+    short_loops()
     starts, targets, values = ints_at(d[f.STARTS]), ints_at(d[f.TARGETS]), floats_at(d[f.VALUES])
     b, widths = floats_at(d[f.VECTOR]), bytes_at(d[f.WIDTHS])
     while j > first:
@@ -83,6 +85,7 @@ def _backward(d: Any, first: int, j: int) -> None:
 
 @fused(Product.OWN)
 def solve_up(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    short_loops()
     d = longs_at(longs_at(axis)[FACTOR])
     starts, ghost_starts = ints_at(d[f.TASK_STARTS]), ints_at(d[f.GHOST_STARTS])
     for task in range(d[f.TASKS] * thread // threads, d[f.TASKS] * (thread + 1) // threads):
@@ -95,6 +98,7 @@ def solve_up(axis: int, source: int, scalars: int, k: int, thread: int, threads:
 
 @fused(Product.OWN)
 def solve_top(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    short_loops()
     if thread == 0:
         d = longs_at(longs_at(axis)[FACTOR])
         b, ghosts = floats_at(d[f.VECTOR]), ints_at(d[f.GHOSTS])
@@ -109,6 +113,7 @@ def solve_top(axis: int, source: int, scalars: int, k: int, thread: int, threads
 
 @fused(Product.OWN)
 def solve_down(axis: int, source: int, scalars: int, k: int, thread: int, threads: int) -> int:
+    short_loops()
     d = longs_at(longs_at(axis)[FACTOR])
     b, ghosts = floats_at(d[f.VECTOR]), ints_at(d[f.GHOSTS])
     starts, ghost_starts = ints_at(d[f.TASK_STARTS]), ints_at(d[f.GHOST_STARTS])
