@@ -11,8 +11,10 @@ from bench.shared import highs
 from pdhg.driver.monitor import Monitor
 from pdhg.engines.factor import factor, ldl
 from pdhg.engines.work import Cost
+from pdhg.methods import factored_metric as metric
 from pdhg.methods.factored import FIRST_RIDGE, Factored
 from pdhg.methods.switch import Switch
+from pdhg.methods.weight import PrimalWeight
 from pdhg.model import memory
 from pdhg.policy import Policy
 from pdhg_kernels.program import Program
@@ -80,6 +82,41 @@ def test_a_wide_model_is_factored_on_its_set(monkeypatch, at_tolerance):
     assert min(call.args[0].cost.nodes for call in spy.call_args_list) < 0.2 * sum(p.A.shape)
 
 
+def test_large_sets_take_their_order_from_the_whole(monkeypatch, policy):
+    policy(first_try=400, rent=0, full_size=1, spare_share=0, quick=0)
+    ordered, made = (
+        spy_on(monkeypatch, factor, "minimum_degree"),
+        spy_on(monkeypatch, ldl.Ldl, "lay_out"),
+    )
+    p = models.public("hard", "calliope-national-q1")
+    reference.assert_optimal(p, pdhg.solve(p))
+    assert 2 * ordered.call_count < made.call_count
+
+
+def test_a_whole_s_order_that_does_badly_is_given_up(monkeypatch, policy):
+    policy(first_try=400, rent=0, full_size=1, spare_share=0, quick=0)
+    inherited, own = spy_on(monkeypatch, factor.Analyser, "_inherited"), factor._order_of
+
+    def shuffled_for_the_whole(graph, *rest):
+        order, spent = yield from own(graph, *rest)
+        is_whole = inherited.called and inherited.call_args.args[0]._order is None
+        return np.random.default_rng(0).permutation(order) if is_whole else order, spent
+
+    monkeypatch.setattr(factor, "_order_of", shuffled_for_the_whole)
+    p = models.public("hard", "calliope-national-q1")
+    reference.assert_optimal(p, pdhg.solve(p))
+    assert inherited.call_count == 1
+
+
+def test_vast_dual_steps_do_not_chase_the_rows_rounding(monkeypatch):
+    exact, start = pdhg.solve(p := models.public("netlib", "adlittle")), metric.start
+    monkeypatch.setattr(metric, "start", lambda *both: 1e9 * start(*both))
+    monkeypatch.setattr(PrimalWeight, "balance", lambda *_: None)
+    options, seen = {"tol": 1e-30, "criterion": "pdlp", "max_iterations": 200}, []
+    pdhg.solve(p, warm_start=exact, callback=seen.append, presolve=False, **options, **FACTORED)
+    assert max(max(state.dual, state.gap) for state in seen[-5:]) < 1e-12
+
+
 def test_a_factor_that_is_not_bought_leaves_the_diagonal_s_bits_alone(monkeypatch, policy, capsys):
     p, _ = models.generated(1000, 20_000, 60, resting_columns=0.97)
     policy(first_try=200, rent=0.01, turn=1.0, wait=1.0, spare_share=0, quick=0)
@@ -110,9 +147,11 @@ def test_a_set_that_grows_dear_does_not_end_a_try(monkeypatch, policy):
     p, _ = models.generated(1000, 20_000, 60, resting_columns=0.97)
     made = spy_on(monkeypatch, factor.Factor, "refactor")
     monkeypatch.setattr(Cost, "price", lambda *_: INF if made.called else 0.0)
-    failed = spy_on(monkeypatch, Switch, "after_failure")
+    failed, began = spy_on(monkeypatch, Switch, "after_failure"), []
+    give_up = failed.side_effect
+    failed.side_effect = lambda *both: began.append(made.called) or give_up(*both)
     assert pdhg.solve(p, tol=1e-9).status == "optimal"
-    assert len({call.args[0] for call in made.call_args_list}) > 1 and not failed.called
+    assert len({call.args[0] for call in made.call_args_list}) > 1 and not any(began)
 
 
 def test_an_inaccurate_factor_is_made_again_with_a_larger_ridge(monkeypatch, capsys, at_tolerance):

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 import pdhg
 from bench.shared import highs
 from pdhg.model.minimisation import Model
+from pdhg.presolve.aggregation import aggregate
 from pdhg.presolve.doubletons import substitute
 from pdhg.presolve.elimination import eliminate
 from pdhg.presolve.parallel_rows import merge_parallel_rows
@@ -17,7 +18,7 @@ from tests import models, reference
 from tests.models import INF
 from tests.strategies import seeds, small_lp
 
-STAGES = [eliminate, substitute, merge_parallel_rows]
+STAGES = [eliminate, substitute, merge_parallel_rows, aggregate]
 
 
 def as_problem(m):
@@ -96,6 +97,29 @@ def test_a_column_rule_fires(cost, column, bounds, sides):
     lower, upper = ([0, 0, 0, bounds[0]], [4, 4, 4, bounds[1]])
     p = pdhg.Problem([5, 6, 7, cost], np.column_stack([CORE, column]), 6, sides, lower, upper)
     assert check_stage(eliminate, p).model.A.shape[1] == 3
+
+
+@pytest.mark.parametrize("upper, goes", [(8, True), (7, False)])
+def test_a_variable_is_solved_for_if_the_rows_imply_its_bounds(upper, goes):
+    matrix = np.column_stack([[*CORE, [1, 1, 0]], [1, 1, 0, -1]])
+    p = pdhg.Problem([5, 6, 7, -9], matrix, [6, 6, 6, 0], [19, 19, 9, 0], 0, [4, 4, 4, upper])
+    assert check_stage(aggregate, p).model.A.shape == ((3, 3) if goes else (4, 4))
+
+
+def test_two_variables_do_not_both_go_on_the_word_of_each_other_s_bounds():
+    matrix = [[1, -1, 0, 0], [-1, 1, 0, 0], [1, 0, 1, 0], [0, 1, 0, 1]]
+    p = pdhg.Problem([1, 1, 0, 0], matrix, 0, [INF, INF, 0, 0], [0, 0, -9, -9], [INF, INF, 9, 9])
+    assert check_stage(aggregate, p).stages
+
+
+@pytest.mark.parametrize("stage", [aggregate, eliminate])
+def test_rounding_does_not_take_a_restored_variable_off_its_bound(stage):
+    """The last variable is 0.1 + 0.2 − 0.3."""
+    matrix = [[1, 1, -1, -1], [1, 2, 3, 0], [3, 1, 2, 0] if stage is eliminate else [0, 0, 0, 1]]
+    p = pdhg.Problem([1, -1, 1, 0], matrix, [0, 1, 0], [0, 2, 2], 0, [1, 1, 1, 9])
+    reduction = stage(Model.of(p), StageLimits(0.0, np.array([0, 0, 0, INF]), lambda: None))
+    x, _ = reduction.restore(np.array([0.1, 0.2, 0.3]), np.zeros(reduction.model.A.shape[0]))
+    assert x[3] == 0
 
 
 def test_a_forcing_row_fixes_its_columns_and_gets_its_dual():

@@ -49,13 +49,7 @@ def _find_panels(parents: Any, counts: Any, weights: Any, most: int, widths: Any
 
 @kernel
 def arrange(
-    tree: IntTable,
-    order: ConstInts,
-    counts: ConstInts,
-    weights: Longs,
-    most: int,
-    widths: Bytes,
-    keys: Longs,
+    tree: IntTable, counts: ConstInts, weights: Longs, most: int, widths: Bytes, keys: Longs
 ) -> None:
     """Find the panels and tasks of a tree in postorder, and keys that sort it for the solves.
 
@@ -72,16 +66,13 @@ def arrange(
     task, window, weight, filled = 1, 1, 0, 0
     for j in range(count):
         if weights[j] == 0:
-            tasks[j], keys[j] = 0, order[j]
+            tasks[j], keys[j] = 0, j
         elif weights[j] > most:
             tasks[j], keys[j] = count + 1, 1 << 62 | j
         else:
             height = heights[j] if widths[j] == 1 else SORTED_HEIGHTS
             length = min(counts[j], 255) if height < SORTED_HEIGHTS else 0
-            tasks[j], keys[j] = (
-                task,
-                window << 43 | height << 39 | length << 31 | (order[j] if length else j),
-            )
+            tasks[j], keys[j] = task, window << 43 | height << 39 | length << 31 | j
             parent, filled = at(parents[j]), filled + 1
             heights[parent] = max(heights[parent], min(height + 1, SORTED_HEIGHTS))
             if parents[j] == count or weights[parent] > most:

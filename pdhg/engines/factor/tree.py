@@ -43,13 +43,11 @@ def grow_tree(graph: Csr, columns: int, order: Ints) -> Pausable[Tree]:
     entries = float(counts.sum(where=solved))
     most = max(int(entries + pattern.NODE_WEIGHT * solved.sum()) // TASKS, work.PER_THREAD)
     widths, keys = np.empty(count, np.uint8), np.empty(count, np.int64)
-    pattern.arrange(table, order, counts, weights, most, widths, keys)
+    pattern.arrange(table, counts, weights, most, widths, keys)
     narrow = float(counts.sum(where=solved & (widths == 1)))
     products = float(np.square(counts, dtype=float).sum()) / 2
     keys.sort()
     nodes = keys & 2**31 - 1
-    low = ((keys >> 31 & 255) != 0) | (keys < 2**31)
-    nodes[low] = ranks.take(nodes[low])
     tasks = table[2].take(nodes)
     last = tasks[max(np.searchsorted(tasks, count + 1) - 1, 0)] % (count + 1)
     starts = np.searchsorted(tasks, np.arange(1, last + 2, dtype=np.int32)).astype(np.int32)
