@@ -99,7 +99,7 @@ class Unchanged(Stage):
 
 
 def test_a_presolved_model_that_is_solved_to_rounding_is_left(monkeypatch):
-    def faulty(model, scales, watch):
+    def faulty(model, *_):
         wrong = dataclasses.replace(model, row_upper=1.01 * model.row_upper)
         return Reduction(wrong, (Unchanged(model, *map(np.arange, model.A.shape)),))
 
@@ -114,7 +114,7 @@ def test_model11_is_finished_without_presolve():
 
 
 def test_a_ray_that_does_not_carry_over_is_abandoned(monkeypatch):
-    def faulty(model, scales, watch):
+    def faulty(model, *_):
         lower = np.append(model.row_lower[:3], [-INF, -50])
         wrong = type(model)(
             model.c, model.matrix, lower, np.array([INF] * 3 + [2.5, 50]), model.lower, model.upper
