@@ -69,11 +69,11 @@ class WorkingSet(Generic[E]):
         will change, the first choice only notes the products.
         """
         self._margin, self._has_earlier = self._rule.margin, knows_changes
-        self._error = self._cost = 0.0  # the last fixed-point error, and the set's estimated cost
+        self._error = 0.0  # the last fixed-point error
         self.take_all()
 
     def take_all(self) -> E:
-        self.engine = self.whole
+        self.engine, self._cost = self.whole, self.whole.cost  # as estimated
         for axis in AXES if self._nonzeros else ():
             self.whole.fill(axis, MEMBER, 1.0)
         return self.whole
@@ -98,7 +98,7 @@ class WorkingSet(Generic[E]):
             if self.engine is not whole and woken:
                 self.take_all()
             self._has_earlier = True
-        elif self.engine is whole or woken or cost < policy.worth_cutting * self._cost:
+        elif woken or cost < policy.worth_cutting * self._cost:
             self.engine = whole  # lets go of the old set first
             self.engine, self._cost, restarted = whole.restrict((columns, rows)), cost, True
             self.engine.execute(_DATA)

@@ -150,7 +150,8 @@ class Factored(Steps):
             whole.execute(_DENOISE)
         self.effort.work += work.RESTART * whole.cost + work.PYTHON_PER_EPOCH
         yield
-        if self._factor is not None and self._factor.engine is whole:  # it needs no further order
+        is_small = whole.cost < self.policy.full_size
+        if is_small and self._factor is not None and self._factor.engine is whole:
             return self._factor.cost
         part = self._set.choose(self.weight.value, restarted=True)
         if self._factor is None or self._factor.engine is not part:

@@ -68,11 +68,13 @@ class Analyser:
         checked, standard = _checker(affords), self._standard
         graph = yield from _graph_of(engine, effort, checked)
         tree, is_large = None, self._whole.cost <= WIDEST_WHOLE * engine.cost
-        if standard and self._may_inherit and is_large and engine is not self._whole:
+        if standard and self._may_inherit and is_large:
             tree = yield from self._inherited(engine, graph, effort, standard)
         if not (tree and standard) or tree.cost.epoch > standard.epoch + standard.ordering / 2:
             try:
                 order, spent = yield from _order_of(graph, effort, checked)
+                if engine is self._whole:
+                    self._order = order.copy()
                 own = yield from grow_tree(graph.matrix, graph.columns, order)
             except (TooDear, MemoryError):
                 if tree is None:
@@ -97,6 +99,8 @@ class Analyser:
             except (TooDear, MemoryError):
                 self._may_inherit = False
                 return None
+        if engine is self._whole:
+            return (yield from grow_tree(graph.matrix, graph.columns, self._order.copy()))
         columns, rows = engine.members
         names = np.append(columns, rows + np.int32(self._whole.counts[COLUMNS]))
         numbers = np.full(len(self._order), -1, np.int32)
