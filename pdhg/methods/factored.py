@@ -8,7 +8,7 @@ from pdhg.engines import work
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.choice import on_the_cpu
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.engines.factor.factor import SOLVE, Affords, Analyser, Factor, TooDear
+from pdhg.engines.factor.factor import SOLVE, Analyser, Factor, TooDear
 from pdhg.engines.measures import no_spread
 from pdhg.engines.working_set import Exchange, WorkingSet
 from pdhg.methods import factored_metric as metric
@@ -74,7 +74,7 @@ class Factored(Steps):
     def start(self, other: Steps, most: float, driver: Driver) -> Pausable[work.Cost]:
         """Begin at the other steps' POINT, on any device. Returns the first factor's cost.
 
-        A first factor whose price is above half of `most` raises TooDear, as the set may grow.
+        From here on, a factor whose price is too much for `most` raises TooDear.
         """
         self.policy, self.most, self.spread, given = other.policy, most, no_spread, other.engine
         self.begin_tally(driver.effort, other.typical)
@@ -97,7 +97,7 @@ class Factored(Steps):
         self._set.reset(knows_changes=True)
         self.weight.resume(self.typical)
         self.weight.value = metric.start(self.engine, self.typical)
-        return (yield from self._anchor(lambda cost: cost.price(self.engine.cost) <= most / 2))
+        return (yield from self._anchor())
 
     def leave(self) -> None:
         """Let go of the set and its factor. The whole's is kept for the next start."""
@@ -140,9 +140,9 @@ class Factored(Steps):
             self._ridge = max(self._ridge / 10, self._least_ridge)  # as it holds y back
         primal, dual, self.spread = metric.learn(self.engine, epoch.length)
         self.weight.balance(primal, dual, epoch.check)
-        yield from self._anchor(lambda cost: cost.ordering + cost.epoch <= self.most)
+        yield from self._anchor()
 
-    def _anchor(self, affords: Affords) -> Pausable[work.Cost]:
+    def _anchor(self) -> Pausable[work.Cost]:
         """Begin an epoch at POINT, and choose its set. Returns the cost of that set's factor."""
         assert self._set is not None
         (whole := self.engine).execute(_ANCHOR)
@@ -156,7 +156,11 @@ class Factored(Steps):
         part = self._set.choose(self.weight.value, restarted=True)
         if self._factor is None or self._factor.engine is not part:
             self._factor = None  # to make room
-            self._factor = yield from self._analyser.factor(part, self.effort, affords)
+            # At first half, as the set may grow. The further a try has come, the more it is worth.
+            most = self.most / 2 * (1 + self.epochs / self.policy.doubling)
+            self._factor = yield from self._analyser.factor(
+                part, self.effort, lambda cost: cost.price(whole.cost) <= most
+            )
         return self._factor.cost
 
     def _factorise(self, factor: Factor) -> Pausable[None]:
