@@ -37,7 +37,7 @@ class Policy:
 
     # The working set. A new one costs the factored steps much, so theirs is wider.
     diagonal_set: SetRule = SetRule(1.5, 0.0, 0.2, 0.5)
-    factored_set: SetRule = SetRule(10.0, 0.7, 1.0, 0.7)
+    factored_set: SetRule = SetRule(10.0, 0.7, 1.0, 0.8)
     # A set that keeps missing more than it does can cycle, so such a miss widens the margin by
     # this factor, and a quiet check narrows it again.
     widening: float = 2.0
@@ -62,7 +62,7 @@ class Policy:
     least_share: float = 0.2
     halfway: float = 1e-6  # an error from which the diagonal is soon done, so no early try pays
     turn: float = 10.0  # times the diagonal's work, after which the factor has lost
-    doubling: float = 5.0  # factored epochs, after which a set may have twice the price
+    doubling: float = 2.0  # factored epochs, after which a set may have twice the price
     lead: float = 1e4  # unless its error has been that many times smaller
     wait: float = 3.5  # times the work of both, after which it is tried again
 

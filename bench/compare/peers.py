@@ -100,7 +100,9 @@ def draw_profile(times: Times, path: Path) -> None:
 def main() -> None:
     parser = models.folder_parser(__doc__, "large")
     parser.add_argument("--cap", type=float, default=10.0, help="seconds for each solve")
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
+    parser.add_argument(
+        "--solvers", nargs="+", choices=(*SOLVERS, "PIQP condensed"), default=SOLVERS
+    )
     parser.add_argument(
         "--settings", nargs="+", default=["1e-4:1", "1e-8:1"], metavar="TOL:THREADS"
     )

@@ -126,7 +126,8 @@ def prepare_clarabel(m: Any, tol: float, threads: int, cap: float) -> Prepared:
     return run
 
 
-def prepare_piqp(m: Any, tol: float, threads: int, cap: float) -> Prepared:
+def prepare_piqp(m: Any, tol: float, threads: int, cap: float, condensed: bool = False) -> Prepared:
+    """PIQP 0.8's own set-up crashes on some large models, unless it condenses the inequalities."""
     import piqp
     import scipy.sparse as sp
 
@@ -134,6 +135,8 @@ def prepare_piqp(m: Any, tol: float, threads: int, cap: float) -> Prepared:
     solver, n = piqp.SparseSolver(), len(m["c"])
     for name in "eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel":
         setattr(solver.settings, name, tol)
+    if condensed:
+        solver.settings.kkt_solver = piqp.KKTSolver.sparse_ldlt_ineq_cond
     rows = sp.csc_matrix(E), b, sp.csc_matrix(G), lower, upper
 
     def run() -> tuple[Any, bool]:
@@ -162,6 +165,7 @@ PREPARERS: dict[str, Callable[..., Prepared]] = {
     "OR-Tools PDLP": prepare_ortools,
     "Clarabel": prepare_clarabel,
     "PIQP": prepare_piqp,
+    "PIQP condensed": functools.partial(prepare_piqp, condensed=True),
     "POT": prepare_pot,
 }
 

@@ -95,7 +95,9 @@ class Termination:
         self._retry_below = max(needed * error, min(ROUNDED, self.goal.tol))
         has_gained, self._found = found < self._found / 2, found
         self._retry = (1 + self._policy.backoff) * age + self._policy.least_wait
-        is_spent = is_rounded or (error <= ROUNDING and self.goal.budget == math.inf and not has_gained)
+        is_spent = is_rounded or (
+            error <= ROUNDING and self.goal.budget == math.inf and not has_gained
+        )
         if is_spent and self._prepared.reduction.stages:
             return Stopped(point, Reason.POSTSOLVE_FAILED)
         return None

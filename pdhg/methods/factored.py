@@ -150,7 +150,7 @@ class Factored(Steps):
             whole.execute(_DENOISE)
         self.effort.work += work.RESTART * whole.cost + work.PYTHON_PER_EPOCH
         yield
-        is_small = whole.cost < self.policy.full_size
+        is_small = whole.cost < self.policy.full_size  # and then it keeps the whole, once chosen
         if is_small and self._factor is not None and self._factor.engine is whole:
             return self._factor.cost
         part = self._set.choose(self.weight.value, restarted=True)
