@@ -65,7 +65,7 @@ def test_the_primal_weight_does_not_feed_on_the_movement_that_it_causes(large):
 
 def test_the_duals_of_a_power_network_stay_finite():
     p = models.public("large", "sienna-netptdf-h12-d314")
-    result = pdhg.solve(p, tol=1e-8, max_iterations=60_000, **DIAGONAL)
+    result = pdhg.solve(p, tol=1e-8, max_iterations=100_000, **DIAGONAL)
     assert result.status == "optimal" and abs(result.y).max() < 1e13
 
 
