@@ -50,7 +50,7 @@ def _reserve_time(context: Context) -> Phase[None]:
         yield None
         before = monitor.seconds()
         verifier.assess()
-        monitor.reserve = 2 * (monitor.seconds() - before)
+        monitor.reserve = 5 * (monitor.seconds() - before)  # with postsolve, and fresh memory
 
 
 def _find_feasible_point(context: Context, state: SeekingFeasibility, goal: Goal) -> Phase[Outcome]:
