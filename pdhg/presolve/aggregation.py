@@ -78,6 +78,7 @@ def aggregate(model: Model, limits: StageLimits) -> Reduction:
     used, pivots = by_column.indices[entries[going]], by_column.values[entries[going]]
     rows, _ = kept_and_numbers(np.bincount(used, minlength=m) == 0)
     columns, numbers = kept_and_numbers(entries < 0)
+    watch()
     # Each column's expression: itself, or the rest of its equality.
     rest = extract(by_row, used, numbers, LONGEST * len(used))
     lengths, constants = np.ones(n, np.int64), np.zeros(n)
@@ -86,5 +87,6 @@ def aggregate(model: Model, limits: StageLimits) -> Reduction:
     solved = targets < 0
     targets[solved], factors[solved] = rest.indices, -rest.values / pivots.repeat(lengths[going])
     terms = Matrix(Csr(np.append(0, lengths.cumsum()), targets, factors), len(columns))
-    reduced = substituted(model, rows, terms, constants, model.lower[columns], model.upper[columns])
+    kept_bounds = model.lower[columns], model.upper[columns]
+    reduced = substituted(model, rows, terms, constants, kept_bounds, watch)
     return Reduction(reduced, (Aggregation(model, (rows, columns), (used, going), pivots, rest),))

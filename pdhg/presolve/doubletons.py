@@ -108,5 +108,5 @@ def substitute(model: Model, limits: StageLimits) -> Reduction:
         p.constants,
     )
     terms = one_term_each(targets, factors, len(columns))
-    reduced = substituted(model, rows, terms, constants, lower[columns], upper[columns])
+    reduced = substituted(model, rows, terms, constants, (lower[columns], upper[columns]), watch)
     return Reduction(reduced, (Substitution(model, (rows, columns), p, owners),))

@@ -99,15 +99,18 @@ def eliminate(model: Model, limits: StageLimits) -> Reduction:
     if witness is None and left >= (1 - least_gain) * size(model):
         return Reduction(model)
     watch()
+    matrix = Matrix(extract(by_row, kept_rows, column_numbers, most), len(kept_columns))
+    watch()
     reduced = Model(
         columns[COST, kept_columns],
-        Matrix(extract(by_row, kept_rows, column_numbers, most), len(kept_columns)),
+        matrix,
         rows[LOWER, kept_rows],
         rows[UPPER, kept_rows],
         columns[LOWER, kept_columns],
         columns[UPPER, kept_columns],
         offset,
     )
+    watch()
     stage = Elimination(
         model,
         (kept_rows, kept_columns),

@@ -90,6 +90,7 @@ def _folded(model: Model, by_row: Longs, by_column: Longs, watch: Callable[[], N
     columns = Classes.by(by_column)
     watch()
     n, leaders = len(model.c), columns.leaders
-    terms, bounds = one_term_each(columns.of, np.ones(n), len(leaders)), (model.lower, model.upper)
-    reduced = substituted(model, rows.leaders, terms, np.zeros(n), *(b[leaders] for b in bounds))
+    terms = one_term_each(columns.of, np.ones(n), len(leaders))
+    bounds = model.lower[leaders], model.upper[leaders]
+    reduced = substituted(model, rows.leaders, terms, np.zeros(n), bounds, watch)
     return Reduction(reduced, (Folding(model, rows, columns),))
