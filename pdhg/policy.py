@@ -61,8 +61,8 @@ class Policy:
     full_size: float = 2e5
     least_share: float = 0.2
     halfway: float = 1e-6  # an error from which the diagonal is soon done, so no early try pays
-    turn: float = 10.0  # times the diagonal's work, after which the factor has lost
     doubling: float = 2.0  # factored epochs, after which a set may have twice the price
+    turn: float = 10.0  # times the diagonal's work, after which the factor has lost
     lead: float = 1e4  # unless its error has been that many times smaller
     wait: float = 3.5  # times the work of both, after which it is tried again
 

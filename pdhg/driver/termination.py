@@ -33,7 +33,7 @@ class Termination:
         self._most_work = monitor.effort.work + goal.budget
         self._gains, self._policy = Gains(monitor.policy), monitor.policy
         self._retry, self._retry_below = 0.0, math.inf  # the age, or the error, to verify again at
-        self._found = 0.0  # the error at the last verification
+        self._found = math.inf  # the error at the last verification
         self._save: float = self._policy.first_save
         self._searched: float = self._policy.least_wait  # the age of the last search for a ray
         self._watch_in_search: Watch = monitor.watch
@@ -86,7 +86,7 @@ class Termination:
         return (error if goal.seeks == "optimum" else violation) <= goal.tol
 
     def _verify(self, age: float, error: float, is_rounded: bool) -> Outcome | None:
-        """One that fails is repeated when the error has gained, or else after the back-off."""
+        """One that fails is repeated after enough of a gain, or else after the back-off."""
         with traced("verify"):
             point = self._verifier.assess(*self._run.latest())
             if (found := self.goal.error(point)) <= self.goal.tol:
@@ -95,10 +95,8 @@ class Termination:
         self._retry_below = max(needed * error, min(ROUNDED, self.goal.tol))
         has_gained, self._found = found < self._found / 2, found
         self._retry = (1 + self._policy.backoff) * age + self._policy.least_wait
-        is_spent = is_rounded or (
-            error <= ROUNDING and self.goal.budget == math.inf and not has_gained
-        )
-        if is_spent and self._prepared.reduction.stages:
+        is_spent = is_rounded or (error <= ROUNDING and self.goal.budget == math.inf)
+        if is_spent and not has_gained and self._prepared.reduction.stages:
             return Stopped(point, Reason.POSTSOLVE_FAILED)
         return None
 

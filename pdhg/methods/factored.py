@@ -8,7 +8,8 @@ from pdhg.engines import work
 from pdhg.engines.check import CHECK, Check
 from pdhg.engines.choice import on_the_cpu
 from pdhg.engines.cpu.engine import CpuEngine
-from pdhg.engines.factor.factor import SOLVE, Analyser, Factor, TooDear
+from pdhg.engines.factor.analysis import Analyser, TooDear
+from pdhg.engines.factor.factor import SOLVE, Factor
 from pdhg.engines.measures import no_spread
 from pdhg.engines.working_set import Exchange, WorkingSet
 from pdhg.methods import factored_metric as metric

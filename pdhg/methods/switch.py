@@ -7,7 +7,7 @@ a share of it. After a try that comes to nothing, the diagonal runs for several 
 
 import math
 
-from pdhg.engines.factor.factor import TooDear
+from pdhg.engines.factor.analysis import TooDear
 from pdhg.engines.work import Cost
 from pdhg.errors import InputError
 from pdhg.methods.base import Driver

@@ -6,7 +6,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pdhg.engines import work
-from pdhg.engines.factor.factor import SOLVE, Analyser, TooDear
+from pdhg.engines.factor.analysis import Analyser, TooDear
+from pdhg.engines.factor.factor import SOLVE
 from pdhg.model.pausing import finished
 from pdhg_kernels.cpu.team import Team
 from pdhg_kernels.factored.steps import FACTORED, SOLVED

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import pdhg
 from bench.shared import highs
 from pdhg.driver.monitor import Monitor
-from pdhg.engines.factor import factor, ldl
+from pdhg.engines.factor import analysis, factor, ldl
 from pdhg.engines.work import Cost
 from pdhg.methods import factored_metric as metric
 from pdhg.methods.factored import FIRST_RIDGE, Factored
@@ -85,7 +85,7 @@ def test_a_wide_model_is_factored_on_its_set(monkeypatch, at_tolerance):
 def test_large_sets_take_their_order_from_the_whole(monkeypatch, policy):
     policy(first_try=400, rent=0, full_size=1, spare_share=0, quick=0)
     ordered, made = (
-        spy_on(monkeypatch, factor, "minimum_degree"),
+        spy_on(monkeypatch, analysis, "minimum_degree"),
         spy_on(monkeypatch, ldl.Ldl, "lay_out"),
     )
     p = models.public("hard", "calliope-national-q1")
@@ -95,14 +95,14 @@ def test_large_sets_take_their_order_from_the_whole(monkeypatch, policy):
 
 def test_a_whole_s_order_that_does_badly_is_given_up(monkeypatch, policy):
     policy(first_try=400, rent=0, full_size=1, spare_share=0, quick=0)
-    inherited, own = spy_on(monkeypatch, factor.Analyser, "_inherited"), factor._order_of
+    inherited, own = spy_on(monkeypatch, analysis.Analyser, "_inherited"), analysis._order_of
 
     def shuffled_for_the_whole(graph, *rest):
         order, spent = yield from own(graph, *rest)
         is_whole = inherited.called and inherited.call_args.args[0]._order is None
         return np.random.default_rng(0).permutation(order) if is_whole else order, spent
 
-    monkeypatch.setattr(factor, "_order_of", shuffled_for_the_whole)
+    monkeypatch.setattr(analysis, "_order_of", shuffled_for_the_whole)
     p = models.public("hard", "calliope-national-q1")
     reference.assert_optimal(p, pdhg.solve(p))
     assert inherited.call_count == 1
@@ -308,7 +308,7 @@ def test_a_stop_waits_for_neither_the_ordering_nor_the_factor(monkeypatch, statu
 def test_a_lack_of_memory_leaves_the_diagonal_to_finish_and_is_forgotten(monkeypatch, capsys):
     solver = pdhg.Solver(p := storage(), tol=1e-8, verbose=True, presolve=False)
     with monkeypatch.context() as patch:
-        patch.setattr(factor, "symmetric", mock.Mock(side_effect=MemoryError))
+        patch.setattr(analysis, "symmetric", mock.Mock(side_effect=MemoryError))
         assert solver.solve().status == "optimal" and "out of memory" in capsys.readouterr().err
     solver.update(c=np.append(np.roll(p.c[:-1].reshape(2, -1), 700, 1), 0.5))
     assert solver.solve().status == "optimal" and "Trying the factored" in capsys.readouterr().err

@@ -146,6 +146,24 @@ def test_a_reduction_that_misleads_is_abandoned(monkeypatch):
     reference.assert_optimal(p, pdhg.solve(p))
 
 
+def test_a_postsolve_that_is_still_gaining_is_kept(monkeypatch, capsys, at_tolerance):
+    noise = (1e-3 * 0.3**k for k in range(999))
+
+    class Noisy(pdhg.presolve.reduction.Stage):
+        def restore_x(self, x, ray):
+            x += next(noise)
+
+        def restore_y(self, y, ray):
+            pass
+
+    def noisy(model, *_):
+        return Reduction(model, (Noisy(model, *map(np.arange, model.A.shape)),))
+
+    monkeypatch.setattr("pdhg.driver.context.presolve", noisy)
+    assert pdhg.solve(models.generated(5, 8, 3)[0], verbose=True).status == "optimal"
+    assert "without presolve" not in capsys.readouterr().err
+
+
 def test_vast_duals_along_a_forcing_chain_do_not_spoil_the_gap():
     """x₀ = 0 and xₖ ≤ 3.3 xₖ₋₁ force zeros, which only duals of 1e30 can prove."""
     count = 60
