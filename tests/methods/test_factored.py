@@ -142,16 +142,21 @@ def test_a_factor_that_gets_nowhere_takes_a_bounded_share(full_size, share, monk
     assert 5 * turn[0] < turn[-1] < (1 + Policy().turn / share) * turn[0]
 
 
-def test_a_set_that_grows_dear_does_not_end_a_try(monkeypatch, policy):
+@pytest.mark.parametrize("epochs, ends", [(1, True), (6, False)])
+def test_a_set_that_grows_dear_ends_only_a_young_try(epochs, ends, monkeypatch, policy):
     policy(first_try=200, full_size=1, turn=1000.0)
+    started, seen = spy_on(monkeypatch, Factored, "start"), []
+
+    def price(*_):
+        steps = started.called and started.call_args.args[0]
+        seen.append(is_dear := steps and steps.epochs >= epochs)
+        return 1.9 * steps.most if is_dear else 1.0
+
+    monkeypatch.setattr(Cost, "price", price)
+    failed = spy_on(monkeypatch, Switch, "after_failure")
     p, _ = models.generated(1000, 20_000, 60, resting_columns=0.97)
-    made = spy_on(monkeypatch, factor.Factor, "refactor")
-    monkeypatch.setattr(Cost, "price", lambda *_: INF if made.called else 0.0)
-    failed, began = spy_on(monkeypatch, Switch, "after_failure"), []
-    give_up = failed.side_effect
-    failed.side_effect = lambda *both: began.append(made.called) or give_up(*both)
     assert pdhg.solve(p, tol=1e-9).status == "optimal"
-    assert len({call.args[0] for call in made.call_args_list}) > 1 and not any(began)
+    assert any(seen) and failed.called == ends
 
 
 def test_an_inaccurate_factor_is_made_again_with_a_larger_ridge(monkeypatch, capsys, at_tolerance):
