@@ -1,6 +1,6 @@
 """The engine for one process's CPU cores."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Self
 
@@ -74,19 +74,17 @@ class CpuEngine(Engine):
         table = encode(program, self.fields, self.has_long_rows)
         if len(table) <= self._calls_in_a_part:
             return self.team.run(table, self._memory, self.threads)
-        for _ in self._parts(program):
+        for _ in self.run_in_parts(program):
             self.watch()
 
     def run_in_parts(self, program: Program) -> Pausable[Sums]:
-        yield from self._parts(program)
-        return Sums(program, self.scalars)
-
-    def _parts(self, program: Program) -> Iterator[None]:
         table, calls = encode(program, self.fields, self.has_long_rows), self._calls_in_a_part
-        for first in range(0, len(table), calls):
-            if first:
-                yield
-            self.execute_table(table[first : first + calls])
+        while len(table) > calls:
+            self.execute_table(table[:calls])
+            table = table[calls:]
+            yield
+        self.team.run(table, self._memory, self.threads)
+        return Sums(program, self.scalars)
 
     def execute_table(self, table: LongTable) -> None:
         """Run calls that are encoded already, in one compiled call."""

@@ -4,7 +4,7 @@ A rank owns its rows of A and a share of the rows of Aᵀ. To the driver, a vect
 is whole, and one over the rows is this rank's part.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pdhg.engines.factor.tree import ranks_of
 from pdhg.engines.mpi.group import Group
 from pdhg.engines.mpi.partition import localise, share_columns
 from pdhg.model.matrix import Matrix
+from pdhg.model.pausing import Pausable
 from pdhg.model.validation import Vector
 from pdhg.options import Options
 from pdhg_kernels.cpu.packing import PackedAxis
@@ -25,7 +26,7 @@ from pdhg_kernels.csr import Csr
 from pdhg_kernels.fields import Field, Fields
 from pdhg_kernels.jit import Longs
 from pdhg_kernels.layout import COLUMNS
-from pdhg_kernels.program import Product, Program
+from pdhg_kernels.program import Product, Program, Sums
 
 
 class Halo:
@@ -99,14 +100,14 @@ class MpiEngine(CpuEngine):
             for parts in zip(axes, (ghost_columns, ghost_rows), (cuts, row_cuts), strict=True)
         ]
         self.shortest_block = Engine.shortest_block  # the same on every rank
-        self._calls_in_a_part = 0  # every call goes through `_parts`, for the exchanges
+        self._calls_in_a_part = 0  # every call goes through `run_in_parts`, for the exchanges
         self._calls_between_looks = max(
             1, 2 * work.BETWEEN_LOOKS // (max(group.gather(self.cost)) + 1)
         )
         self.cost = group.total(self.cost)
         self.work = self.cost + work.PYTHON_PER_ITERATION
 
-    def _parts(self, program: Program) -> Iterator[None]:
+    def run_in_parts(self, program: Program) -> Pausable[Sums]:
         table = encode(program, self.fields, self.has_long_rows)
         for index, call in enumerate(program.placed):
             if index and index % self._calls_between_looks == 0:
@@ -119,6 +120,7 @@ class MpiEngine(CpuEngine):
             if call.kernel.sums:
                 sums = self.scalars[call.into : call.into + len(call.kernel.sums)]
                 sums[:] = self._group.total(sums)
+        return Sums(program, self.scalars)
 
     def put(self, axis: int, field: Field, values: Vector) -> None:
         super().put(axis, field, values[self._own] if axis == COLUMNS else values)
