@@ -37,7 +37,7 @@ TOGETHER = {
     "netlib": "solves @netlib --against box=1e6",
     "miplib": "solves @miplib",
     "wild": "solves @wild",
-    "real": "release @real --cap 400",
+    "real": "peers @real --cap 40 --settings 1e-8:1",
     "infeasible": "solves @infeasible",
     "rewrites_netlib": "rewrites @netlib",
     "rewrites_miplib": "rewrites @miplib",
