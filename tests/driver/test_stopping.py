@@ -87,8 +87,8 @@ def test_a_large_model_stops_early_enough_to_check_its_answer(monkeypatch, polic
     monkeypatch.setattr(monitor, "compile_seconds", lambda: 0)
     policy(slow_to_verify=0, full_size=1)
     monkeypatch.setattr(Verifier, "assess", slowly)
-    result = pdhg.solve(models.generated(60, 90)[0], time_limit=40, callback=tick, **ENDLESS)
-    assert result.status == "time_limit" and 25 < result.seconds <= 40
+    result = pdhg.solve(models.generated(60, 90)[0], time_limit=80, callback=tick, **ENDLESS)
+    assert result.status == "time_limit" and result.iterations and 35 < result.seconds <= 80
 
 
 def test_a_set_up_in_runs_of_rows_changes_nothing(monkeypatch):

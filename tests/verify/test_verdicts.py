@@ -193,7 +193,8 @@ def test_polishing_meets_the_constraints_closely(method, at_tolerance):
     assert max(found["primal"], found["dual"]) <= 1e-9 < 1e-6 < rough.residuals.primal
 
 
-def test_a_failed_polish_keeps_the_answer_and_says_so(at_tolerance):
+def test_a_failed_polish_keeps_the_answer_and_says_so(at_tolerance, monkeypatch):
+    monkeypatch.setattr("pdhg.verify.criterion.Assessment.is_polished", lambda *_: False)
     p, _ = models.generated(60, 90)
     rough = pdhg.solve(p, tol=1e-2)
     for limits in {"max_iterations": rough.iterations + 5}, {}:
