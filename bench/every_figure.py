@@ -12,6 +12,8 @@ from bench.shared.reporting import RESULTS, ROOT
 
 COMMAND = str(ROOT / "run"), "bench"  # which gives each benchmark the environment that it needs
 _AT_1E_6 = "--options tol=1e-6 time_limit=10"
+_WITHIN_CAP = "fine-node fine-land fine-district tepes-9n tepes-9n_heat tepes-RTS24"
+_RACED = "pdhg PIQP 'PIQP condensed' Clarabel 'HiGHS hipo' 'HiGHS ipm'"
 _PARTS = "online=none working_set=False presolve=False precision=double"
 _AND_DIAGONAL = """--tol 1e-6 --variants {} '{"preconditioner": "diagonal"}'"""
 
@@ -37,7 +39,7 @@ TOGETHER = {
     "netlib": "solves @netlib --against box=1e6",
     "miplib": "solves @miplib",
     "wild": "solves @wild",
-    "real": "peers @real --cap 40 --settings 1e-8:1",
+    "real": f"peers @real --cap 40 --settings 1e-8:1 --only {_WITHIN_CAP} --solvers {_RACED}",
     "infeasible": "solves @infeasible",
     "rewrites_netlib": "rewrites @netlib",
     "rewrites_miplib": "rewrites @miplib",

@@ -6,14 +6,7 @@ import numpy as np
 
 from pdhg.model.minimisation import Model
 from pdhg.model.validation import Vector
-from pdhg.presolve.reduction import (
-    Reduction,
-    Stage,
-    StageLimits,
-    kept_and_numbers,
-    size,
-    tightest,
-)
+from pdhg.presolve.reduction import Reduction, Stage, StageLimits, kept_and_numbers, size, tightest
 from pdhg.presolve.substitution import one_term_each, substituted
 from pdhg_kernels.csr import iteration_cost
 from pdhg_kernels.jit import Flags, Ints, Longs

@@ -1,6 +1,6 @@
 """A solve with the factor, in three sweeps: up through the tasks, the top, and down again.
 
-The right-hand side is zero at the columns, and is read from the rows' HOMES. The solution replaces
+The right-hand side is zero at the columns, and the rows' is in SIDES. Their solution replaces
 it. Tasks do not depend on the number of threads, so neither do the bits.
 """
 
